@@ -1,0 +1,91 @@
+"""The points that one trial may take: untried ones, with its fixed parameters as given."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Set
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from optuna_newtonbo._core.arrays import Array, Mask, point_key
+from optuna_newtonbo._core.cube import Cube
+
+_MAX_NEIGHBOURS = 128
+_RANDOM_ATTEMPTS = 32
+
+
+@dataclass(frozen=True)
+class Domain:
+    cube: Cube
+    # The number of each fixed parameter, and NaN for each free one.
+    fixed: Array
+    tried: Set[int]
+    running: Set[int]
+
+    @cached_property
+    def free(self) -> Mask:
+        """By column."""
+        sizes = [1] * self.cube.n_ordered + list(self.cube.n_choices)
+        return np.repeat(np.isnan(self.fixed), sizes)
+
+    def snap(self, X: Array) -> Array:
+        X = self.cube.snap(X)
+        return X if self.free.all() else np.where(self.free, X, self.cube.encode(self.fixed[None]))
+
+    def is_new(self, X: Array) -> Mask:
+        keys = map(point_key, X)
+        return np.array([key not in self.tried and key not in self.running for key in keys], bool)
+
+    def neighbours(self, x: Array, rng: np.random.Generator) -> Array:
+        """Points that differ from x by one grid step or by one choice."""
+        cube, numbers = self.cube, self.cube.decode(x[None])[0]
+        free = np.isnan(self.fixed)
+        moves = [
+            (j, number)
+            for j in np.flatnonzero((cube.step > 0) & free[: cube.n_ordered])
+            for number in (numbers[j] - cube.step[j], numbers[j] + cube.step[j])
+            if abs(number - min(max(number, cube.low[j]), cube.high[j])) < cube.step[j] / 2
+        ]
+        for j, size in enumerate(cube.n_choices, cube.n_ordered):
+            moves += [(j, choice) for choice in range(size) if free[j] and choice != numbers[j]]
+        if len(moves) > _MAX_NEIGHBOURS:
+            moves = [moves[i] for i in rng.choice(len(moves), _MAX_NEIGHBOURS, replace=False)]
+        moved = np.tile(numbers, (len(moves), 1))
+        for row, (j, number) in zip(moved, moves, strict=True):
+            row[j] = number
+        return self.snap(cube.encode(moved))
+
+    def untried_near(self, x: Array, rng: np.random.Generator) -> Array:
+        """x if it is new, else a new point as near as is easily found; x if none is left."""
+        x = self.snap(x[None])[0]
+        if self.is_new(x[None])[0]:
+            return x
+        spreads = np.geomspace(1e-3, 1, _RANDOM_ATTEMPTS)[:, None]
+        for make_candidates in (
+            lambda: rng.permutation(self.neighbours(x, rng)),
+            lambda: self.snap(x + spreads * rng.normal(size=(_RANDOM_ATTEMPTS, len(x)))),
+            lambda: self.snap(self.cube.random(_RANDOM_ATTEMPTS, rng)),
+            lambda: rng.permutation(self._first_cells()),
+        ):
+            candidates = make_candidates()
+            new = self.is_new(candidates)
+            if new.any():
+                return np.asarray(candidates[new.argmax()])
+        return x
+
+    def _first_cells(self) -> Array:
+        """More cells of the grid than have been tried, or all of them."""
+        cube = self.cube
+        steps = np.concatenate([cube.step, np.ones(len(cube.n_choices))])
+        lows = np.concatenate([cube.low, np.zeros(len(cube.n_choices))])
+        highs = np.concatenate([cube.high, np.array(cube.n_choices) - 1])
+        axes = np.flatnonzero((steps > 0) & np.isnan(self.fixed))
+        sizes = [round(min((highs[j] - lows[j]) / steps[j], 1e9)) + 1 for j in axes]
+        cells = np.arange(min(math.prod(sizes), len(self.tried) + len(self.running) + 1))
+        numbers = np.tile(lows, (len(cells), 1))
+        for j, size in zip(axes, sizes, strict=True):
+            cells, index = np.divmod(cells, size)
+            numbers[:, j] += index * steps[j]
+        return self.snap(cube.encode(numbers))

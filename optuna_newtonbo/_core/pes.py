@@ -1,0 +1,80 @@
+"""Predictive entropy search: the point that tells most about where the minimum is."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.domain import Domain
+from optuna_newtonbo._core.gp import GaussianProcess, cholesky
+from optuna_newtonbo._core.kernels import squared_distances
+
+_N_DRAWN = 512
+# Half of the candidates lie around the best points, at spreads in this range. Uniform points
+# alone are all equally poor in many dimensions.
+_SPREADS = (0.02, 0.4)
+_MAX_PENDING = 4
+_OPTIMISM = 2.0
+
+
+class Effort(NamedTuple):
+    n_optima: int
+    n_candidates: int
+    # Expectation propagation compares each optimum with this many of the best points.
+    n_compared: int
+
+
+THOROUGH = Effort(n_optima=12, n_candidates=128, n_compared=32)
+QUICK = Effort(n_optima=4, n_candidates=48, n_compared=8)
+
+
+def _draw_candidates(domain: Domain, good: Array, rng: np.random.Generator) -> Array:
+    spreads = np.exp(rng.uniform(*np.log(_SPREADS), (_N_DRAWN // 2, 1)))
+    near = good[rng.integers(len(good), size=len(spreads))]
+    near = near + spreads * rng.normal(size=near.shape)
+    return domain.snap(np.vstack([near, domain.cube.random(_N_DRAWN // 2, rng)]))
+
+
+def _away_from(gp: GaussianProcess, X: Array, known_minima: Array) -> Array:
+    """The half of X that is farthest from the known minima."""
+    distances = squared_distances(gp.kernel.scale(X), gp.kernel.scale(known_minima)).min(1)
+    return X[distances >= np.quantile(distances, 0.6)]
+
+
+def maximise_pes(
+    gp: GaussianProcess,
+    domain: Domain,
+    running: Array,
+    effort: Effort,
+    rng: np.random.Generator,
+    known_minima: Array | None = None,
+) -> Array:
+    """Optima are the minima of joint posterior samples on the candidates.
+
+    Candidates are scored and not optimised, because BoTorch's gradient of PES can be NaN.
+    """
+    from optuna_newtonbo._core.pes_botorch import information_gain
+
+    best = gp.Z[gp.y.argsort()[: effort.n_compared]] * gp.kernel.lengthscales + gp.kernel.origin
+    candidates = _draw_candidates(domain, best, rng)
+    if known_minima is not None:
+        candidates = _away_from(gp, candidates, known_minima)
+    if not domain.cube.continuous.any():
+        candidates = np.unique(candidates, axis=0)
+    new = domain.is_new(candidates)
+    if not new.any():
+        return np.asarray(candidates[rng.integers(len(candidates))])
+    candidates = candidates[new]
+    mean, sigma = gp.predict(candidates)
+    candidates = candidates[np.argsort(mean - _OPTIMISM * sigma)[: effort.n_candidates]]
+
+    mean, covariance = gp.joint(candidates)
+    covariance += 1e-8 * gp.variance * np.diag(gp.kernel.diagonal(gp.kernel.scale(candidates)))
+    samples = mean + rng.normal(size=(effort.n_optima, len(mean))) @ cholesky(covariance).T
+    optima = candidates[samples.argmin(1)]
+    # Among the rest of the space, an optimum need not beat the minima that are known.
+    compared = best if known_minima is None else candidates[-effort.n_compared :]
+    gains = information_gain(gp, compared, optima, candidates, running[-_MAX_PENDING:])
+    return np.asarray(candidates[np.nanargmax(gains)])

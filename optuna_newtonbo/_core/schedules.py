@@ -1,0 +1,132 @@
+"""Which region gets the next trial, and whether it steps or restarts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from optuna_newtonbo._core.history import History
+from optuna_newtonbo._core.regions import Placement, Region
+from optuna_newtonbo._core.surrogate import Model
+
+LEADER = 0
+# While the leader is stalled it still gets one trial in this many.
+_LEADER_PERIOD = 4
+# With many workers, a scout gets one for this many of the leader's.
+_WORKERS_PER_SCOUT = 7
+# A scout this near to the leader, in lengthscales, has found the same minimum.
+_SAME_BASIN = 0.15
+
+
+@dataclass(frozen=True)
+class Situation:
+    history: History
+    regions: Mapping[int, Region]
+    placements: Mapping[int, Placement]
+    n_regions: int
+    # Of the first objective.
+    model: Model
+    # The row that is believed to be best.
+    incumbent: int
+
+    def load(self, index: int) -> int:
+        return int(np.count_nonzero(self.history.running_regions == index))
+
+    def least_busy(self, indices: range | list[int]) -> int:
+        """The fewest running trials, then the longest wait."""
+        latest = {index: region.latest for index, region in self.regions.items()}
+        return min(indices, key=lambda index: (self.load(index), latest.get(index, -1)))
+
+    def best_row(self, index: int) -> int | None:
+        region = self.regions.get(index)
+        return self.history.row_of(region.best) if region else None
+
+    def awaits_restart(self, index: int) -> bool:
+        return self.load(index) > 0 and index in self.regions and self.regions[index].best is None
+
+
+class Turn(NamedTuple):
+    region: int
+    # The row to step from, or None for a restart.
+    centre: int | None
+    # Whether the region begins a new life, at the initial radius.
+    opens: bool
+    # Whether its search may be given up for a restart when its gradient vanishes.
+    expendable: bool = True
+
+
+Schedule = Callable[[Situation], Turn]
+
+
+def _go_on_or_restart(situation: Situation, index: int) -> Turn:
+    centre = situation.best_row(index)
+    if centre is None or situation.regions[index].collapsed:
+        return Turn(index, None, opens=True)
+    return Turn(index, centre, opens=False)
+
+
+def in_turn(situation: Situation) -> Turn:
+    """As published: equal regions, which begin at the best start points."""
+    history, regions = situation.history, situation.regions
+    everyone = range(situation.n_regions)
+    index = situation.least_busy(
+        [i for i in everyone if not situation.awaits_restart(i)] or everyone
+    )
+    if index not in regions:
+        used = [placement.centre for placement in situation.placements.values()]
+        unused = history.eligible & ~np.isin(history.numbers, [*used, *situation.placements])
+        return Turn(index, history.best_row(unused) if unused.any() else None, opens=True)
+    best = history.best_row(history.eligible)
+    number = int(history.numbers[best])
+    if number not in situation.placements and all(
+        placement.centre != number for placement in situation.placements.values()
+    ):
+        return Turn(index, best, opens=True)
+    return _go_on_or_restart(situation, index)
+
+
+def _patience(situation: Situation) -> int:
+    """Steps without a success after which a region counts as stalled."""
+    return 6 + situation.history.X.shape[1] // 2 + len(situation.history.running)
+
+
+def _scout_is_spent(situation: Situation, index: int, centre: int) -> bool:
+    offset = situation.history.X[centre] - situation.history.X[situation.incumbent]
+    distance = np.linalg.norm(offset / situation.model.gp.kernel.lengthscales)
+    return bool(distance < _SAME_BASIN) or situation.regions[index].idle >= _patience(situation)
+
+
+def leader_and_scouts(situation: Situation) -> Turn:
+    """The leader stays at the best point and takes all trials for as long as it gains.
+
+    Scouts begin at restarts. They get the trials that a stalled leader would waste.
+    """
+    leader = situation.regions.get(LEADER)
+    number = int(situation.history.numbers[situation.incumbent])
+    placement = situation.placements.get(number)
+    found_by_leader = placement is not None and placement.region == LEADER
+    if leader is None or not (found_by_leader or number in (leader.centre, leader.best)):
+        return Turn(LEADER, situation.incumbent, opens=True, expendable=False)
+
+    scouts = [i for i in range(1, situation.n_regions) if not situation.awaits_restart(i)]
+    if scouts:
+        index = situation.least_busy(scouts)
+        waited = max(region.latest for region in situation.regions.values()) - leader.latest
+        stalled = leader.idle >= _patience(situation) and waited < _LEADER_PERIOD - 1
+        crowded = situation.load(LEADER) >= _WORKERS_PER_SCOUT * (situation.load(index) + 1)
+        if stalled or crowded:
+            turn = _go_on_or_restart(situation, index)
+            if turn.centre is not None and _scout_is_spent(situation, index, turn.centre):
+                return Turn(index, None, opens=True)
+            return turn
+    return Turn(LEADER, situation.incumbent, opens=leader.collapsed, expendable=False)
+
+
+def along_the_front(situation: Situation) -> Turn:
+    """With several objectives, each region has a sector of the front, and reopens there."""
+    index = situation.least_busy(range(situation.n_regions))
+    region = situation.regions.get(index)
+    return Turn(index, situation.incumbent, region is None or region.collapsed, expendable=False)

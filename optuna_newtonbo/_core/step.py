@@ -1,0 +1,69 @@
+"""One step of a region: the Newton point, its refinement, and moves on grids and categories."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optuna_newtonbo._core.acquisition import Acquisition
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.descent import descend
+from optuna_newtonbo._core.domain import Domain
+
+_N_STARTS = 16
+# A random start differs from its base in about this many coordinates.
+_PERTURBED = 20
+_REFINEMENT_EVALUATIONS = 20
+_MAX_MOVES = 3
+
+
+def trust_box(
+    domain: Domain, centre: Array, radius: float, lengthscales: Array, max_stretch: float
+) -> tuple[Array, Array]:
+    """Sides follow the lengthscales, as in TuRBO. Categories and fixed parameters stay put."""
+    stretch = lengthscales / np.exp(np.log(lengthscales).mean())
+    reach = radius * np.clip(stretch, 1 / max_stretch, max_stretch)
+    reach[domain.cube.n_ordered :] = 0
+    low, high = np.maximum(centre - reach, 0), np.minimum(centre + reach, 1)
+    return np.where(domain.free, low, centre), np.where(domain.free, high, centre)
+
+
+def refine(
+    acquisition: Acquisition,
+    centre: Array,
+    newton_point: Array,
+    low: Array,
+    high: Array,
+    rng: np.random.Generator,
+) -> Array:
+    """Descend from the best of the Newton point and some random points near it or the centre."""
+    shape = _N_STARTS, len(centre)
+    bases = np.where(rng.random((_N_STARTS, 1)) < 0.5, newton_point, centre)
+    perturbed = rng.random(shape) * max(np.count_nonzero(high > low), 1) < _PERTURBED
+    starts = np.where(perturbed, low + (high - low) * rng.random(shape), bases)
+    starts[0] = newton_point
+    start = starts[acquisition.loss(starts).argmin()]
+    return descend(acquisition.loss_and_gradient, start, low, high, _REFINEMENT_EVALUATIONS)
+
+
+def move_locally(
+    acquisition: Acquisition, domain: Domain, x: Array, rng: np.random.Generator
+) -> Array:
+    """Round x, then change one choice or grid step at a time while the acquisition gains."""
+    x = domain.snap(x[None])[0]
+    for _ in range(_MAX_MOVES):
+        candidates = np.vstack([x, domain.neighbours(x, rng)])
+        best = np.where(domain.is_new(candidates), acquisition.loss(candidates), np.inf).argmin()
+        if best == 0:
+            break
+        x = candidates[best]
+    return x
+
+
+def refine_floats(
+    acquisition: Acquisition, domain: Domain, x: Array, low: Array, high: Array
+) -> Array:
+    """Let the continuous parameters follow the discrete ones."""
+    movable = domain.cube.continuous & domain.free
+    low, high = np.where(movable, low, x), np.where(movable, high, x)
+    start = np.clip(x, low, high)
+    return descend(acquisition.loss_and_gradient, start, low, high, _REFINEMENT_EVALUATIONS // 2)

@@ -1,0 +1,65 @@
+"""A monotone map of the observed values, which tames a long tail of bad ones."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optuna_newtonbo._core.arrays import Array
+
+# Keeps squares of scaled values finite.
+_LIMIT = 1e50
+_MAX_STRENGTH = 2.0
+_MAX_CANDIDATES = 24
+
+
+@dataclass(frozen=True)
+class Warp:
+    """log(1 + strength * t) / strength - shift, where t = (y - low) / unit. Linear below low."""
+
+    low: float
+    # Values are halved before they are subtracted, so that no difference overflows.
+    half_unit: float
+    strength: float = 0.0
+    shift: float = 0.0
+
+    @classmethod
+    def standardising(cls, y: Array) -> Warp:
+        by_range = cls(float(y.min()), float(y.max() / 2 - y.min() / 2) or 1.0)
+        spread = float(by_range(y).std()) or 1.0
+        return replace(by_range, half_unit=by_range.half_unit * spread or 1.0).centred(y)
+
+    @classmethod
+    def by_median(cls, y: Array) -> Warp:
+        """The best value goes to 0, and the median of the others to 1."""
+        excess = np.sort(y / 2 - y.min() / 2)
+        excess = excess[excess > 0]
+        return cls(float(y.min()), float(excess[(len(excess) - 1) // 2]) if len(excess) else 1.0)
+
+    def _scaled(self, y: Array) -> Array:
+        return np.asarray(np.clip((y / 2 - self.low / 2) / self.half_unit, -_LIMIT, _LIMIT))
+
+    def __call__(self, y: Array) -> Array:
+        t = self._scaled(y)
+        if self.strength:
+            t = np.log1p(self.strength * np.maximum(t, 0)) / self.strength + np.minimum(t, 0)
+        return t - self.shift
+
+    def invert(self, warped: float) -> float:
+        t = warped + self.shift
+        if self.strength and t > 0:
+            t = float(np.expm1(self.strength * t)) / self.strength
+        return 2 * (self.low / 2 + t * self.half_unit)
+
+    def centred(self, y: Array) -> Warp:
+        return replace(self, shift=self.shift + float(self(y).mean()))
+
+    def candidates(self, y: Array) -> tuple[Array, Array, Array]:
+        """Strengths from none up, a column of centred values for each, and the log Jacobians."""
+        t = self._scaled(y)
+        strengths = _MAX_STRENGTH * 0.5 ** np.arange(_MAX_CANDIDATES)
+        strengths = strengths[strengths * t.max() > 0.05]
+        logs = np.log1p(np.outer(t, strengths))
+        warped = np.column_stack([t, logs / strengths])
+        return np.append(0, strengths), warped - warped.mean(0), np.append(0, -logs.sum(0))

@@ -1,0 +1,61 @@
+"""PESSampler: predictive entropy search on its own."""
+
+from __future__ import annotations
+
+from optuna import Study
+from optuna.samplers import BaseSampler
+from optuna.trial import FrozenTrial
+
+from optuna_newtonbo._core.pes import maximise_pes
+from optuna_newtonbo._core.search import Proposal, Request, update_beliefs
+from optuna_newtonbo._core.settings import PAPER
+from optuna_newtonbo._study import arguments
+from optuna_newtonbo._study.base_sampler import StudySampler
+from optuna_newtonbo._study.space import Space
+
+
+class PESSampler(StudySampler):
+    """Sampler that picks the point that tells most about where the optimum is.
+
+    It scores candidates by BoTorch's predictive entropy search, jointly with the running trials,
+    on the Gaussian process of :meth:`NewtonBOSampler.paper`. It explores and does not try to
+    improve on the best value, so its main use is to restart trust regions. It takes one objective
+    and ignores constraints.
+
+    Args:
+        seed:
+            Seed for the random numbers.
+        n_startup_trials:
+            Size of the space-filling start design. Trials that the study already has count
+            towards it.
+        independent_sampler:
+            Sampler for parameters that the model does not cover. By default a
+            :class:`~optuna.samplers.TPESampler`.
+        warn_independent_sampling:
+            If :obj:`True`, log a warning the first time that a parameter goes to
+            ``independent_sampler``.
+
+    Raises:
+        TypeError: If an argument has the wrong type.
+        ValueError: If an argument is out of range, or when the study has several objectives.
+    """
+
+    def __init__(
+        self,
+        *,
+        seed: int | None = None,
+        n_startup_trials: int = 10,
+        independent_sampler: BaseSampler | None = None,
+        warn_independent_sampling: bool = True,
+    ) -> None:
+        settings = arguments.configure(PAPER, n_startup_trials)
+        super().__init__(settings, seed, independent_sampler, warn_independent_sampling)
+
+    def _check_study(self, study: Study) -> None:
+        if len(study.directions) > 1:
+            raise ValueError("PESSampler takes one objective. NewtonBOSampler takes several.")
+
+    def _search(self, request: Request, study: Study, trial: FrozenTrial, space: Space) -> Proposal:
+        gp = update_beliefs(request).objectives[0].gp
+        running, effort = request.history.running, self._settings.pes_effort
+        return Proposal("pes", maximise_pes(gp, request.domain, running, effort, request.rng))

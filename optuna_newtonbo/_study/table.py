@@ -1,0 +1,127 @@
+"""A ledger's trials as points of one space."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from optuna.trial import FrozenTrial, TrialState
+
+from optuna_newtonbo._core.arrays import Array, Mask, point_key
+from optuna_newtonbo._core.history import History
+from optuna_newtonbo._core.pareto import add_to_front
+from optuna_newtonbo._study import storage
+from optuna_newtonbo._study.ledger import Ledger
+from optuna_newtonbo._study.pruning import PrunedValues, last_report
+from optuna_newtonbo._study.space import Space
+
+MAX_CELLS = 200_000_000
+# A point further outside today's ranges than this share of them says little about the inside.
+_MAX_OUTSIDE = 0.5
+# Bounds the memory that a worker needs to join a large study.
+_CHUNK = 512
+
+
+class Table:
+    """Rows are only ever added, so that models can follow them incrementally."""
+
+    def __init__(self, ledger: Ledger, space: Space) -> None:
+        self._ledger, self.space = ledger, space
+        self.tried: set[int] = set()
+        self._n_read = self._size = 0
+        self._numbers = np.empty(0, np.intp)
+        self._X = np.empty((0, space.cube.dim))
+        self._Y = np.empty((0, len(ledger.signs)))
+        self._constraints = np.empty((0, 0))
+        self._constraint_columns: dict[str, int] = {}
+        self._exact = np.empty(0, bool)
+        self._front = np.empty(0, np.intp)
+        self._pruned = PrunedValues(ledger.signs[0])
+
+    def locate(self, trials: Sequence[FrozenTrial]) -> tuple[Array, Mask]:
+        """Their points, and which of these are known well enough to use.
+
+        The parameters count, since they can differ from the proposal. The record fills in for a
+        trial that has not yet suggested them all.
+        """
+        cube = self.space.cube
+        numbers = self.space.numbers([{**storage.enqueued_params(t), **t.params} for t in trials])
+        for row, trial in zip(numbers, trials, strict=True):
+            record = self._ledger.records.get(trial.number)
+            if record and trial.state != TrialState.COMPLETE and (absent := np.isnan(row)).any():
+                proposed = record.point(self.space.fingerprint, cube.dim)
+                if proposed is not None:
+                    row[absent] = cube.decode(proposed[None])[0, absent]
+        X = cube.encode(numbers)
+        near = (np.abs(X - 0.5) <= 0.5 + _MAX_OUTSIDE).all(1)
+        return X, near & (2 * np.isnan(numbers).sum(1) <= numbers.shape[1])
+
+    def running(self, apart_from: int) -> tuple[list[FrozenTrial], Array]:
+        trials = [t for t in self._ledger.running() if t.number != apart_from]
+        if not trials:
+            return [], self._X[:0]
+        X, known = self.locate(trials)
+        return [trial for trial, keep in zip(trials, known, strict=True) if keep], X[known]
+
+    def history(self, running: Sequence[FrozenTrial], points: Array) -> History:
+        self.catch_up()
+        first, placements = self._ledger.abandoned_before(), self._ledger.replay.placements
+        awaited = [i for i, trial in enumerate(running) if trial.number >= first]
+        placed = [placements.get(running[i].number) for i in awaited]
+        n = self._size
+        return History(
+            self._numbers[:n],
+            self._X[:n],
+            self._Y[:n],
+            self._constraints[:n],
+            self._exact[:n],
+            self._front,
+            points[awaited],
+            np.array([placement.region if placement else -1 for placement in placed], np.intp),
+        )
+
+    def catch_up(self) -> None:
+        finished = self._ledger.finished
+        self._reserve(len(finished))
+        while chunk := finished[self._n_read : self._n_read + _CHUNK]:
+            X, known = self.locate(chunk)
+            inside = (np.abs(X - 0.5) <= 0.5 + 1e-9).all(1)
+            for i in np.flatnonzero(known):
+                self._add(chunk[i], X[i], bool(inside[i]))
+            self._n_read += len(chunk)
+        self._pruned.write_into(self._Y[:, 0])
+
+    def _reserve(self, rows: int) -> None:
+        if rows <= len(self._X):
+            return
+        if rows * self.space.cube.dim > MAX_CELLS:
+            raise ValueError(
+                f"The study has {rows:,} trials of {self.space.cube.dim:,} numeric parameters and "
+                f"categorical choices, and the limit on their product is {MAX_CELLS:,}."
+            )
+        more = rows + rows // 4 + 64 - len(self._X)
+        self._numbers, self._exact = (np.pad(a, (0, more)) for a in (self._numbers, self._exact))
+        self._X, self._Y, self._constraints = (
+            np.pad(a, ((0, more), (0, 0)), constant_values=np.nan)
+            for a in (self._X, self._Y, self._constraints)
+        )
+
+    def _add(self, trial: FrozenTrial, x: Array, inside: bool) -> None:
+        row, self._size = self._size, self._size + 1
+        self._numbers[row], self._X[row] = trial.number, x
+        self.tried.add(point_key(x))
+        for name, value in storage.constraints(trial).items():
+            if name not in self._constraint_columns:
+                self._constraint_columns[name] = len(self._constraint_columns)
+                self._constraints = np.c_[self._constraints, np.full(len(self._X), np.nan)]
+            self._constraints[row, self._constraint_columns[name]] = value
+
+        single = self._Y.shape[1] == 1
+        if (merit := self._ledger.replay.results[trial.number]) is not None:
+            self._Y[row], self._exact[row] = merit.values, inside
+            if single:
+                self._pruned.add_complete(trial, merit.values[0])
+            elif inside and not merit.violation:
+                self._front = add_to_front(self._front, self._Y, row)
+        elif single and trial.state == TrialState.PRUNED and (report := last_report(trial)):
+            self._pruned.add_pruned(row, *report)
