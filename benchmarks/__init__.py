@@ -1,0 +1,1 @@
+"""Benchmarks of the samplers. See docs/benchmarks.md."""

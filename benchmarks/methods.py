@@ -1,0 +1,66 @@
+"""Every benchmarked sampler, by name."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from optuna import samplers
+
+from benchmarks.cases import PAPER_START_POINTS, Case
+
+Factory = Callable[[Case, int], samplers.BaseSampler]
+
+# The paper's smallest radius, where it is not 0.05.
+_PAPER_MIN_RADIUS = {
+    **dict.fromkeys(["lasso_synt_high", "rover", "hopper"], 0.1),
+    **dict.fromkeys(["lasso_dna", "push", "walker2d"], 0.2),
+}
+
+
+def _common(case: Case, seed: int) -> dict[str, Any]:
+    start = {"n_startup_trials": PAPER_START_POINTS} if case.paper_protocol else {}
+    return {"seed": seed, **start}
+
+
+def _ours(class_name: str, case: Case, seed: int) -> samplers.BaseSampler:
+    return getattr(importlib.import_module("optuna_newtonbo"), class_name)(**_common(case, seed))
+
+
+def _paper(case: Case, seed: int, random_restarts: bool = False) -> samplers.BaseSampler:
+    from optuna_newtonbo import NewtonBOSampler
+
+    return NewtonBOSampler.paper(
+        seed=seed,
+        min_radius=_PAPER_MIN_RADIUS.get(case.problem.name, 0.05),
+        restart_sampler=samplers.RandomSampler(seed) if random_restarts else None,
+    )
+
+
+def _baseline(module: str, class_name: str, case: Case, seed: int) -> samplers.BaseSampler:
+    baseline = getattr(importlib.import_module(f"benchmarks.baselines.{module}"), class_name)
+    return baseline(dim=case.problem.dim, **{"n_startup_trials": 20, **_common(case, seed)})
+
+
+METHODS: dict[str, Factory] = {
+    "default": partial(_ours, "NewtonBOSampler"),
+    "paper": _paper,
+    "paper-random": partial(_paper, random_restarts=True),
+    "pes": partial(_ours, "PESSampler"),
+    "gp": lambda case, seed: samplers.GPSampler(**_common(case, seed)),
+    "tpe": lambda case, seed: samplers.TPESampler(
+        multivariate=True, constant_liar=case.workers > 1, **_common(case, seed)
+    ),
+    "cmaes": lambda case, seed: samplers.CmaEsSampler(
+        warn_independent_sampling=False, **_common(case, seed)
+    ),
+    "sobol": lambda case, seed: samplers.QMCSampler(
+        scramble=True, seed=seed, warn_independent_sampling=False
+    ),
+    "nsga2": lambda case, seed: samplers.NSGAIISampler(seed=seed, population_size=20),
+    "random": lambda case, seed: samplers.RandomSampler(seed),
+    "vanilla": partial(_baseline, "vanilla", "VanillaBO"),
+    "turbo": partial(_baseline, "turbo", "TuRBO"),
+}

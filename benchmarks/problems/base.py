@@ -1,0 +1,64 @@
+"""What every benchmark problem looks like."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from optuna.distributions import BaseDistribution, FloatDistribution
+
+Array = NDArray[np.float64]
+CubeFunction = Callable[[Array], float]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One evaluation. No values means that it failed; a constraint holds when it is <= 0."""
+
+    values: tuple[float, ...]
+    constraints: tuple[float, ...] = ()
+    # A noisy problem is scored by this, so that a lucky draw wins nothing.
+    noise_free: float | None = None
+
+
+Objective = Callable[[dict[str, Any]], Outcome]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A minimisation problem. ``build(seed, data_dir)`` makes a fresh objective for each run."""
+
+    name: str
+    space: dict[str, BaseDistribution]
+    trials: int
+    build: Callable[[int, Path], Objective]
+    # Several objectives are scored by minus the hypervolume below this point.
+    reference_point: tuple[float, ...] | None = None
+
+    @property
+    def dim(self) -> int:
+        return len(self.space)
+
+
+def unit_cube(dim: int) -> dict[str, BaseDistribution]:
+    return {f"u{i:03d}": FloatDistribution(0.0, 1.0) for i in range(dim)}
+
+
+def as_vector(params: dict[str, Any]) -> Array:
+    return np.array(list(params.values()), dtype=float)
+
+
+def cube_problem(
+    name: str, dim: int, trials: int, build: Callable[[int, Path], CubeFunction]
+) -> Problem:
+    """A problem from a plain function of a point in [0, 1]^dim."""
+
+    def build_objective(seed: int, data_dir: Path) -> Objective:
+        function = build(seed, data_dir)
+        return lambda params: Outcome((float(function(as_vector(params))),))
+
+    return Problem(name, unit_cube(dim), trials, build_objective)

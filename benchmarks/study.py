@@ -1,0 +1,93 @@
+"""One run: a sampler on a case, through a real Optuna study."""
+
+from __future__ import annotations
+
+import heapq
+import math
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import optuna
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
+from optuna.trial import TrialState
+
+from benchmarks.cases import Case
+from benchmarks.problems.base import Outcome
+from benchmarks.results import TIMING_INTERVAL, Curve
+
+# Simulated trials last a log-normal time with this spread.
+_DURATION_SPREAD = 0.5
+
+
+def midpoint(distribution: BaseDistribution) -> Any:
+    if isinstance(distribution, CategoricalDistribution):
+        return distribution.choices[0]
+    assert isinstance(distribution, FloatDistribution | IntDistribution)
+    low, high = distribution.low, distribution.high
+    middle = math.sqrt(low * high) if distribution.log else (low + high) / 2
+    return round(middle) if isinstance(distribution, IntDistribution) else middle
+
+
+def hypervolume(points: list[tuple[float, ...]], reference: tuple[float, ...]) -> float:
+    area, ceiling = 0.0, reference[1]
+    for first, second in sorted(points):
+        if first < reference[0] and second < ceiling:
+            area += (reference[0] - first) * (ceiling - second)
+            ceiling = second
+    return area
+
+
+def score(outcomes: list[Outcome], reference: tuple[float, ...] | None) -> float:
+    """What a user would take from the study so far. Lower is better."""
+    valid = [o for o in outcomes if o.values and max(o.constraints, default=0) <= 0]
+    if reference is not None:
+        return -hypervolume([o.values for o in valid], reference)
+    if not valid:
+        return math.inf
+    best = min(valid, key=lambda outcome: outcome.values)
+    return best.values[0] if best.noise_free is None else best.noise_free
+
+
+def run_study(case: Case, sampler: optuna.samplers.BaseSampler, seed: int, data_dir: Path) -> Curve:
+    """Workers are simulated by ask and tell. The paper's protocol waits for each whole batch."""
+    problem = case.problem
+    objective = problem.build(seed, data_dir)
+    directions = ["minimize"] * len(problem.reference_point or (0,))
+    study = optuna.create_study(sampler=sampler, directions=directions)
+    study.enqueue_trial({name: midpoint(d) for name, d in problem.space.items()})
+    durations = np.random.default_rng([seed, 2]).lognormal(0, _DURATION_SPREAD, case.trials)
+    running: list[tuple[float, int, optuna.Trial, dict[str, Any]]] = []
+    outcomes: list[Outcome] = []
+    curve = Curve()
+    clock = objective_seconds = 0.0
+    started = time.process_time()
+    while len(outcomes) < case.trials:
+        if not (case.paper_protocol and running):
+            for _ in range(min(case.workers, case.trials - len(outcomes)) - len(running)):
+                trial = study.ask(problem.space)
+                params = study._storage.get_trial_params(trial._trial_id)
+                end = clock + (1 if case.paper_protocol else durations[trial.number])
+                heapq.heappush(running, (end, trial.number, trial, params))
+        clock, _, trial, params = heapq.heappop(running)
+
+        evaluation_started = time.process_time()
+        outcome = objective({name: params[name] for name in problem.space})
+        objective_seconds += time.process_time() - evaluation_started
+        outcomes.append(outcome)
+        curve.add(len(outcomes), score(outcomes, problem.reference_point))
+        started += time.process_time() - evaluation_started
+
+        for index, value in enumerate(outcome.constraints):
+            trial.set_constraint(str(index), value)
+        study.tell(trial, outcome.values or None, None if outcome.values else TrialState.FAIL)
+        if len(outcomes) % TIMING_INTERVAL == 0 or len(outcomes) == case.trials:
+            curve.sampler_seconds.append(round(time.process_time() - started, 3))
+    curve.objective_seconds = round(objective_seconds, 3)
+    return curve
