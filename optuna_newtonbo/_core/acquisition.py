@@ -67,7 +67,7 @@ class Acquisition:
             total -= np.log(sigma)
         for gp, threshold in self.constraints:
             mean, sigma = gp.predict(X)
-            total -= log_ndtr((threshold - mean) / np.sqrt(sigma**2 + gp.variance * gp.noise))
+            total -= log_ndtr((threshold - mean) / sigma)
         return total
 
     def loss_and_gradient(self, x: Array) -> tuple[float, Array]:
@@ -81,7 +81,7 @@ class Acquisition:
             gradient += local.gradient(slope / sigma, (slope * u - 1) / (2 * local.variance))
         for gp, threshold in self.constraints:
             local = gp.at(x)
-            variance = local.variance + gp.variance * gp.noise
+            variance = local.variance
             u = (threshold - local.mean) / math.sqrt(variance)
             value, slope = log_probability(u)
             total -= value

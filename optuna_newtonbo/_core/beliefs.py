@@ -19,6 +19,8 @@ _PESSIMISM = 0.5
 _MAX_UNOBSERVED = 128
 # Labels of success and failure jump, and some failures have nothing to do with the parameters.
 _FAILURE_NOISE = Normal(-4.0, 1.5)
+# The search keeps to where the modelled share of failures is below this.
+_TOLERATED_RISK = 0.35
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,9 @@ class Surrogates:
         ]
         if failed.any():
             prior = replace(self._prior, noise=_FAILURE_NOISE, trend=None)
-            bounded.append(self._follow(("failure", 0), prior).update(X, failed - 0.5, centres))
+            bounded.append(
+                self._follow(("failure", 0), prior).update(X, failed - _TOLERATED_RISK, centres)
+            )
         constraints = [Bound(gp, float(warp(np.zeros(1))[0])) for gp, warp, _ in bounded]
         return Beliefs(objectives, constraints, X[np.flatnonzero(failed)[-_MAX_UNOBSERVED:]])
 

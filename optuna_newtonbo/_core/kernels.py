@@ -37,8 +37,16 @@ def _matern(r2: Array) -> tuple[Array, Array]:
     return linear + root * root * decay / 3, -5 / 6 * linear
 
 
-RBF = Profile(_rbf, lambda r2: _rbf(r2)[0] / 4)
-MATERN_52 = Profile(_matern, lambda r2: 25 / 12 * np.exp(-np.minimum(np.sqrt(5 * r2), _MAX_DECAY)))
+def _rbf_curvature(r2: Array) -> Array:
+    return _rbf(r2)[0] / 4
+
+
+def _matern_curvature(r2: Array) -> Array:
+    return 25 / 12 * np.exp(-np.minimum(np.sqrt(5 * r2), _MAX_DECAY))
+
+
+RBF = Profile(_rbf, _rbf_curvature)
+MATERN_52 = Profile(_matern, _matern_curvature)
 
 
 class Term(NamedTuple):

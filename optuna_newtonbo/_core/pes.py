@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optuna_newtonbo._core.acquisition import Acquisition
 from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.beliefs import Beliefs
 from optuna_newtonbo._core.domain import Domain
 from optuna_newtonbo._core.gp import GaussianProcess, cholesky
 from optuna_newtonbo._core.kernels import squared_distances
@@ -17,6 +19,8 @@ _N_DRAWN = 512
 _SPREADS = (0.02, 0.4)
 _MAX_PENDING = 4
 _OPTIMISM = 2.0
+_MIN_CHANCE, _MIN_KEPT = 0.9, 0.15
+_FAR_SHARE = 0.4
 
 
 class Effort(NamedTuple):
@@ -37,14 +41,20 @@ def _draw_candidates(domain: Domain, good: Array, rng: np.random.Generator) -> A
     return domain.snap(np.vstack([near, domain.cube.random(_N_DRAWN // 2, rng)]))
 
 
+def _likely_to_work(beliefs: Beliefs, X: Array) -> Array:
+    """Those that should be feasible and not fail, or else the likeliest few."""
+    risk = Acquisition([], beliefs.constraints).loss(X)
+    return X[risk <= max(-np.log(_MIN_CHANCE), np.quantile(risk, _MIN_KEPT))]
+
+
 def _away_from(gp: GaussianProcess, X: Array, known_minima: Array) -> Array:
-    """The half of X that is farthest from the known minima."""
+    """The part of X that is farthest from the known minima."""
     distances = squared_distances(gp.kernel.scale(X), gp.kernel.scale(known_minima)).min(1)
-    return X[distances >= np.quantile(distances, 0.6)]
+    return X[distances >= np.quantile(distances, 1 - _FAR_SHARE)]
 
 
 def maximise_pes(
-    gp: GaussianProcess,
+    beliefs: Beliefs,
     domain: Domain,
     running: Array,
     effort: Effort,
@@ -57,8 +67,10 @@ def maximise_pes(
     """
     from optuna_newtonbo._core.pes_botorch import information_gain
 
+    gp = beliefs.objectives[0].gp
     best = gp.Z[gp.y.argsort()[: effort.n_compared]] * gp.kernel.lengthscales + gp.kernel.origin
     candidates = _draw_candidates(domain, best, rng)
+    candidates = _likely_to_work(beliefs, candidates)
     if known_minima is not None:
         candidates = _away_from(gp, candidates, known_minima)
     if not domain.cube.continuous.any():

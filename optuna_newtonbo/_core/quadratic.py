@@ -48,14 +48,14 @@ def draw_lambda(bound: float, rng: np.random.Generator) -> float:
 
 
 def solve_by_descent(
-    model: Quadratic, low: Array, high: Array, rng: np.random.Generator, max_evaluations: int = 20
+    model: Quadratic, low: Array, high: Array, rng: np.random.Generator, max_evaluations: int = 12
 ) -> Array:
     def value_and_gradient(step: Array) -> tuple[float, Array]:
         bend = model.hessian_product(step)
         return float(step @ (model.gradient + 0.5 * bend)), model.gradient + bend
 
-    # Descent cannot leave a saddle, but it can from a point beside one.
-    start = np.zeros_like(low) if model.gradient.any() else 1e-3 * rng.uniform(low, high)
+    # Descent cannot leave a saddle, so there it starts at random.
+    start = np.zeros_like(low) if model.gradient.any() else rng.uniform(low, high)
     return descend(value_and_gradient, start, low, high, max_evaluations)
 
 

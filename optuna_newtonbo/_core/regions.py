@@ -112,7 +112,7 @@ def _with_result(region: Region, number: int, placement: Placement, merit: Merit
 
 def advance(region: Region | None, number: int, placement: Placement, results: Results) -> Region:
     """The region after trial ``number``, which is still running if it has no result."""
-    if region is None or placement.opened > region.opened:
+    if region is None or placement.opened == number or placement.opened > region.opened:
         restarts = (region.restarts if region else 0) + (placement.centre is None)
         region = Region(placement.opened, placement.radius, restarts=restarts)
     elif placement.opened < region.opened:

@@ -13,6 +13,7 @@ from optuna_newtonbo._core.regions import Placement, Region
 from optuna_newtonbo._core.surrogate import Model
 
 LEADER = 0
+_MIN_PATIENCE = 5
 # While the leader is stalled it still gets one trial in this many.
 _LEADER_PERIOD = 4
 # With many workers, a scout gets one for this many of the leader's.
@@ -90,7 +91,10 @@ def in_turn(situation: Situation) -> Turn:
 
 def _patience(situation: Situation) -> int:
     """Steps without a success after which a region counts as stalled."""
-    return 6 + situation.history.X.shape[1] // 2 + len(situation.history.running)
+    relevance = situation.model.gp.kernel.lengthscales**-2
+    # A gradient takes about one step for each dimension that matters.
+    effective_dim = relevance.sum() ** 2 / (relevance @ relevance)
+    return _MIN_PATIENCE + int(effective_dim) + len(situation.history.running)
 
 
 def _scout_is_spent(situation: Situation, index: int, centre: int) -> bool:

@@ -71,7 +71,7 @@ def propose(request: Request, settings: Settings, restart: Callable[[], Array] |
         if (step := _newton_step(request, settings, beliefs, turn, aim)) is not None:
             return step
 
-    point = restart() if restart else _pes_restart(request, settings, model, incumbent)
+    point = restart() if restart else _pes_restart(request, settings, beliefs, incumbent)
     placement = Placement(turn.region, request.number, settings.initial_radius, settings.rule)
     return Proposal("restart", point, placement)
 
@@ -145,7 +145,7 @@ def _newton_step(
     region = region if turn.opens else request.regions[turn.region]
     model = beliefs.objectives[0]
     lengthscales = model.gp.kernel.lengthscales
-    low, high = trust_box(domain, centre, region.radius, lengthscales, settings.max_stretch)
+    low, high = trust_box(domain, centre, region.radius, lengthscales, settings, rng)
     point = centre + settings.solver(quadratic, low - centre, high - centre, rng)
     # A bare Newton step knows nothing of constraints or of a front, so these are always refined.
     plain = len(aim.thresholds) == 1 and not history.constraints.size
@@ -180,12 +180,12 @@ def _finite(value: float) -> float:
     return float(min(max(value, -sys.float_info.max), sys.float_info.max))
 
 
-def _pes_restart(request: Request, settings: Settings, model: Model, incumbent: int) -> Array:
+def _pes_restart(request: Request, settings: Settings, beliefs: Beliefs, incumbent: int) -> Array:
     history = request.history
     known_minima = None
     if settings.restart_elsewhere:
         bests = (history.row_of(region.best) for region in request.regions.values())
         known_minima = history.X[[incumbent, *(row for row in bests if row is not None)]]
     return maximise_pes(
-        model.gp, request.domain, history.running, settings.pes_effort, request.rng, known_minima
+        beliefs, request.domain, history.running, settings.pes_effort, request.rng, known_minima
     )

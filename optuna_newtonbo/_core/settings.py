@@ -34,6 +34,8 @@ class Settings:
     margin_of_spread: float
     # How many times longer or shorter than the radius a side of the box may be.
     max_stretch: float
+    # The spread of a random factor on each side, in its logarithm.
+    side_jitter: float
     lambda_bound: float
     solver: Solver
     # The factor on sigma in the LogEI that refines the Newton point; None for a bare step.
@@ -66,6 +68,7 @@ PAPER = Settings(
     margin_of_best=1e-3,
     margin_of_spread=0.0,
     max_stretch=math.inf,
+    side_jitter=0.0,
     lambda_bound=1.0,
     solver=solve_by_cma,
     boldness=None,
@@ -75,14 +78,14 @@ PAPER = Settings(
 
 # docs/method.md gives the reason for each difference, and what it earns.
 DEFAULT = Settings(
-    n_startup_trials=5,
+    n_startup_trials=10,
     midpoint_first=True,
     prior=Prior(
         terms=(Term(RBF), Term(MATERN_52, sharpness=16.0)),
         term_weights=(Normal(-5.0, 2.0),),
         common=Normal(-1.0, 0.7),
         tie=0.3,
-        noise=Normal(-8.0, 4.0),
+        noise=Normal(-6.5, 3.0),
         trend=Normal(-4.0, 3.0),
         adaptive=True,
     ),
@@ -95,6 +98,7 @@ DEFAULT = Settings(
     margin_of_best=0.0,
     margin_of_spread=1e-3,
     max_stretch=3.0,
+    side_jitter=0.3,
     lambda_bound=0.0,
     solver=solve_by_descent,
     boldness=2.0,

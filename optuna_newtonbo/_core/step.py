@@ -8,23 +8,38 @@ from optuna_newtonbo._core.acquisition import Acquisition
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.descent import descend
 from optuna_newtonbo._core.domain import Domain
+from optuna_newtonbo._core.settings import Settings
 
 _N_STARTS = 16
 # A random start differs from its base in about this many coordinates.
 _PERTURBED = 20
 _REFINEMENT_EVALUATIONS = 20
+# In the logarithm of the expected improvement.
+_REFINEMENT_TOLERANCE = 1e-3
 _MAX_MOVES = 3
 
 
 def trust_box(
-    domain: Domain, centre: Array, radius: float, lengthscales: Array, max_stretch: float
+    domain: Domain,
+    centre: Array,
+    radius: float,
+    lengthscales: Array,
+    settings: Settings,
+    rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     """Sides follow the lengthscales, as in TuRBO. Categories and fixed parameters stay put."""
     stretch = lengthscales / np.exp(np.log(lengthscales).mean())
-    reach = radius * np.clip(stretch, 1 / max_stretch, max_stretch)
+    reach = radius * np.clip(stretch, 1 / settings.max_stretch, settings.max_stretch)
+    # Steps end on the faces. Even ones form a lattice, on which a periodic objective misleads.
+    reach *= rng.lognormal(0, settings.side_jitter, len(reach))
     reach[domain.cube.n_ordered :] = 0
     low, high = np.maximum(centre - reach, 0), np.minimum(centre + reach, 1)
     return np.where(domain.free, low, centre), np.where(domain.free, high, centre)
+
+
+def _descend(acquisition: Acquisition, start: Array, low: Array, high: Array) -> Array:
+    limits = _REFINEMENT_EVALUATIONS, _REFINEMENT_TOLERANCE
+    return descend(acquisition.loss_and_gradient, start, low, high, *limits)
 
 
 def refine(
@@ -42,7 +57,7 @@ def refine(
     starts = np.where(perturbed, low + (high - low) * rng.random(shape), bases)
     starts[0] = newton_point
     start = starts[acquisition.loss(starts).argmin()]
-    return descend(acquisition.loss_and_gradient, start, low, high, _REFINEMENT_EVALUATIONS)
+    return _descend(acquisition, start, low, high)
 
 
 def move_locally(
@@ -66,4 +81,4 @@ def refine_floats(
     movable = domain.cube.continuous & domain.free
     low, high = np.where(movable, low, x), np.where(movable, high, x)
     start = np.clip(x, low, high)
-    return descend(acquisition.loss_and_gradient, start, low, high, _REFINEMENT_EVALUATIONS // 2)
+    return _descend(acquisition, start, low, high)

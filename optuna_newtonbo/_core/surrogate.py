@@ -22,7 +22,7 @@ _COLD_STEPS, _WARM_STEPS = 6, 2
 _COVER_SHARE = 0.15
 # The trend is tried from this many points a column on, again at each such growth,
 # and is used if it gains this many nats a point.
-_TREND_MIN_POINTS, _TREND_TRIAL_GROWTH, _TREND_MIN_GAIN = 1.5, 1.25, 0.1
+_TREND_MIN_POINTS, _TREND_TRIAL_GROWTH, _TREND_MIN_GAIN = 1.5, 1.25, 0.25
 
 
 class Model(NamedTuple):

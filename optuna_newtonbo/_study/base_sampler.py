@@ -22,7 +22,7 @@ from optuna_newtonbo._core.beliefs import Surrogates
 from optuna_newtonbo._core.domain import Domain
 from optuna_newtonbo._core.search import Proposal, Request
 from optuna_newtonbo._core.settings import Settings
-from optuna_newtonbo._study import arguments, guest, record, storage
+from optuna_newtonbo._study import arguments, guest, labels, record, storage
 from optuna_newtonbo._study.design import latin_hypercube_row
 from optuna_newtonbo._study.ledger import Ledger
 from optuna_newtonbo._study.space import Distributions, Space
@@ -245,6 +245,7 @@ class StudySampler(BaseSampler):
 
     def _publish(self, study: Study, trial: FrozenTrial, own: record.Record) -> None:
         storage.set_system_attr(study, trial, record.KEY, own.to_json())
+        labels.write(study, trial, own)
 
     def _clashes(
         self, study: Study, cache: _Cache, table: Table, request: Request, point: Array

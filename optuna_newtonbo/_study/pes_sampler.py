@@ -19,8 +19,8 @@ class PESSampler(StudySampler):
 
     It scores candidates by BoTorch's predictive entropy search, jointly with the running trials,
     on the Gaussian process of :meth:`NewtonBOSampler.paper`. It explores and does not try to
-    improve on the best value, so its main use is to restart trust regions. It takes one objective
-    and ignores constraints.
+    improve on the best value, so its main use is to restart trust regions. It takes one objective,
+    and keeps to points that are likely to be feasible.
 
     Args:
         seed:
@@ -56,6 +56,6 @@ class PESSampler(StudySampler):
             raise ValueError("PESSampler takes one objective. NewtonBOSampler takes several.")
 
     def _search(self, request: Request, study: Study, trial: FrozenTrial, space: Space) -> Proposal:
-        gp = update_beliefs(request).objectives[0].gp
+        beliefs = update_beliefs(request)
         running, effort = request.history.running, self._settings.pes_effort
-        return Proposal("pes", maximise_pes(gp, request.domain, running, effort, request.rng))
+        return Proposal("pes", maximise_pes(beliefs, request.domain, running, effort, request.rng))

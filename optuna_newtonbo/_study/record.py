@@ -76,7 +76,7 @@ def _number(value: Any, positive: bool = False) -> float:
     return float(value)
 
 
-def _placement(fields: dict[str, Any], number: int) -> Placement:
+def _placement(fields: dict[str, Any]) -> Placement:
     smallest, largest, successes, failures = fields["rule"]
     rule = RadiusRule(
         _number(smallest, True), _number(largest, True), _count(successes), _count(failures)
@@ -87,7 +87,7 @@ def _placement(fields: dict[str, Any], number: int) -> Placement:
         centre, target = _count(fields["centre"]), Merit(violation, (first, *others))
         if "forecast" in fields:
             forecast = Forecast(*map(_number, fields["forecast"]))
-    region, opened = _count(fields["region"], MAX_REGIONS), _count(fields["opened"], number)
+    region, opened = _count(fields["region"], MAX_REGIONS), _count(fields["opened"])
     radius = _number(fields["radius"], True)
     return Placement(region, opened, radius, rule, centre, target, forecast)
 
@@ -114,7 +114,7 @@ def read(trial: FrozenTrial) -> Record | None:
         kind = fields["kind"]
         if kind not in get_args(Kind):
             raise ValueError(f"its kind is {kind!r}")
-        placement = _placement(fields, trial.number) if kind in ("step", "restart") else None
+        placement = _placement(fields) if kind in ("step", "restart") else None
         return Record(
             trial.number,
             kind,

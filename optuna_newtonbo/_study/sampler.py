@@ -46,7 +46,7 @@ class NewtonBOSampler(StudySampler):
             Parallel workers may share a seed.
         n_startup_trials:
             Size of the space-filling start design, which begins at the midpoint. Trials that the
-            study already has count towards it. By default 5.
+            study already has count towards it. By default 10.
         n_trust_regions:
             Number of regions. By default 2: one at the best point, and one that explores when
             that stalls. With several objectives, by default 5, spread along the Pareto front.

@@ -18,6 +18,10 @@ def set_system_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> N
     study._storage.set_trial_system_attr(trial._trial_id, key, value)
 
 
+def set_user_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:
+    study._storage.set_trial_user_attr(trial._trial_id, key, value)
+
+
 def enqueued_params(trial: FrozenTrial) -> Mapping[str, Any]:
     return trial.system_attrs.get("fixed_params") or {}
 

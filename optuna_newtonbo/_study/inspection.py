@@ -1,0 +1,107 @@
+"""What the sampler is doing, read from a study alone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from optuna import Study
+
+from optuna_newtonbo._core.beliefs import Surrogates
+from optuna_newtonbo._core.settings import DEFAULT
+from optuna_newtonbo._study import guest
+from optuna_newtonbo._study.ledger import Ledger, read_study
+from optuna_newtonbo._study.space import Space
+from optuna_newtonbo._study.table import Table
+
+_MIN_RESULTS = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrustRegion:
+    """The state of one trust region, as :func:`trust_regions` returns it.
+
+    Attributes:
+        index:
+            The region's number. With the default settings and one objective, region 0 follows
+            the best point.
+        center:
+            Parameters of the trial at the centre. :obj:`None` while a restart has no result.
+        center_trial_number:
+            That trial's number, or :obj:`None`.
+        best_value:
+            The best value since the region last opened, feasible trials first. :obj:`None` if it
+            has none yet, or if the study has several objectives.
+        center_values:
+            The centre's value in each objective, or :obj:`None`.
+        radius:
+            Half the side of the box, as a share of each range, before the sides are stretched by
+            the model's lengthscales.
+        n_restarts:
+            How often the region has moved to a point from the restart sampler.
+    """
+
+    index: int
+    center: dict[str, Any] | None
+    center_trial_number: int | None
+    best_value: float | None
+    center_values: list[float] | None
+    radius: float
+    n_restarts: int
+
+
+def trust_regions(study: Study) -> list[TrustRegion]:
+    """Return the trust regions of a study.
+
+    The study may be a loaded one, with any sampler.
+
+    Args:
+        study:
+            A study that :class:`NewtonBOSampler` has worked on.
+
+    Returns:
+        The regions by index. The list is empty until the start design is done.
+    """
+    ledger = read_study(study)
+    trials, found = dict(enumerate(ledger.trials)), []
+    for index, region in sorted(ledger.regions().items()):
+        centre = None if region.centre is None else trials.get(region.centre)
+        best = None if region.best is None or len(ledger.signs) > 1 else trials[region.best]
+        found.append(
+            TrustRegion(
+                index=index,
+                center=dict(centre.params) if centre else None,
+                center_trial_number=centre.number if centre else None,
+                best_value=best.value if best else None,
+                center_values=list(centre.values) if centre and centre.values else None,
+                radius=region.radius,
+                n_restarts=region.restarts,
+            )
+        )
+    return found
+
+
+def relevances(ledger: Ledger) -> dict[str, float]:
+    """Each parameter's share of the model's mean squared slope over its points, largest first.
+
+    Several objectives count equally. Empty while there are too few results.
+    """
+    if not ledger.space():
+        return {}
+    with guest.numerics():
+        space = Space(ledger.space())
+        table = Table(ledger, space)
+        history = table.history([], np.empty((0, space.cube.dim)))
+        if np.count_nonzero(~history.failed) < _MIN_RESULTS:
+            return {}
+        best = history.X[[history.best_row(history.eligible)]]
+        shares = np.zeros(len(space.names))
+        for gp, _, rows in Surrogates(DEFAULT.prior).update(history, best).objectives:
+            slopes = np.array([gp.at(x).gradient(1, 0) for x in history.X[rows]])
+            squares = space.cube.per_parameter(np.square(slopes).mean(0)) + 1e-300
+            shares += squares / squares.sum()
+    ranked = sorted(
+        zip(space.names, (shares / shares.sum()).tolist(), strict=True), key=lambda p: -p[1]
+    )
+    return dict(ranked)

@@ -1,0 +1,20 @@
+import os
+from pathlib import Path
+
+import optuna
+import pytest
+
+# Several test processes share the cores.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+
+optuna.logging.set_verbosity(optuna.logging.WARNING)
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    default = Path(__file__).parents[2] / "shared" / "problems"
+    path = Path(os.environ.get("NEWTONBO_DATA_DIR", default))
+    if not (path / "reference_values.json").exists():
+        pytest.skip("no benchmark data: set NEWTONBO_DATA_DIR")
+    return path

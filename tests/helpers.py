@@ -1,0 +1,67 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import optuna
+
+from optuna_newtonbo import NewtonBOSampler
+from optuna_newtonbo._study.record import KEY
+
+ROOT = Path(__file__).parents[1]
+
+
+def bowl(trial, dim=4, bottom=0.3):
+    return sum((trial.suggest_float(f"x{i}", 0, 1) - bottom) ** 2 for i in range(dim))
+
+
+def terraces(trial):
+    """A region soon finds nothing more to gain here."""
+    return round(bowl(trial), 1)
+
+
+def new_study(*, seed=0, storage=None, name=None, pruner=None, directions=None, **arguments):
+    arguments.setdefault("n_startup_trials", 5)
+    return optuna.create_study(
+        sampler=NewtonBOSampler(seed=seed, **arguments),
+        storage=storage,
+        study_name=name,
+        pruner=pruner,
+        directions=directions,
+        load_if_exists=True,
+    )
+
+
+def run(objective, n_trials, **arguments):
+    study = new_study(**arguments)
+    study.optimize(objective, n_trials=n_trials)
+    return study
+
+
+def records(study):
+    return [trial.system_attrs.get(KEY, {}) for trial in study.get_trials(deepcopy=False)]
+
+
+def kinds(study):
+    return [record.get("kind") for record in records(study)]
+
+
+def points(study):
+    trials = study.get_trials(deepcopy=False)
+    return [tuple(value for _, value in sorted(trial.params.items())) for trial in trials]
+
+
+def assert_distinct(items):
+    assert len(set(items)) == len(items)
+
+
+def finite_differences(function, x, step=1e-5):
+    offsets = step * np.eye(len(x))
+    return np.array([(function(x + e) - function(x - e)) / (2 * step) for e in offsets])
+
+
+def python(*arguments, cwd=ROOT, check=True):
+    command = [sys.executable, *map(str, arguments)]
+    result = subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=300)
+    assert not check or result.returncode == 0, result.stdout + result.stderr
+    return result

@@ -1,0 +1,83 @@
+import numpy as np
+import optuna
+import pytest
+
+from benchmarks.study import hypervolume
+from optuna_newtonbo import NewtonBOSampler, trust_regions
+from tests.helpers import bowl, kinds, records, run
+
+needs_constraints = pytest.mark.skipif(
+    not hasattr(optuna.Trial, "set_constraint"), reason="needs Optuna 5"
+)
+
+
+def cut_bowl(trial):
+    value = bowl(trial)
+    trial.set_constraint("sum", 1.2 - trial.params["x0"] - trial.params["x1"])
+    return value
+
+
+@needs_constraints
+def test_the_optimum_on_a_constraint_is_found_from_feasible_centres():
+    study = run(cut_bowl, 50)
+    feasible = [t.number for t in study.trials if t.constraints["sum"] <= 0]
+    assert study.best_value == pytest.approx(0.18, abs=2e-3)
+    leader = [r for r in records(study)[feasible[0] + 1 :] if r.get("region") == 0]
+    assert leader
+    assert all(record["centre"] in feasible for record in leader)
+
+
+@needs_constraints
+@pytest.mark.parametrize("make", [NewtonBOSampler, NewtonBOSampler.paper])
+def test_a_tiny_feasible_region_is_searched_for(make):
+    def objective(trial):
+        trial.set_constraint("ball", bowl(trial, 8, 0.8) - 0.05)
+        return bowl(trial, 8)
+
+    study = optuna.create_study(sampler=make(seed=0, n_startup_trials=5, n_trust_regions=1))
+    study.optimize(objective, n_trials=40)
+    violations = [trial.constraints["ball"] for trial in study.trials]
+    assert min(violations[:5]) > 0 >= min(violations)
+
+
+@needs_constraints
+def test_constraints_may_be_missing_from_some_trials():
+    study = run(lambda trial: 1 + bowl(trial), 6)
+    study.optimize(cut_bowl, n_trials=40)
+    assert "fallback" not in kinds(study)
+    assert study.best_value < 0.2
+
+
+def concave_front(trial):
+    angle, radius = trial.suggest_float("angle", 0, np.pi / 2), 1 + bowl(trial)
+    return radius * np.cos(angle), -radius * np.sin(angle)
+
+
+def test_regions_spread_along_a_concave_front():
+    study = run(concave_front, 80, directions=["minimize", "maximize"])
+    front = [(trial.values[0], -trial.values[1]) for trial in study.best_trials]
+    assert hypervolume(front, (1.1, 1.1)) > 0.88 * (1.21 - np.pi / 4)
+    angles = [region.center["angle"] for region in trust_regions(study)]
+    assert len(angles) == 5
+    assert np.ptp(angles) > 0.8
+
+
+def test_three_objectives_approach_their_front():
+    def objective(trial):
+        a, b = trial.suggest_float("a", 0, 1), trial.suggest_float("b", 0, 1)
+        return np.array([a, b, 2 - a - b]) + bowl(trial)
+
+    study = run(lambda trial: objective(trial).tolist(), 60, directions=["minimize"] * 3)
+    assert np.median([sum(trial.values) - 2 for trial in study.trials[40:]]) < 0.1
+
+
+@needs_constraints
+def test_a_constrained_front_stays_feasible():
+    def objective(trial):
+        values = concave_front(trial)
+        trial.set_constraint("far", 0.6 - trial.params["x0"])
+        return values
+
+    study = run(objective, 60, directions=["minimize", "maximize"])
+    assert np.mean([trial.constraints["far"] <= 0 for trial in study.trials[20:]]) > 0.6
+    assert np.median([trial.params["x0"] for trial in study.best_trials]) < 0.66

@@ -1,0 +1,167 @@
+import json
+import math
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import optuna
+import pytest
+
+from optuna_newtonbo import (
+    DashboardCallback,
+    plot_param_relevances,
+    plot_trust_regions,
+    trust_regions,
+)
+from tests.helpers import bowl, kinds, new_study, records, run
+
+
+def sparse(trial, dim=30):
+    x = [trial.suggest_float(f"x{i}", 0, 1) for i in range(dim)]
+    return 3 * (x[7] - 0.2) ** 2 + 2 * (x[21] - 0.8) ** 2 + 1e-3 * math.sin(sum(x))
+
+
+def test_regions_are_read_from_a_loaded_study_in_the_users_terms():
+    def objective(trial):
+        return 5 - bowl(trial) - abs(math.log(trial.suggest_float("rate", 1e-3, 1e3, log=True)))
+
+    storage = optuna.storages.InMemoryStorage()
+    study = run(
+        objective, 20, storage=storage, directions=["maximize"], deterministic_objective=True
+    )
+    region = trust_regions(optuna.load_study(study_name=None, storage=storage))[0]
+    assert (region.center, region.best_value) == (study.best_params, study.best_value)
+    assert (region.index, region.n_restarts) == (0, 0)
+    study.optimize(objective, n_trials=4)
+    assert next(r for r in records(study)[20:] if r["region"] == 0)["radius"] == region.radius
+
+
+@pytest.mark.parametrize("n_trials", [0, 2])
+def test_a_young_study_has_no_regions_and_empty_figures(n_trials):
+    study = run(bowl, n_trials)
+    assert trust_regions(study) == []
+    assert sum(len(trace.x) for trace in plot_trust_regions(study).data) == n_trials
+    assert not plot_param_relevances(study).data[0].x
+
+
+def test_the_figure_shows_every_value_radius_and_restart():
+    study = run(lambda trial: bowl(trial, 2), 50)
+    traces = plot_trust_regions(study).data
+    values = {x: y for t in traces if t.yaxis == "y" for x, y in zip(t.x, t.y, strict=True)}
+    radii = {x: y for t in traces if t.mode == "lines" for x, y in zip(t.x, t.y, strict=True)}
+    stars = [x for trace in traces if trace.marker.symbol == "star" for x in trace.x]
+    assert values == {trial.number: trial.value for trial in study.trials}
+    assert radii == {r["trial"]: r["radius"] for r in records(study) if "radius" in r}
+    assert stars == [number for number, kind in enumerate(kinds(study)) if kind == "restart"] != []
+
+
+def test_each_objective_gets_a_panel():
+    study = run(lambda t: (bowl(t), bowl(t, bottom=0.7)), 12, directions=["minimize"] * 2)
+    assert {trace.yaxis for trace in plot_trust_regions(study).data} == {"y", "y2", "y3"}
+    assert len(plot_param_relevances(study).data[0].y) == 4
+
+
+def test_the_relevant_parameters_are_named_first_among_three_hundred():
+    bars, curve = plot_param_relevances(run(lambda trial: sparse(trial, 300), 90)).data
+    assert set(bars.y[:2]) == {"x7", "x21"}
+    assert (len(bars.y), len(curve.y)) == (20, 300)
+
+
+def stored_size(study):
+    attributes = study._storage.get_study_system_attrs(study._study_id)
+    return len(json.dumps(attributes))
+
+
+def test_the_callback_labels_trials_throttles_itself_and_overwrites_its_figures():
+    study, callback = new_study(), DashboardCallback(min_interval=1000)
+    study.optimize(bowl, n_trials=1, callbacks=[callback])
+    first = stored_size(study)
+    study.optimize(bowl, n_trials=9, callbacks=[callback])
+    assert stored_size(study) == first > 1000
+    assert study.trials[-1].user_attrs == {
+        f"newtonbo_{key}": records(study)[-1][key] for key in ("kind", "region", "radius")
+    }
+    callback.refresh(study)
+    second = stored_size(study)
+    callback.refresh(study)
+    assert stored_size(study) == second > first
+    assert run(bowl, 7).trials[-1].user_attrs == {}
+
+
+def test_a_failure_to_draw_does_not_end_the_study(monkeypatch):
+    monkeypatch.setattr("optuna_dashboard.save_plotly_graph_object", None)
+    study = new_study()
+    with pytest.warns(RuntimeWarning, match="not updated") as caught:
+        study.optimize(bowl, n_trials=3, callbacks=[DashboardCallback(min_interval=0)])
+    assert (len(study.trials), len(caught)) == (3, 1)
+
+
+@pytest.mark.parametrize(
+    ("module", "use", "package"),
+    [
+        ("plotly", DashboardCallback, "plotly"),
+        ("optuna_dashboard", DashboardCallback, "optuna-dashboard"),
+        ("plotly.subplots", lambda: plot_trust_regions(new_study()), "plotly"),
+        ("plotly", lambda: plot_param_relevances(new_study()), "plotly"),
+    ],
+)
+def test_a_missing_package_is_named(module, use, package, monkeypatch):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(ImportError, match=f"pip install {package}"):
+        use()
+
+
+@pytest.fixture
+def page():
+    playwright = pytest.importorskip("playwright.sync_api", reason="needs playwright")
+    chromium = shutil.which("chromium") or shutil.which("google-chrome")
+    if chromium is None:
+        pytest.skip("no chromium on PATH")
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=chromium, args=["--disable-quic"])
+        page = browser.new_page(viewport={"width": 1400, "height": 1500})
+        page.route(lambda url: "//127.0.0.1:" not in url, lambda route: route.abort())
+        yield page
+        browser.close()
+
+
+def wait_for_port(port):
+    for _ in range(300):
+        with socket.socket() as probe:
+            if probe.connect_ex(("127.0.0.1", port)) == 0:
+                return
+        time.sleep(0.1)
+    raise TimeoutError("the dashboard did not start")
+
+
+def test_the_real_dashboard_draws_our_figures(page, tmp_path):
+    url, callback = f"sqlite:///{tmp_path}/study.db", DashboardCallback(min_interval=1000)
+    memory = optuna.storages.InMemoryStorage()
+    study = new_study(storage=memory, name="two of thirty parameters matter")
+    study.optimize(sparse, n_trials=80, callbacks=[callback])
+    optuna.copy_study(from_study_name=study.study_name, from_storage=memory, to_storage=url)
+    callback.refresh(optuna.load_study(study_name=None, storage=url))
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    program = Path(sys.executable).with_name("optuna-dashboard")
+    command = [program, url, "--host", "127.0.0.1", "--port", str(port), "--quiet"]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as server:
+        try:
+            wait_for_port(port)
+            page.goto(f"http://127.0.0.1:{port}/dashboard/studies/1")
+            regions = page.locator(".js-plotly-plot", has_text="Trust Regions")
+            relevances = page.locator(".js-plotly-plot", has_text="Parameter Relevances")
+            relevances.locator(".barlayer .point").first.wait_for(state="attached")
+            regions.locator(".scatterlayer .point").first.wait_for(state="attached")
+            n_restarts = kinds(study).count("restart")
+            assert regions.locator(".scatterlayer .point").count() == 80 + n_restarts
+            assert relevances.locator(".barlayer .point").count() == 20
+            page.screenshot(path=os.environ.get("NEWTONBO_SCREENSHOT", tmp_path / "page.png"))
+            page.goto(f"http://127.0.0.1:{port}/dashboard/studies/1/trials?numbers=79")
+            page.get_by_text("newtonbo_radius").first.wait_for()
+        finally:
+            server.kill()
