@@ -9,7 +9,9 @@ from typing import Any
 
 from optuna import samplers
 
+from benchmarks import ablations
 from benchmarks.cases import PAPER_START_POINTS, Case
+from optuna_newtonbo import NewtonBOSampler, PESSampler
 
 Factory = Callable[[Case, int], samplers.BaseSampler]
 
@@ -25,13 +27,7 @@ def _common(case: Case, seed: int) -> dict[str, Any]:
     return {"seed": seed, **start}
 
 
-def _ours(class_name: str, case: Case, seed: int) -> samplers.BaseSampler:
-    return getattr(importlib.import_module("optuna_newtonbo"), class_name)(**_common(case, seed))
-
-
 def _paper(case: Case, seed: int, random_restarts: bool = False) -> samplers.BaseSampler:
-    from optuna_newtonbo import NewtonBOSampler
-
     return NewtonBOSampler.paper(
         seed=seed,
         min_radius=_PAPER_MIN_RADIUS.get(case.problem.name, 0.05),
@@ -45,10 +41,10 @@ def _baseline(module: str, class_name: str, case: Case, seed: int) -> samplers.B
 
 
 METHODS: dict[str, Factory] = {
-    "default": partial(_ours, "NewtonBOSampler"),
+    "default": lambda case, seed: NewtonBOSampler(**_common(case, seed)),
     "paper": _paper,
     "paper-random": partial(_paper, random_restarts=True),
-    "pes": partial(_ours, "PESSampler"),
+    "pes": lambda case, seed: PESSampler(**_common(case, seed)),
     "gp": lambda case, seed: samplers.GPSampler(**_common(case, seed)),
     "tpe": lambda case, seed: samplers.TPESampler(
         multivariate=True, constant_liar=case.workers > 1, **_common(case, seed)
@@ -63,4 +59,12 @@ METHODS: dict[str, Factory] = {
     "random": lambda case, seed: samplers.RandomSampler(seed),
     "vanilla": partial(_baseline, "vanilla", "VanillaBO"),
     "turbo": partial(_baseline, "turbo", "TuRBO"),
+    "gibo": partial(_baseline, "gibo", "GIBO"),
+    "rembo": partial(_baseline, "rembo", "REMBO"),
+    "alebo": partial(_baseline, "alebo", "ALEBO"),
+    "sir": partial(_baseline, "sir", "SIRBO"),
+    "ksir": partial(_baseline, "ksir", "KSIRBO"),
+    "add-gp": partial(_baseline, "add_gp_ucb", "AddGPUCB"),
+    "rducb": partial(_baseline, "rducb", "RDUCB"),
+    **{name: partial(ablations.build, name) for name in ablations.CHANGES},
 }

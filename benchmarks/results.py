@@ -62,10 +62,25 @@ def load(directory: Path) -> dict[RunKey, Curve]:
     return runs
 
 
+def forget(directory: Path, keys: list[RunKey]) -> None:
+    """Remove these runs, and any line that a later one has replaced."""
+    runs = load(directory)
+    for method in {key.method for key in keys}:
+        kept = {k: curve for k, curve in runs.items() if k.method == method and k not in keys}
+        rewritten = directory / f"{method}.new"
+        directory.mkdir(parents=True, exist_ok=True)
+        rewritten.write_text("".join(_line(key, curve) for key, curve in kept.items()))
+        rewritten.replace(rewritten.with_suffix(".jsonl"))
+
+
+def _line(key: RunKey, curve: Curve) -> str:
+    fields = {"case": key.case, "seed": key.seed, **asdict(curve)}
+    return json.dumps(fields, separators=(",", ":")) + "\n"
+
+
 def append(directory: Path, key: RunKey, curve: Curve) -> None:
     directory.mkdir(parents=True, exist_ok=True)
     path = directory / f"{key.method}.jsonl"
-    line = json.dumps({"case": key.case, "seed": key.seed, **asdict(curve)}, separators=(",", ":"))
     cut_short = path.exists() and path.read_bytes()[-1:] not in (b"", b"\n")
     with path.open("a") as file:
-        file.write("\n" * cut_short + line + "\n")
+        file.write("\n" * cut_short + _line(key, curve))

@@ -19,6 +19,7 @@ from benchmarks.cases import Case
 from benchmarks.methods import METHODS
 from benchmarks.results import Curve, RunKey
 from benchmarks.study import run_study
+from benchmarks.suites import SUITES, Block, expand
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _PACKAGES = ("optuna", "numpy", "scipy", "torch", "botorch", "cmaes", "scikit-learn")
@@ -26,10 +27,12 @@ _PACKAGES = ("optuna", "numpy", "scipy", "torch", "botorch", "cmaes", "scikit-le
 
 def run_one(key: RunKey, data_dir: Path) -> Curve:
     # Imported before the clock starts, for every method alike.
-    import botorch.acquisition  # noqa: F401
+    import optuna_newtonbo._core.pes_botorch  # noqa: F401
 
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     warnings.simplefilter("ignore")
+    # A run in which our sampler falls back to random points counts as failed.
+    warnings.filterwarnings("error", category=RuntimeWarning, module="optuna_newtonbo")
     case = Case.parse(key.case)
     curve = run_study(case, METHODS[key.method](case, key.seed), key.seed, data_dir)
     curve.versions = ", ".join(f"{p} {importlib.metadata.version(p)}" for p in _PACKAGES)
@@ -65,19 +68,56 @@ def run_all(keys: list[RunKey], directory: Path, data_dir: Path, jobs: int) -> l
     return failed
 
 
+def add_run_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--jobs", type=positive, default=os.cpu_count())
+    parser.add_argument(
+        "--data-dir", type=Path, default=Path("benchmarks/data"), help="holds the data files"
+    )
+
+
+def positive(text: str) -> int:
+    if int(text) < 1:
+        raise argparse.ArgumentTypeError("must be at least 1")
+    return int(text)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.run", description=__doc__)
-    parser.add_argument("--cases", nargs="+")
-    parser.add_argument("--methods", nargs="+", choices=METHODS)
-    parser.add_argument("--seeds", type=int)
-    parser.add_argument("--jobs", type=int, default=os.cpu_count())
-    parser.add_argument("--data-dir", type=Path, default=Path("benchmarks/data"))
+    parser.add_argument("suites", nargs="*", help=f"any of: {', '.join(SUITES)}")
+    parser.add_argument("--cases", nargs="+", help="problem[:trials][:wWORKERS][:paper]")
+    parser.add_argument("--methods", nargs="+", choices=METHODS, metavar="METHOD")
+    parser.add_argument("--seeds", type=positive, help="how many, from 0")
     parser.add_argument("--results", type=Path, default=results.KEPT_RESULTS)
+    parser.add_argument("--redo", action="store_true", help="drop these runs' results first")
+    add_run_options(parser)
     args = parser.parse_args()
-    keys = [RunKey(c, m, s) for s in range(args.seeds) for c in args.cases for m in args.methods]
+    if unknown := set(args.suites) - set(SUITES):
+        parser.error(f"unknown suite {unknown.pop()!r}; the suites are {', '.join(SUITES)}")
+    if not args.suites and not args.cases:
+        parser.error("give a suite, or --cases")
+    try:
+        for name in args.cases or ():
+            Case.parse(name)
+    except ValueError as error:
+        parser.error(str(error))
+
+    # With a suite, --cases and --methods select from it.
+    own = [Block(args.cases, args.methods or ["default"], 5)]
+    blocks = [block for suite in args.suites for block in SUITES[suite]] or own
+    keys = [
+        key
+        for key in expand([block._replace(seeds=args.seeds or block.seeds) for block in blocks])
+        if key.case in (args.cases or [key.case]) and key.method in (args.methods or [key.method])
+    ]
+    if args.redo:
+        results.forget(args.results, keys)
     done = results.load(args.results)
-    keys = [key for key in keys if key not in done]
-    return bool(run_all(keys, args.results, args.data_dir, args.jobs))
+    missing = [key for key in keys if key not in done]
+    print(f"{len(keys) - len(missing)} of {len(keys)} runs are done already.", flush=True)
+    failed = run_all(missing, args.results, args.data_dir, args.jobs)
+    if failed:
+        print(f"{len(failed)} runs failed.", file=sys.stderr)
+    return bool(failed)
 
 
 if __name__ == "__main__":

@@ -89,6 +89,18 @@ def bowl(dim: int, seed: int, data_dir: Path = Path()) -> CubeFunction:
     return lambda u: height(u) / at_midpoint
 
 
+def embedded_branin(seed: int, data_dir: Path) -> CubeFunction:
+    """Two of 30 dimensions matter, as the embedding methods assume."""
+    relevant = np.random.default_rng([seed, 2]).choice(30, 2, replace=False)
+    return lambda u: branin_regret(u[relevant])
+
+
+def styblinski_tang_regret(u: Array) -> float:
+    """A sum over the coordinates, as the additive methods assume."""
+    x = 10 * u - 5
+    return float(np.sum((x**4 - 16 * x**2 + 5 * x) / 2 + 39.16616570))
+
+
 def _noisy(name: str, dim: int, trials: int, noise: float) -> Problem:
     def build(seed: int, data_dir: Path) -> Objective:
         function = hartmann_regret if name == "hartmann" else bowl(dim, seed)
@@ -116,6 +128,8 @@ PROBLEMS = [
     _fixed("hartmann", 6, 100, hartmann_regret),
     cube_problem("hidden_hartmann_100", 100, 150, hidden_hartmann),
     cube_problem("bowl_10", 10, 300, partial(bowl, 10)),
+    cube_problem("embedded_branin_30", 30, 100, embedded_branin),
+    _fixed("styblinski_tang", 12, 100, styblinski_tang_regret),
     _noisy("hartmann", 6, 100, noise=0.1),
     _noisy("bowl", 20, 120, noise=0.05),
     *(

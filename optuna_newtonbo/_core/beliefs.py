@@ -74,7 +74,9 @@ class Surrogates:
         if failed.any():
             prior = replace(self._prior, noise=_FAILURE_NOISE, trend=None)
             bounded.append(
-                self._follow(("failure", 0), prior).update(X, failed - _TOLERATED_RISK, centres)
+                self._follow(("failure", 0), prior).update(
+                    X, failed.astype(float) - _TOLERATED_RISK, centres
+                )
             )
         constraints = [Bound(gp, float(warp(np.zeros(1))[0])) for gp, warp, _ in bounded]
         return Beliefs(objectives, constraints, X[np.flatnonzero(failed)[-_MAX_UNOBSERVED:]])
@@ -83,4 +85,4 @@ class Surrogates:
 def _finite(constraint: Array) -> Array:
     """An infinite constraint counts as the most extreme finite one of its sign."""
     extent = np.abs(constraint[np.isfinite(constraint)]).max(initial=0) or 1.0
-    return np.asarray(np.clip(constraint, -extent, extent))
+    return np.clip(constraint, -extent, extent)

@@ -97,6 +97,10 @@ class Cube:
     def random(self, n: int, rng: np.random.Generator) -> Array:
         return self.from_quantiles(rng.random((n, self.n_ordered + len(self.n_choices))))
 
+    def per_column(self, flags: Mask) -> Mask:
+        """Each parameter's flag, for all of its columns."""
+        return np.repeat(flags, [1] * self.n_ordered + list(self.n_choices))
+
     def per_parameter(self, columns: Array) -> Array:
         """One figure for each parameter: the mean over its columns."""
         return np.concatenate([columns[: self.n_ordered], [columns[b].mean() for b in self.blocks]])

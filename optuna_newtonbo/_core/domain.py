@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Mask, point_key
+from optuna_newtonbo._core.conditions import Condition, unused_columns
 from optuna_newtonbo._core.cube import Cube
 
 _MAX_NEIGHBOURS = 128
@@ -23,16 +24,25 @@ class Domain:
     fixed: Array
     tried: Set[int]
     running: Set[int]
+    conditions: list[Condition]
 
     @cached_property
     def free(self) -> Mask:
         """By column."""
-        sizes = [1] * self.cube.n_ordered + list(self.cube.n_choices)
-        return np.repeat(np.isnan(self.fixed), sizes)
+        return self.cube.per_column(np.isnan(self.fixed))
+
+    def movable(self, x: Array) -> Mask:
+        """The free columns that the objective will read at x."""
+        return self.free & ~unused_columns(self.conditions, x[None])[0]
 
     def snap(self, X: Array) -> Array:
         X = self.cube.snap(X)
-        return X if self.free.all() else np.where(self.free, X, self.cube.encode(self.fixed[None]))
+        if self.free.all() and not self.conditions:
+            return X
+        # An unused parameter goes where the history has it, so that it promises nothing new.
+        given = self.cube.encode(self.fixed[None])
+        X = np.where(self.free, X, given)
+        return np.where(unused_columns(self.conditions, X), given, X)
 
     def is_new(self, X: Array) -> Mask:
         keys = map(point_key, X)
@@ -44,7 +54,7 @@ class Domain:
         free = np.isnan(self.fixed)
         moves = [
             (j, number)
-            for j in np.flatnonzero((cube.step > 0) & free[: cube.n_ordered])
+            for j in np.flatnonzero((cube.step > 0) & free[: cube.n_ordered]).tolist()
             for number in (numbers[j] - cube.step[j], numbers[j] + cube.step[j])
             if abs(number - min(max(number, cube.low[j]), cube.high[j])) < cube.step[j] / 2
         ]
@@ -72,7 +82,7 @@ class Domain:
             candidates = make_candidates()
             new = self.is_new(candidates)
             if new.any():
-                return np.asarray(candidates[new.argmax()])
+                return candidates[new.argmax()]
         return x
 
     def _first_cells(self) -> Array:

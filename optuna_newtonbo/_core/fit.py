@@ -19,7 +19,7 @@ _MAX_LENGTHSCALE_STEP, _MAX_WEIGHT_STEP = 1.0, 3.0
 _DAMPING = 0.1
 _STEP_FRACTIONS = (1.0, 0.3, 0.1)
 # A learned tie stays in this range, and its prior counts as this many lengthscales.
-_TIE_RANGE, _TIE_PRIOR_COUNT = (0.03, 1.5), 12.0
+_TIE_RANGE, _TIE_PRIOR_COUNT = (0.03, 1.5), 5.0
 # Heavy tails let a few lengthscales leave a tight tie.
 _TIE_DEGREES_OF_FREEDOM = 3.0
 # Nats charged for each unit of log(1 + strength), since clustered points flatter a strong warp.

@@ -24,11 +24,11 @@ def cholesky(matrix: Array) -> Array:
     factor, failed_minor = lapack.dpotrf(matrix, lower=True, clean=True)
     if failed_minor or not np.isfinite(factor[-1, -1]):
         raise np.linalg.LinAlgError("the kernel matrix is not positive definite")
-    return np.asarray(factor)
+    return factor
 
 
 def invert_lower(factor: Array) -> Array:
-    return np.asarray(lapack.dtrtri(factor, lower=True)[0])
+    return lapack.dtrtri(factor, lower=True)[0]
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class GaussianProcess:
 
     @cached_property
     def _norms(self) -> Array:
-        return np.asarray(self._Z2.sum(1))
+        return self._Z2.sum(1)
 
     @property
     def fitted_values(self) -> Array:
@@ -130,7 +130,7 @@ class LocalPosterior:
         half = pull.sum() * z - pull @ gp.Z
         if trend:
             half += trend * z * (weights @ gp._Z2 + 2 * of_variance * gp.variance * z * z)
-        return np.asarray(2 * half / gp.kernel.lengthscales)
+        return 2 * half / gp.kernel.lengthscales
 
     def _hessian(self, of_mean: float, of_variance: float) -> Callable[[Array], Array]:
         """Products of rows with the Hessian of the same sum. No D x D matrix is formed."""

@@ -53,7 +53,7 @@ class History:
 
     def row_of(self, number: int | None) -> int | None:
         """None unless that trial has a value here."""
-        rows = np.flatnonzero(self.numbers == number) if number is not None else []
+        rows = np.flatnonzero(self.numbers == (-1 if number is None else number))
         return int(rows[0]) if len(rows) and not self.failed[rows[0]] else None
 
     def huge(self) -> Mask:
@@ -62,9 +62,9 @@ class History:
         early = np.sort(halves[~self.failed][:_EARLY_TRIALS], axis=0)
         best = np.nanmin(halves, axis=0)
         usual = early[len(early) * 2 // 5] - best
-        return np.asarray(((usual > 0) & ((halves - best) / _HUGE > usual)).any(1))
+        return ((usual > 0) & ((halves - best) / _HUGE > usual)).any(1)
 
 
 def total_violation(constraints: Array) -> Array:
     """Finite, so that a record can hold it."""
-    return np.asarray(np.minimum(np.fmax(constraints, 0), 1e300).sum(-1))
+    return np.minimum(np.fmax(constraints, 0), 1e300).sum(-1)

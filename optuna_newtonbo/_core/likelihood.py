@@ -17,7 +17,7 @@ _MIN_VARIANCE = 1e-12
 
 def likeliest_variance(whitened: Array) -> Array:
     """For each column of L^-1 y."""
-    return np.asarray(np.maximum((whitened * whitened).sum(0) / len(whitened), _MIN_VARIANCE))
+    return np.maximum((whitened * whitened).sum(0) / len(whitened), _MIN_VARIANCE)
 
 
 class Likelihood:
@@ -45,7 +45,7 @@ class Likelihood:
         self._factor = cholesky(K.T)
 
     def _whiten(self, columns: Array) -> Array:
-        return np.asarray(lapack.dtrtrs(self._factor, columns, lower=True)[0])
+        return lapack.dtrtrs(self._factor, columns, lower=True)[0]
 
     def _variance(self, whitened: Array) -> Array:
         return likeliest_variance(whitened) if self._free_variance else np.ones(whitened.shape[1:])
@@ -55,7 +55,7 @@ class Likelihood:
         whitened = self._whiten(y)
         variance = self._variance(whitened)
         misfit = (whitened * whitened).sum(0) / variance + len(y) * np.log(2 * np.pi * variance)
-        return np.asarray(misfit / 2 + np.log(self._factor.diagonal()).sum())
+        return misfit / 2 + np.log(self._factor.diagonal()).sum()
 
     def derivatives(self, y: Array) -> tuple[Array, Array]:
         """The loss's gradient, and U such that U'U is the average information matrix.

@@ -16,7 +16,7 @@ from optuna_newtonbo._core.kernels import squared_distances
 _N_DRAWN = 512
 # Half of the candidates lie around the best points, at spreads in this range. Uniform points
 # alone are all equally poor in many dimensions.
-_SPREADS = (0.02, 0.4)
+_MIN_SPREAD, _MAX_SPREAD = 0.02, 0.4
 _MAX_PENDING = 4
 _OPTIMISM = 2.0
 _MIN_CHANCE, _MIN_KEPT = 0.9, 0.15
@@ -35,7 +35,7 @@ QUICK = Effort(n_optima=4, n_candidates=48, n_compared=8)
 
 
 def _draw_candidates(domain: Domain, good: Array, rng: np.random.Generator) -> Array:
-    spreads = np.exp(rng.uniform(*np.log(_SPREADS), (_N_DRAWN // 2, 1)))
+    spreads = np.exp(rng.uniform(np.log(_MIN_SPREAD), np.log(_MAX_SPREAD), (_N_DRAWN // 2, 1)))
     near = good[rng.integers(len(good), size=len(spreads))]
     near = near + spreads * rng.normal(size=near.shape)
     return domain.snap(np.vstack([near, domain.cube.random(_N_DRAWN // 2, rng)]))
@@ -77,7 +77,7 @@ def maximise_pes(
         candidates = np.unique(candidates, axis=0)
     new = domain.is_new(candidates)
     if not new.any():
-        return np.asarray(candidates[rng.integers(len(candidates))])
+        return candidates[rng.integers(len(candidates))]
     candidates = candidates[new]
     mean, sigma = gp.predict(candidates)
     candidates = candidates[np.argsort(mean - _OPTIMISM * sigma)[: effort.n_candidates]]
@@ -89,4 +89,4 @@ def maximise_pes(
     # Among the rest of the space, an optimum need not beat the minima that are known.
     compared = best if known_minima is None else candidates[-effort.n_compared :]
     gains = information_gain(gp, compared, optima, candidates, running[-_MAX_PENDING:])
-    return np.asarray(candidates[np.nanargmax(gains)])
+    return candidates[np.nanargmax(gains)]

@@ -16,6 +16,7 @@ from optuna_newtonbo._core.gp import GaussianProcess
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")
     import torch
+    import torch.fx.experimental.symbolic_shapes  # or torch imports it, and SymPy, on first use
 
     with torch.device("cpu"), torch.inference_mode(False):
         from botorch.acquisition.predictive_entropy_search import qPredictiveEntropySearch
@@ -75,4 +76,4 @@ def information_gain(
             X_pending=torch.from_numpy(pending) if len(pending) else None,
             max_ep_iterations=_MAX_EP_ITERATIONS,
         )
-        return np.asarray(acquisition(torch.from_numpy(candidates)[:, None]).numpy())
+        return acquisition(torch.from_numpy(candidates)[:, None]).numpy()

@@ -25,7 +25,7 @@ class Quadratic(NamedTuple):
     hessian_product: Callable[[Array], Array]
 
     def value(self, steps: Array) -> Array:
-        return np.asarray((steps * (self.gradient + 0.5 * self.hessian_product(steps))).sum(-1))
+        return (steps * (self.gradient + 0.5 * self.hessian_product(steps))).sum(-1)
 
 
 # Takes the model and a box that contains the zero step; returns a step.

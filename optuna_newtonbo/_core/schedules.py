@@ -77,7 +77,7 @@ def in_turn(situation: Situation) -> Turn:
         [i for i in everyone if not situation.awaits_restart(i)] or everyone
     )
     if index not in regions:
-        used = [placement.centre for placement in situation.placements.values()]
+        used = [p.centre for p in situation.placements.values() if p.centre is not None]
         unused = history.eligible & ~np.isin(history.numbers, [*used, *situation.placements])
         return Turn(index, history.best_row(unused) if unused.any() else None, opens=True)
     best = history.best_row(history.eligible)

@@ -20,7 +20,7 @@ from optuna_newtonbo._core.quadratic import draw_lambda
 from optuna_newtonbo._core.regions import Forecast, Kind, Merit, Placement, Region
 from optuna_newtonbo._core.schedules import Situation, Turn, along_the_front
 from optuna_newtonbo._core.settings import Settings
-from optuna_newtonbo._core.step import move_locally, refine, refine_floats, trust_box
+from optuna_newtonbo._core.step import confine, move_locally, refine, refine_floats, trust_box
 from optuna_newtonbo._core.surrogate import Model
 
 # The paper's second restart condition, on the model's scale of values.
@@ -145,7 +145,8 @@ def _newton_step(
     region = region if turn.opens else request.regions[turn.region]
     model = beliefs.objectives[0]
     lengthscales = model.gp.kernel.lengthscales
-    low, high = trust_box(domain, centre, region.radius, lengthscales, settings, rng)
+    box = trust_box(domain, centre, region.radius, lengthscales, settings, rng)
+    low, high = confine(*box, centre, domain.movable(centre))
     point = centre + settings.solver(quadratic, low - centre, high - centre, rng)
     # A bare Newton step knows nothing of constraints or of a front, so these are always refined.
     plain = len(aim.thresholds) == 1 and not history.constraints.size
@@ -154,7 +155,7 @@ def _newton_step(
         point = refine(acquisition, centre, point, low, high, rng)
     if not domain.cube.continuous.all():
         point = move_locally(acquisition, domain, point, rng)
-        point = refine_floats(acquisition, domain, point, low, high) if refined else point
+        point = refine_floats(acquisition, domain, point, *box) if refined else point
 
     target = Merit(float(history.violations[aim.centre]), _targets(settings, beliefs, aim))
     number = int(history.numbers[aim.centre])

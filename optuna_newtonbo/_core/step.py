@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from optuna_newtonbo._core.acquisition import Acquisition
-from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.arrays import Array, Mask
 from optuna_newtonbo._core.descent import descend
 from optuna_newtonbo._core.domain import Domain
 from optuna_newtonbo._core.settings import Settings
@@ -27,14 +27,19 @@ def trust_box(
     settings: Settings,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
-    """Sides follow the lengthscales, as in TuRBO. Categories and fixed parameters stay put."""
+    """Sides follow the lengthscales, as in TuRBO. Categories stay put."""
     stretch = lengthscales / np.exp(np.log(lengthscales).mean())
     reach = radius * np.clip(stretch, 1 / settings.max_stretch, settings.max_stretch)
     # Steps end on the faces. Even ones form a lattice, on which a periodic objective misleads.
     reach *= rng.lognormal(0, settings.side_jitter, len(reach))
     reach[domain.cube.n_ordered :] = 0
     low, high = np.maximum(centre - reach, 0), np.minimum(centre + reach, 1)
-    return np.where(domain.free, low, centre), np.where(domain.free, high, centre)
+    return low, high
+
+
+def confine(low: Array, high: Array, x: Array, movable: Mask) -> tuple[Array, Array]:
+    """The box, with the other columns held at x."""
+    return np.where(movable, low, x), np.where(movable, high, x)
 
 
 def _descend(acquisition: Acquisition, start: Array, low: Array, high: Array) -> Array:
@@ -53,7 +58,7 @@ def refine(
     """Descend from the best of the Newton point and some random points near it or the centre."""
     shape = _N_STARTS, len(centre)
     bases = np.where(rng.random((_N_STARTS, 1)) < 0.5, newton_point, centre)
-    perturbed = rng.random(shape) * max(np.count_nonzero(high > low), 1) < _PERTURBED
+    perturbed = rng.random(shape) * np.sum(high > low) < _PERTURBED
     starts = np.where(perturbed, low + (high - low) * rng.random(shape), bases)
     starts[0] = newton_point
     start = starts[acquisition.loss(starts).argmin()]
@@ -78,7 +83,6 @@ def refine_floats(
     acquisition: Acquisition, domain: Domain, x: Array, low: Array, high: Array
 ) -> Array:
     """Let the continuous parameters follow the discrete ones."""
-    movable = domain.cube.continuous & domain.free
-    low, high = np.where(movable, low, x), np.where(movable, high, x)
+    low, high = confine(low, high, x, domain.cube.continuous & domain.movable(x))
     start = np.clip(x, low, high)
     return _descend(acquisition, start, low, high)

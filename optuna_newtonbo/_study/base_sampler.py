@@ -123,7 +123,7 @@ class StudySampler(BaseSampler):
             if self._warn_independent and cache.first_report(f"parameter {param_name}"):
                 _logger.warning(
                     f"{self} leaves `{param_name}` in trial {trial.number} to "
-                    f"{self._independent or 'TPESampler'}, because it is conditional, new, or its "
+                    f"{self._independent or 'TPESampler'}, because it is new, rarely used, or its "
                     "range has changed. Set `warn_independent_sampling=False` to silence this."
                 )
         # A new seed for each draw, so that workers and resumed runs do not repeat each other.
@@ -180,7 +180,11 @@ class StudySampler(BaseSampler):
             # The value that PartialFixedSampler will give is most likely the one that it last gave.
             fixed[name] = next(t.params[name] for t in reversed(ledger.trials) if name in t.params)
         domain = Domain(
-            space.cube, space.numbers([fixed])[0], table.tried, set(map(point_key, points))
+            space.cube,
+            space.numbers([fixed])[0],
+            table.tried,
+            set(map(point_key, points)),
+            table.conditions(),
         )
         cache.surrogates = cache.surrogates or Surrogates(self._settings.prior)
         rng = np.random.default_rng([self._seed, trial.number, len(running)])
@@ -241,7 +245,7 @@ class StudySampler(BaseSampler):
             seed = self._seed if self._seeded else zlib.crc32(study.study_name.encode())
             size = max(self._settings.n_startup_trials, _MIN_DESIGN_SIZE)
             quantiles = latin_hypercube_row(space.names, trial.number, size, seed)
-        return np.asarray(space.cube.from_quantiles(quantiles[None])[0])
+        return space.cube.from_quantiles(quantiles[None])[0]
 
     def _publish(self, study: Study, trial: FrozenTrial, own: record.Record) -> None:
         storage.set_system_attr(study, trial, record.KEY, own.to_json())
@@ -261,6 +265,6 @@ class StudySampler(BaseSampler):
         newcomers += cache.ledger.finished[n_finished:]
         if not newcomers:
             return False
-        X, known = table.locate(newcomers)
+        X, known, _ = table.locate(newcomers)
         near = X[known & (np.abs(X - point).max(1) < _CLASH_DISTANCE)]
         return bool(request.domain.is_new(near).any())

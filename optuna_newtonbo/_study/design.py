@@ -23,9 +23,11 @@ def latin_hypercube_row(names: Sequence[str], number: int, size: int, seed: int)
     It depends on nothing else, so workers share the design without a word between them.
     """
     block, position = divmod(number, size)
-    salt = np.random.SeedSequence([seed, block]).generate_state(1, np.uint64)
-    keys = _mix(np.array([zlib.crc32(name.encode()) for name in names], np.uint64) + salt)
+    salt = np.random.SeedSequence([seed, block]).generate_state(1, np.uint64)[0]
+    keys = _mix(
+        np.array([zlib.crc32(name.encode()) for name in names], np.uint64) ^ np.uint64(salt)
+    )
     draws = _mix(keys[:, None] + np.arange(size, dtype=np.uint64))
     stratum = (draws < draws[:, [position]]).sum(1)
     within = (_mix(draws[:, position]) >> np.uint64(32)) / 2.0**32
-    return np.asarray((stratum + within) / size)
+    return (stratum + within) / size

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections import Counter, deque
-from itertools import pairwise
+from collections import deque
+from itertools import chain, pairwise
 
 from optuna_newtonbo._study.space import Distributions
 
-_WINDOW = 20
+_WINDOW = 15
 # A range that changed more often in the window depends on other parameters, and has no one cube.
 _MAX_RANGE_CHANGES = 2
 
@@ -17,10 +17,10 @@ def searchable(distributions: Distributions) -> Distributions:
 
 
 class SpaceInference:
-    """A parameter is covered, at its latest range, if most of the latest trials have it.
+    """A parameter is covered, at its latest range, if one of the latest trials has it.
 
-    Unlike an intersection, this takes in the parameters of the branch that the search has settled
-    on and those added to a running study, and it survives a changed range.
+    Unlike an intersection, this takes in conditional parameters and those added to a running study,
+    and it survives a changed range.
     """
 
     def __init__(self) -> None:
@@ -46,13 +46,12 @@ class SpaceInference:
         return self._space
 
     def _infer(self) -> Distributions:
-        counts = Counter(name for distributions in self._recent for name in distributions)
         space = {}
-        for name, count in counts.items():
+        for name in dict.fromkeys(chain.from_iterable(self._recent)):
             ranges = [
                 distributions[name] for distributions in self._recent if name in distributions
             ]
             changes = sum(a is not b and a != b for a, b in pairwise(ranges))
-            if 2 * count > len(self._recent) and changes <= _MAX_RANGE_CHANGES:
+            if changes <= _MAX_RANGE_CHANGES:
                 space[name] = ranges[-1]
         return searchable(space)

@@ -8,6 +8,7 @@ import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_newtonbo._core.arrays import Array, Mask, point_key
+from optuna_newtonbo._core.conditions import Condition, infer_conditions
 from optuna_newtonbo._core.history import History
 from optuna_newtonbo._core.pareto import add_to_front
 from optuna_newtonbo._study import storage
@@ -20,6 +21,8 @@ MAX_CELLS = 200_000_000
 _MAX_OUTSIDE = 0.5
 # Bounds the memory that a worker needs to join a large study.
 _CHUNK = 512
+# Such a trial may not have suggested all of its parameters.
+_CUT_SHORT = (TrialState.RUNNING, TrialState.FAIL)
 
 
 class Table:
@@ -35,11 +38,15 @@ class Table:
         self._constraints = np.empty((0, 0))
         self._constraint_columns: dict[str, int] = {}
         self._exact = np.empty(0, bool)
+        self._absent = np.empty((0, len(space.names)), bool)
         self._front = np.empty(0, np.intp)
         self._pruned = PrunedValues(ledger.signs[0])
 
-    def locate(self, trials: Sequence[FrozenTrial]) -> tuple[Array, Mask]:
-        """Their points, and which of these are known well enough to use.
+    def conditions(self) -> list[Condition]:
+        return infer_conditions(self.space.cube, self._X[: self._size], self._absent[: self._size])
+
+    def locate(self, trials: Sequence[FrozenTrial]) -> tuple[Array, Mask, Mask]:
+        """Their points, which of these are known well enough to use, and what they lack.
 
         The parameters count, since they can differ from the proposal. The record fills in for a
         trial that has not yet suggested them all.
@@ -48,19 +55,21 @@ class Table:
         numbers = self.space.numbers([{**storage.enqueued_params(t), **t.params} for t in trials])
         for row, trial in zip(numbers, trials, strict=True):
             record = self._ledger.records.get(trial.number)
-            if record and trial.state != TrialState.COMPLETE and (absent := np.isnan(row)).any():
+            if record and trial.state in _CUT_SHORT and (absent := np.isnan(row)).any():
                 proposed = record.point(self.space.fingerprint, cube.dim)
                 if proposed is not None:
                     row[absent] = cube.decode(proposed[None])[0, absent]
         X = cube.encode(numbers)
         near = (np.abs(X - 0.5) <= 0.5 + _MAX_OUTSIDE).all(1)
-        return X, near & (2 * np.isnan(numbers).sum(1) <= numbers.shape[1])
+        absent = np.isnan(numbers)
+        cut_short = np.array([trial.state in _CUT_SHORT for trial in trials])
+        return X, near & np.where(cut_short, absent.mean(1) <= 0.5, ~absent.all(1)), absent
 
     def running(self, apart_from: int) -> tuple[list[FrozenTrial], Array]:
         trials = [t for t in self._ledger.running() if t.number != apart_from]
         if not trials:
             return [], self._X[:0]
-        X, known = self.locate(trials)
+        X, known, _ = self.locate(trials)
         return [trial for trial, keep in zip(trials, known, strict=True) if keep], X[known]
 
     def history(self, running: Sequence[FrozenTrial], points: Array) -> History:
@@ -84,9 +93,10 @@ class Table:
         finished = self._ledger.finished
         self._reserve(len(finished))
         while chunk := finished[self._n_read : self._n_read + _CHUNK]:
-            X, known = self.locate(chunk)
-            inside = (np.abs(X - 0.5) <= 0.5 + 1e-9).all(1)
+            X, known, absent = self.locate(chunk)
+            inside = np.abs(X - 0.5).max(1) <= 0.5 + 1e-9
             for i in np.flatnonzero(known):
+                self._absent[self._size] = absent[i]
                 self._add(chunk[i], X[i], bool(inside[i]))
             self._n_read += len(chunk)
         self._pruned.write_into(self._Y[:, 0])
@@ -101,6 +111,7 @@ class Table:
             )
         more = rows + rows // 4 + 64 - len(self._X)
         self._numbers, self._exact = (np.pad(a, (0, more)) for a in (self._numbers, self._exact))
+        self._absent = np.pad(self._absent, ((0, more), (0, 0)))
         self._X, self._Y, self._constraints = (
             np.pad(a, ((0, more), (0, 0)), constant_values=np.nan)
             for a in (self._X, self._Y, self._constraints)

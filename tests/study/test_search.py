@@ -120,7 +120,7 @@ def test_a_collapsed_region_restarts_where_the_restart_sampler_says():
 
     study = paper_run(
         terraces,
-        14,
+        20,
         n_startup_trials=8,
         n_trust_regions=1,
         min_radius=0.3,

@@ -151,6 +151,21 @@ def test_conditional_parameters_are_tuned():
     assert run(objective, 80).best_value < 1e-3
 
 
+def test_parameters_that_an_integer_switches_on_are_tuned():
+    def objective(trial):
+        layers = trial.suggest_int("layers", 1, 4)
+        return (layers - 3) ** 2 / 4 + bowl(trial, 2 * layers)
+
+    assert run(objective, 80).best_value < 1e-3
+
+
+def test_a_parameter_that_is_no_longer_used_leaves_the_model():
+    study = run(lambda trial: bowl(trial, 6) + 0.1, 20)
+    study.optimize(bowl, n_trials=50)
+    assert len(study.sampler.infer_relative_search_space(study, study.trials[-1])) == 4
+    assert study.best_value < 1e-3
+
+
 def test_a_range_that_depends_on_another_parameter_is_tuned():
     def objective(trial):
         limit = trial.suggest_float("limit", 1, 2)

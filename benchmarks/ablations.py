@@ -1,0 +1,38 @@
+"""The default with one part changed at a time."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from optuna.samplers import RandomSampler
+
+from benchmarks.cases import Case
+from optuna_newtonbo import NewtonBOSampler
+from optuna_newtonbo._core.schedules import in_turn
+from optuna_newtonbo._core.settings import DEFAULT, PAPER
+
+_PRIOR = DEFAULT.prior
+
+CHANGES: dict[str, dict[str, Any]] = {
+    "no-newton-point": {"solver": lambda model, low, high, rng: np.zeros_like(low)},
+    "no-refinement": {"boldness": None},
+    "plain-logei": {"boldness": 1.0},
+    "published-gp": {"prior": PAPER.prior},
+    "no-rough-term": {"prior": replace(_PRIOR, terms=_PRIOR.terms[:1], term_weights=())},
+    "no-trend": {"prior": replace(_PRIOR, trend=None)},
+    "no-denoising": {"denoise": False},
+    "no-side-jitter": {"side_jitter": 0.0},
+    "ratio-rule": {"ratio_rule": True},
+    "five-equal-regions": {"schedule": in_turn, "n_regions": 5},
+    "no-restarts": {"n_regions": 1},
+    "random-restarts": {},
+}
+
+
+def build(name: str, case: Case, seed: int) -> NewtonBOSampler:
+    restarts = RandomSampler(seed) if name == "random-restarts" else None
+    sampler = NewtonBOSampler(seed=seed, restart_sampler=restarts)
+    sampler._settings = replace(DEFAULT, **CHANGES[name])
+    return sampler

@@ -1,0 +1,93 @@
+"""Which methods run on which cases. The slow peers get fewer cases and seeds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from benchmarks.ablations import CHANGES
+from benchmarks.problems.synthetic import BBOB_FUNCTIONS, BBOB_TRIALS
+from benchmarks.results import RunKey
+
+
+class Block(NamedTuple):
+    cases: Sequence[str]
+    methods: Sequence[str]
+    seeds: int
+
+
+def expand(blocks: Sequence[Block]) -> list[RunKey]:
+    """Lowest seeds first, so that a suite cut short still covers every case."""
+    keys = (
+        RunKey(c, m, s) for b in blocks for s in range(b.seeds) for c in b.cases for m in b.methods
+    )
+    return sorted(dict.fromkeys(keys), key=lambda key: key.seed)
+
+
+SYNTHETIC_50 = ["ackley_50", "griewank_50"]
+SYNTHETIC_100 = ["ackley_100", "griewank_100"]
+REAL = ["lasso_dna", "lasso_synt_high", "rover"]
+HEADLINE = SYNTHETIC_50 + SYNTHETIC_100 + REAL
+WIDE = [
+    "branin_2",
+    "hartmann_6",
+    "noisy_hartmann_6",
+    "noisy_bowl_20",
+    "hidden_hartmann_100",
+    "kernel_ridge_31",
+    *(f"bbob_{name}_{dim}" for dim in BBOB_TRIALS for name in BBOB_FUNCTIONS),
+]
+FRONTS = ["zdt1_30", "dtlz2_30"]
+STRUCTURED = ["mixed_30", "boosting_8", "constrained_30", "failing_20", *FRONTS]
+LONG = ["rover:1000", *(f"bbob_{name}_20:1000" for name in BBOB_FUNCTIONS)]
+PARALLEL = [f"{c}{w}" for c in ("ackley_50:250", "lasso_dna") for w in ("", ":w8", ":w32")]
+CONTROL = ["push", "hopper", "walker2d"]
+# The default was tuned on these, and on no other case of HEADLINE, WIDE or CONTROL.
+TUNED_ON = [
+    *SYNTHETIC_50,
+    *REAL,
+    *(case for case in WIDE if case.endswith("_20")),
+    "hartmann_6",
+    "hidden_hartmann_100",
+    "kernel_ridge_31",
+]
+ABLATED = [
+    *SYNTHETIC_50,
+    "hartmann_6",
+    "noisy_bowl_20",
+    "bbob_gallagher_10",
+    *(f"bbob_{name}_20" for name in ("ellipsoid", "rosenbrock", "ridge")),
+]
+EMBEDDINGS, ADDITIVE = ["rembo", "alebo", "sir", "ksir"], ["add-gp", "rducb"]
+PAPER_METHODS = ["default", "paper", "turbo", "vanilla", "cmaes", "sobol", "gibo"]
+PAPER_METHODS += EMBEDDINGS + ADDITIVE
+PAPER_CASES = [f"{case}:paper" for case in [*HEADLINE[:-1], "rover:550", *CONTROL]]
+
+SUITES: dict[str, list[Block]] = {
+    "smoke": [Block(["branin_2:14", "zdt1_30:14:w3"], ["default", "tpe"], 1)],
+    "quick": [Block([*SYNTHETIC_50, *REAL, *WIDE], ["default"], 3)],
+    "main": [
+        Block(HEADLINE + WIDE, ["default"], 10),
+        Block(SYNTHETIC_50 + WIDE, ["gp", "tpe", "cmaes", "sobol"], 5),
+        Block(SYNTHETIC_100 + REAL, ["tpe", "cmaes", "sobol"], 3),
+        Block(REAL, ["gp"], 3),
+        Block(SYNTHETIC_50 + REAL, ["turbo", "paper"], 3),
+        Block(SYNTHETIC_50, ["paper", "paper-random"], 5),
+        Block(SYNTHETIC_50, ["vanilla", "pes"], 3),
+    ],
+    "structured": [
+        Block(STRUCTURED, ["default"], 10),
+        Block(STRUCTURED, ["gp", "tpe"], 3),
+        Block(FRONTS, ["nsga2"], 5),
+    ],
+    "long": [Block([*LONG, "bowl_10"], ["default", "cmaes"], 5)],
+    "parallel": [Block(PARALLEL, ["default"], 5), Block(PARALLEL, ["gp", "tpe"], 1)],
+    "ablation": [Block(ABLATED, ["default", *CHANGES], 5)],
+    "assumptions": [
+        Block(["embedded_branin_30"], ["sobol", *EMBEDDINGS], 3),
+        Block(["styblinski_tang_12"], ["sobol", *ADDITIVE], 3),
+        Block(["bowl_10:100"], ["sobol", "gibo"], 3),
+    ],
+    "control": [Block(CONTROL, ["default", "cmaes", "sobol"], 3)],
+    "paper": [Block(PAPER_CASES, PAPER_METHODS, 1)],
+}
