@@ -28,6 +28,7 @@ CHANGES: dict[str, dict[str, Any]] = {
     "five-equal-regions": {"schedule": in_turn, "n_regions": 5},
     "no-restarts": {"n_regions": 1},
     "random-restarts": {},
+    "unbounded-gp": {"prior": replace(_PRIOR, max_points=10**6, points_per_column=10**6)},
 }
 
 

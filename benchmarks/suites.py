@@ -58,6 +58,8 @@ ABLATED = [
     "bbob_gallagher_10",
     *(f"bbob_{name}_20" for name in ("ellipsoid", "rosenbrock", "ridge")),
 ]
+ABLATIONS = [name for name in CHANGES if name != "unbounded-gp"]
+BOUNDED = ["bbob_rosenbrock_20:2000", "bbob_rastrigin_20:2000"]
 EMBEDDINGS, ADDITIVE = ["rembo", "alebo", "sir", "ksir"], ["add-gp", "rducb"]
 PAPER_METHODS = ["default", "paper", "turbo", "vanilla", "cmaes", "sobol", "gibo"]
 PAPER_METHODS += EMBEDDINGS + ADDITIVE
@@ -82,7 +84,8 @@ SUITES: dict[str, list[Block]] = {
     ],
     "long": [Block([*LONG, "bowl_10"], ["default", "cmaes"], 5)],
     "parallel": [Block(PARALLEL, ["default"], 5), Block(PARALLEL, ["gp", "tpe"], 1)],
-    "ablation": [Block(ABLATED, ["default", *CHANGES], 5)],
+    "ablation": [Block(ABLATED, ["default", *ABLATIONS], 5)],
+    "bound": [Block(BOUNDED, ["default", "unbounded-gp"], 3)],
     "assumptions": [
         Block(["embedded_branin_30"], ["sobol", *EMBEDDINGS], 3),
         Block(["styblinski_tang_12"], ["sobol", *ADDITIVE], 3),

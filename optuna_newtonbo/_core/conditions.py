@@ -24,7 +24,7 @@ class Condition(NamedTuple):
 
     def holds(self, X: Array) -> Mask:
         switch = X[:, self.switch]
-        return ((self.low - 1e-9 <= switch) & (switch <= self.high + 1e-9)).all(1)
+        return np.maximum(self.low - switch, switch - self.high).max(1) <= 1e-9
 
 
 def infer_conditions(cube: Cube, X: Array, absent: Mask) -> list[Condition]:

@@ -45,6 +45,9 @@ class Prior:
     trend: Normal | None = None
     # Learn the tie, the variance and a warp from the data. Else the values are standardised.
     adaptive: bool = False
+    # The GP's size is bounded in all, and beyond its first points also for each column.
+    max_points: int = 1000
+    points_per_column: int = 1000
 
     def normals(self) -> tuple[Array, Array]:
         """Means and spreads of all variables but the deviations."""

@@ -28,10 +28,11 @@ class Effort(NamedTuple):
     n_candidates: int
     # Expectation propagation compares each optimum with this many of the best points.
     n_compared: int
+    max_ep_iterations: int
 
 
-THOROUGH = Effort(n_optima=12, n_candidates=128, n_compared=32)
-QUICK = Effort(n_optima=4, n_candidates=48, n_compared=8)
+THOROUGH = Effort(n_optima=12, n_candidates=128, n_compared=32, max_ep_iterations=20)
+QUICK = Effort(n_optima=4, n_candidates=48, n_compared=8, max_ep_iterations=6)
 
 
 def _draw_candidates(domain: Domain, good: Array, rng: np.random.Generator) -> Array:
@@ -88,5 +89,7 @@ def maximise_pes(
     optima = candidates[samples.argmin(1)]
     # Among the rest of the space, an optimum need not beat the minima that are known.
     compared = best if known_minima is None else candidates[-effort.n_compared :]
-    gains = information_gain(gp, compared, optima, candidates, running[-_MAX_PENDING:])
+    gains = information_gain(
+        gp, compared, optima, candidates, running[-_MAX_PENDING:], effort.max_ep_iterations
+    )
     return candidates[np.nanargmax(gains)]

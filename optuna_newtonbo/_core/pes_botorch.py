@@ -25,8 +25,6 @@ with warnings.catch_warnings():
         from gpytorch.distributions import MultivariateNormal
         from linear_operator.operators import DenseLinearOperator
 
-_MAX_EP_ITERATIONS = 20
-
 
 class _ExportedGP(Model):  # type: ignore[misc]
     """Gives the posterior of all the data, while EP's cubic cost sees only ``compared``."""
@@ -65,7 +63,12 @@ def _own_torch_settings() -> Iterator[None]:
 
 
 def information_gain(
-    gp: GaussianProcess, compared: Array, optima: Array, candidates: Array, pending: Array
+    gp: GaussianProcess,
+    compared: Array,
+    optima: Array,
+    candidates: Array,
+    pending: Array,
+    max_ep_iterations: int,
 ) -> Array:
     """Parallel PES of each candidate together with the pending points."""
     with _own_torch_settings():
@@ -74,6 +77,6 @@ def information_gain(
             torch.from_numpy(optima),
             maximize=False,
             X_pending=torch.from_numpy(pending) if len(pending) else None,
-            max_ep_iterations=_MAX_EP_ITERATIONS,
+            max_ep_iterations=max_ep_iterations,
         )
         return acquisition(torch.from_numpy(candidates)[:, None]).numpy()

@@ -88,6 +88,8 @@ DEFAULT = Settings(
         noise=Normal(-6.5, 3.0),
         trend=Normal(-4.0, 3.0),
         adaptive=True,
+        max_points=500,
+        points_per_column=20,
     ),
     denoise=True,
     schedule=leader_and_scouts,

@@ -18,6 +18,7 @@ from optuna_newtonbo._core.warp import Warp
 # Refit when the points have grown by this share, so ever less often.
 _REFIT_GROWTH = 0.07
 _COLD_STEPS, _WARM_STEPS = 6, 2
+_FIRST_POINTS = 100
 # Of a bounded GP's points, this share covers the space away from the centres.
 _COVER_SHARE = 0.15
 # The trend is tried from this many points a column on, again at each such growth,
@@ -32,13 +33,8 @@ class Model(NamedTuple):
     rows: Indices
 
 
-def max_points(dim: int) -> int:
-    return min(100 + 20 * dim, 500)
-
-
-def choose_rows(X: Array, rows: Indices, centres: Array, lengthscales: Array) -> Indices:
+def choose_rows(X: Array, rows: Indices, centres: Array, lengthscales: Array, size: int) -> Indices:
     """The rows nearest to each centre, and a farthest-point cover of the rest."""
-    size = max_points(X.shape[1])
     if len(rows) <= size:
         return rows
     distances = cdist(centres, X, "sqeuclidean", w=lengthscales**-2)[:, rows]
@@ -94,7 +90,8 @@ class Surrogate:
         else:
             lengthscales = self._fit.gp.kernel.lengthscales
             start, n_steps = self._fit.hyperparameters, _WARM_STEPS
-        self._rows = choose_rows(X, known, centres, lengthscales)
+        size = min(_FIRST_POINTS + self._prior.points_per_column * dim, self._prior.max_points)
+        self._rows = choose_rows(X, known, centres, lengthscales, size)
         X, y = X[self._rows], y[self._rows]
         current = fit(self._prior, X, y, start, n_steps)
         if len(y) < 10 + _TREND_MIN_POINTS * dim or len(known) < self._trend_trial_at:

@@ -27,7 +27,7 @@ def latin_hypercube_row(names: Sequence[str], number: int, size: int, seed: int)
     keys = _mix(
         np.array([zlib.crc32(name.encode()) for name in names], np.uint64) ^ np.uint64(salt)
     )
-    draws = _mix(keys[:, None] + np.arange(size, dtype=np.uint64))
+    draws = _mix(keys[:, None] ^ _mix(np.arange(size, dtype=np.uint64)))
     stratum = (draws < draws[:, [position]]).sum(1)
     within = (_mix(draws[:, position]) >> np.uint64(32)) / 2.0**32
     return (stratum + within) / size

@@ -4,7 +4,7 @@ import pytest
 from optuna_newtonbo._core.beliefs import with_unobserved
 from optuna_newtonbo._core.fit import _newton_step
 from optuna_newtonbo._core.settings import DEFAULT, PAPER
-from optuna_newtonbo._core.surrogate import Surrogate, choose_rows, max_points
+from optuna_newtonbo._core.surrogate import Surrogate, choose_rows
 from optuna_newtonbo._core.warp import Warp
 
 
@@ -61,8 +61,8 @@ def test_a_warp_is_undone_by_its_inverse(strength):
 def test_a_bounded_gp_keeps_the_nearest_points_and_covers_the_rest():
     X = np.random.default_rng(0).random((3000, 2))
     centres = np.array([[0.1, 0.1], [0.9, 0.2]])
-    rows = choose_rows(X, np.arange(3000), centres, np.ones(2))
-    assert len(set(rows)) == max_points(2)
+    rows = choose_rows(X, np.arange(3000), centres, np.ones(2), 140)
+    assert len(set(rows)) == 140
     for centre in centres:
         assert set(np.linalg.norm(X - centre, axis=1).argsort()[:30]) <= set(rows)
     assert np.linalg.norm(X[:, None] - X[rows], axis=2).min(1).max() < 0.25

@@ -1,0 +1,174 @@
+"""Time and memory, beside Optuna's samplers. Run it alone: it takes about ten minutes."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import time
+import tracemalloc
+import warnings
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import optuna
+import sqlalchemy
+import torch
+from optuna.trial import FrozenTrial, TrialState
+from threadpoolctl import threadpool_limits
+
+import optuna_newtonbo._core.pes_botorch  # noqa: F401  (imports are left out of the times)
+from benchmarks.cases import Case
+from benchmarks.methods import METHODS
+from benchmarks.problems.base import as_vector, unit_cube
+from benchmarks.problems.synthetic import ackley
+from benchmarks.results import KEPT_RESULTS
+from benchmarks.study import run_study
+from optuna_newtonbo._core.schedules import Turn
+
+SPEED_RESULTS = KEPT_RESULTS / "speed.json"
+WHOLE_STUDIES = ["ackley_50", "lasso_dna", "hartmann_6"]
+BY_TRIALS = [(n, 100) for n in (100, 300, 1000, 3000, 10_000)]
+BY_DIMENSION = [(500, dim) for dim in (10, 30, 100, 300, 1000)]
+SMALLEST, LARGEST = (100, 6), (10_000, 1000)
+# Ours gets enough suggestions to include several refits.
+N_TIMED = {"default": 105, "gp": 2, "tpe": 5, "cmaes": 40, "random": 20}
+# GPSampler holds several arrays of this many numbers.
+_GP_MAX_CELLS = 1e8
+
+
+class _Shared(dict[str, Any]):
+    """Spares the storage its deep copies, which take minutes for the largest history."""
+
+    def __deepcopy__(self, memo: object) -> _Shared:
+        return self
+
+
+def _sampler(method: str) -> optuna.samplers.BaseSampler:
+    return METHODS[method](Case.parse("ackley_50"), 0)
+
+
+def history(n: int, dim: int) -> list[FrozenTrial]:
+    """Points that close in on Ackley's minimum, as a search would."""
+    spreads = np.geomspace(0.3, 0.03, n)[:, None]
+    X = np.clip(np.random.default_rng(0).normal(1 / 3 + spreads / 2, spreads, (n, dim)), 0, 1)
+    space, now = _Shared(unit_cube(dim)), datetime.now()
+    blank = {"user_attrs": {}, "system_attrs": {}, "intermediate_values": {}, "trial_id": -1}
+    return [
+        FrozenTrial(
+            number=-1,
+            state=TrialState.COMPLETE,
+            value=ackley(x),
+            datetime_start=now,
+            datetime_complete=now,
+            params=_Shared(zip(space, x.tolist(), strict=True)),
+            distributions=space,
+            **blank,
+        )
+        for x in X
+    ]
+
+
+def _study(method: str, trials: list[FrozenTrial], storage: Any = None) -> optuna.Study:
+    study = optuna.create_study(sampler=_sampler(method), storage=storage)
+    for trial in trials:
+        study._storage.create_new_trial(study._study_id, trial)
+    return study
+
+
+def _suggest(study: optuna.Study, dim: int) -> float:
+    """The CPU time of one ask with all its parameters."""
+    space = unit_cube(dim)
+    started = time.process_time()
+    trial = study.ask(space)
+    seconds = time.process_time() - started
+    study.tell(trial, ackley(as_vector(study._storage.get_trial_params(trial._trial_id))))
+    return seconds
+
+
+def suggestions(method: str, trials: list[FrozenTrial], dim: int) -> dict[str, float]:
+    """The first suggestion reads the study and fits from cold, and is counted apart."""
+    study = _study(method, trials)
+    first, *later = (_suggest(study, dim) for _ in range(1 + N_TIMED[method]))
+    found = {"first": first, "mean": float(np.mean(later)), "slowest": max(later)}
+    if method == "default":
+        settings = study.sampler._settings
+        study.sampler._settings = replace(settings, schedule=lambda _: Turn(1, None, opens=True))
+        found["restart"] = float(np.mean([_suggest(study, dim) for _ in range(3)]))
+    return found
+
+
+def memory() -> dict[str, float]:
+    study = _study("default", history(*LARGEST))
+    first = _suggest(study, LARGEST[1])
+    study.sampler = _sampler("default")
+    tracemalloc.start()
+    for _ in range(40):
+        _suggest(study, LARGEST[1])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return {"first": first, "peak_bytes": peak}
+
+
+def queries(method: str, n: int) -> float:
+    """SQL statements for one trial of ten parameters."""
+    storage, statements = optuna.storages.RDBStorage("sqlite:///:memory:"), []
+    study = _study(method, history(n, 10), storage)
+    _suggest(study, 10)
+    sqlalchemy.event.listen(
+        storage.engine, "before_cursor_execute", lambda *_: statements.append(1)
+    )
+    for _ in range(5):
+        _suggest(study, 10)
+    return len(statements) / 5
+
+
+def wall_clock(method: str, threads: int) -> float:
+    torch.set_num_threads(threads)
+    with threadpool_limits(threads):
+        study = _study(method, history(300, 100))
+        _suggest(study, 100)
+        started = time.perf_counter()
+        for _ in range(N_TIMED[method]):
+            _suggest(study, 100)
+        return (time.perf_counter() - started) / N_TIMED[method]
+
+
+def measure(data_dir: Path) -> dict[str, Any]:
+    found: dict[str, Any] = {"studies": {}, "suggestions": {}}
+    for name in WHOLE_STUDIES:
+        found["studies"][name] = {
+            method: run_study(Case.parse(name), _sampler(method), 0, data_dir).sampler_seconds[-1]
+            for method in ("default", "random", "gp")
+        }
+        print(name, found["studies"][name], flush=True)
+    for n, dim in [SMALLEST, *BY_TRIALS, *BY_DIMENSION]:
+        trials = history(n, dim)
+        methods = [m for m in N_TIMED if m != "gp" or n * n * dim <= _GP_MAX_CELLS]
+        found["suggestions"][f"{n}x{dim}"] = {m: suggestions(m, trials, dim) for m in methods}
+        print(f"{n} trials, {dim} parameters", found["suggestions"][f"{n}x{dim}"], flush=True)
+    found["largest"] = memory()
+    found["queries"] = {m: {n: queries(m, n) for n in (20, 400)} for m in ("default", "random")}
+    found["threads"] = {
+        method: {threads: wall_clock(method, threads) for threads in (1, os.cpu_count() or 1)}
+        for method in ("default", "gp")
+    }
+    return found
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
+    parser.add_argument("--data-dir", type=Path, default=Path("benchmarks/data"))
+    data_dir = parser.parse_args().data_dir
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+    torch.set_num_threads(1)
+    with threadpool_limits(1):
+        SPEED_RESULTS.write_text(json.dumps(measure(data_dir), indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    main()
