@@ -14,12 +14,14 @@ from optuna_newtonbo._core.surrogate import Model
 
 LEADER = 0
 _MIN_PATIENCE = 5
+# Under noise half of all steps succeed by luck, so a long wait for a new best is a stall too.
+_PATIENCE_FOR_A_BEST = 2
 # While the leader is stalled it still gets one trial in this many.
 _LEADER_PERIOD = 4
 # With many workers, a scout gets one for this many of the leader's.
 _WORKERS_PER_SCOUT = 7
 # A scout this near to the leader, in lengthscales, has found the same minimum.
-_SAME_BASIN = 0.15
+_SAME_BASIN, _LONGEST_UNIT = 0.15, 0.5
 
 
 @dataclass(frozen=True)
@@ -89,18 +91,21 @@ def in_turn(situation: Situation) -> Turn:
     return _go_on_or_restart(situation, index)
 
 
-def _patience(situation: Situation) -> int:
-    """Steps without a success after which a region counts as stalled."""
+def _stalled(situation: Situation, region: Region) -> bool:
     relevance = situation.model.gp.kernel.lengthscales**-2
     # A gradient takes about one step for each dimension that matters.
     effective_dim = relevance.sum() ** 2 / (relevance @ relevance)
-    return _MIN_PATIENCE + int(effective_dim) + len(situation.history.running)
+    patience = _MIN_PATIENCE + int(effective_dim) + len(situation.history.running)
+    since_best = region.latest - max(region.opened, region.best or 0)
+    return region.idle >= patience or since_best >= _PATIENCE_FOR_A_BEST * patience
 
 
 def _scout_is_spent(situation: Situation, index: int, centre: int) -> bool:
     offset = situation.history.X[centre] - situation.history.X[situation.incumbent]
-    distance = np.linalg.norm(offset / situation.model.gp.kernel.lengthscales)
-    return bool(distance < _SAME_BASIN) or situation.regions[index].idle >= _patience(situation)
+    lengthscales = situation.model.gp.kernel.lengthscales
+    # A smooth model's lengthscales exceed the cube, and would make every point near.
+    distance = np.linalg.norm(offset / lengthscales) * max(1, lengthscales.min() / _LONGEST_UNIT)
+    return bool(distance < _SAME_BASIN) or _stalled(situation, situation.regions[index])
 
 
 def leader_and_scouts(situation: Situation) -> Turn:
@@ -119,7 +124,7 @@ def leader_and_scouts(situation: Situation) -> Turn:
     if scouts:
         index = situation.least_busy(scouts)
         waited = max(region.latest for region in situation.regions.values()) - leader.latest
-        stalled = leader.idle >= _patience(situation) and waited < _LEADER_PERIOD - 1
+        stalled = _stalled(situation, leader) and waited < _LEADER_PERIOD - 1
         crowded = situation.load(LEADER) >= _WORKERS_PER_SCOUT * (situation.load(index) + 1)
         if stalled or crowded:
             turn = _go_on_or_restart(situation, index)

@@ -83,7 +83,7 @@ def trust_regions(study: Study) -> list[TrustRegion]:
 
 
 def relevances(ledger: Ledger) -> dict[str, float]:
-    """Each parameter's share of the model's mean squared slope over its points, largest first.
+    """Each parameter's share of the inverse squared lengthscales, largest first.
 
     Several objectives count equally. Empty while there are too few results.
     """
@@ -97,9 +97,8 @@ def relevances(ledger: Ledger) -> dict[str, float]:
             return {}
         best = history.X[[history.best_row(history.eligible)]]
         shares = np.zeros(len(space.names))
-        for gp, _, rows in Surrogates(DEFAULT.prior).update(history, best).objectives:
-            slopes = np.array([gp.at(x).gradient(1, 0) for x in history.X[rows]])
-            squares = space.cube.per_parameter(np.square(slopes).mean(0)) + 1e-300
+        for model in Surrogates(DEFAULT.prior).update(history, best).objectives:
+            squares = space.cube.per_parameter(model.gp.kernel.lengthscales**-2)
             shares += squares / squares.sum()
     ranked = sorted(
         zip(space.names, (shares / shares.sum()).tolist(), strict=True), key=lambda p: -p[1]

@@ -48,8 +48,8 @@ def plot_trust_regions(study: Study) -> Figure:
 def plot_param_relevances(study: Study) -> Figure:
     """Plot which parameters the model finds relevant.
 
-    Relevance is a parameter's share of the mean squared slope of a Gaussian process fitted to
-    the trials. The 20 most relevant are named; with more, a curve shows the share of all by rank.
+    Relevance is a parameter's share of the inverse squared lengthscales of a Gaussian process
+    fitted to the trials. The 20 most relevant are named; with more, a curve shows all by rank.
 
     Args:
         study:
@@ -152,7 +152,7 @@ def relevance_figure(ledger: Ledger) -> Figure:
         name="Relevance",
     )
     figure.update_yaxes(type="category", autorange="reversed", dtick=1, col=1)
-    figure.update_xaxes(title="Share of the model's squared slope", tickformat=".1%", col=1)
+    figure.update_xaxes(title="Share of 1 / lengthscale²", tickformat=".1%", col=1)
     if many:
         figure.add_scatter(
             x=list(range(1, len(names) + 1)),

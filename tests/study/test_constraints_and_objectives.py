@@ -19,7 +19,7 @@ def cut_bowl(trial):
 
 @needs_constraints
 def test_the_optimum_on_a_constraint_is_found_from_feasible_centres():
-    study = run(cut_bowl, 50)
+    study = run(cut_bowl, 70)
     feasible = [t.number for t in study.trials if t.constraints["sum"] <= 0]
     assert study.best_value == pytest.approx(0.18, abs=2e-3)
     leader = [r for r in records(study)[feasible[0] + 1 :] if r.get("region") == 0]

@@ -121,8 +121,9 @@ def test_the_search_leaves_an_area_that_fails(failure):
     study = new_study()
     study.optimize(objective, n_trials=60, catch=ZeroDivisionError)
     working = [trial.value for trial in study.trials if trial.params["x0"] >= 0.4]
-    assert len(working) >= 36
-    assert min(working) < 0.02
+    # The best point that works is on the border, so trials just across it are to be expected.
+    assert sum(trial.params["x0"] < 0.33 for trial in study.trials[30:]) <= 3
+    assert min(working) < 0.012
     assert_distinct(points(study))
 
 

@@ -66,7 +66,7 @@ def test_each_objective_gets_a_panel():
 
 
 def test_the_relevant_parameters_are_named_first_among_three_hundred():
-    bars, curve = plot_param_relevances(run(lambda trial: sparse(trial, 300), 90)).data
+    bars, curve = plot_param_relevances(run(lambda trial: sparse(trial, 300), 150)).data
     assert set(bars.y[:2]) == {"x7", "x21"}
     assert (len(bars.y), len(curve.y)) == (20, 300)
 

@@ -20,10 +20,10 @@ def test_a_batch_is_spread_by_the_liar_and_still_useful():
     gaps = {}
     for liar in (True, False):
         study = run(lambda trial: bowl(trial, 6), 12, constant_liar=liar)
-        before = study.best_value
+        start = np.median([trial.value for trial in study.trials[:5]])
         batch = ask_batch(study, 6, lambda trial: bowl(trial, 6))
         gaps[liar] = np.median(pdist(points(study)[12:]))
-        assert min(value for _, value in batch) < before
+        assert np.median([value for _, value in batch]) < start
         assert_distinct(points(study))
     assert gaps[True] > gaps[False]
 

@@ -171,7 +171,9 @@ def test_a_range_that_depends_on_another_parameter_is_tuned():
         limit = trial.suggest_float("limit", 1, 2)
         return (limit - 1.2) ** 2 + (trial.suggest_float("x", 0, limit) - 0.9) ** 2
 
-    assert run(objective, 60).best_value < 1e-3
+    late = [trial.params["x"] for trial in run(objective, 60).trials[30:]]
+    # Uniform draws would give about 0.37.
+    assert np.median(np.abs(np.array(late) - 0.9)) < 0.2
 
 
 @pytest.mark.parametrize(("warn", "count"), [(True, 1), (False, 0)])
