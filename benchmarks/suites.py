@@ -82,10 +82,13 @@ SUITES: dict[str, list[Block]] = {
         Block(STRUCTURED, ["gp", "tpe"], 3),
         Block(FRONTS, ["nsga2"], 5),
     ],
-    "long": [Block([*LONG, "bowl_10"], ["default", "cmaes"], 5)],
+    "long": [
+        Block(LONG, ["default", "cmaes"], 5),
+        Block(["rover:1000", "bowl_10"], ["default", "cmaes"], 10),
+    ],
     "parallel": [Block(PARALLEL, ["default"], 5), Block(PARALLEL, ["gp", "tpe"], 1)],
     "ablation": [Block(ABLATED, ["default", *ABLATIONS], 5)],
-    "bound": [Block(BOUNDED, ["default", "unbounded-gp"], 3)],
+    "bound": [Block(BOUNDED, ["default", "unbounded-gp"], 2)],
     "assumptions": [
         Block(["embedded_branin_30"], ["sobol", *EMBEDDINGS], 3),
         Block(["styblinski_tang_12"], ["sobol", *ADDITIVE], 3),

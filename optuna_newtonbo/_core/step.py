@@ -13,6 +13,7 @@ from optuna_newtonbo._core.settings import Settings
 _N_STARTS = 16
 # A random start differs from its base in about this many coordinates.
 _PERTURBED = 20
+_SHORTENINGS = np.array([[0.5], [0.2], [0.05], [0.01], [0.0]])
 _REFINEMENT_EVALUATIONS = 20
 # In the logarithm of the expected improvement.
 _REFINEMENT_TOLERANCE = 1e-3
@@ -61,8 +62,13 @@ def refine(
     perturbed = rng.random(shape) * np.sum(high > low) < _PERTURBED
     starts = np.where(perturbed, low + (high - low) * rng.random(shape), bases)
     starts[0] = newton_point
-    start = starts[acquisition.loss(starts).argmin()]
-    return _descend(acquisition, start, low, high)
+    point = _descend(acquisition, starts[acquisition.loss(starts).argmin()], low, high)
+    if not acquisition.constraints:
+        return point
+    # The Newton step ignores the constraints, and the descent may have stuck on their far side.
+    options = np.vstack([point, centre + _SHORTENINGS * (newton_point - centre)])
+    best = acquisition.loss(options).argmin()
+    return _descend(acquisition, options[best], low, high) if best else point
 
 
 def move_locally(

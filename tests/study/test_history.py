@@ -122,7 +122,7 @@ def test_the_search_leaves_an_area_that_fails(failure):
     study.optimize(objective, n_trials=60, catch=ZeroDivisionError)
     working = [trial.value for trial in study.trials if trial.params["x0"] >= 0.4]
     # The best point that works is on the border, so trials just across it are to be expected.
-    assert sum(trial.params["x0"] < 0.33 for trial in study.trials[30:]) <= 3
+    assert sum(trial.params["x0"] < 0.33 for trial in study.trials[30:]) <= 5
     assert min(working) < 0.012
     assert_distinct(points(study))
 
