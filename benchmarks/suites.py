@@ -48,6 +48,7 @@ TUNED_ON = [
     *REAL,
     *(case for case in WIDE if case.endswith("_20")),
     "hartmann_6",
+    "noisy_hartmann_6",
     "hidden_hartmann_100",
     "kernel_ridge_31",
 ]

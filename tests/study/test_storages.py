@@ -14,6 +14,7 @@ import pytest
 import sqlalchemy
 from optuna.trial import TrialState
 
+from benchmarks import crashes
 from optuna_newtonbo import trust_regions
 from tests.helpers import (
     ROOT,
@@ -142,3 +143,11 @@ def test_the_number_of_queries_does_not_grow_with_the_study(sqlite):
     study = new_study(storage=storage)
     study.optimize(bowl, n_trials=40, callbacks=[lambda *_: counts.append(len(queries))])
     assert counts[39] - counts[29] == counts[19] - counts[9] > 0
+
+
+def test_killed_workers_lose_only_their_own_trials(postgresql):
+    found = crashes.run(postgresql, 4, 60, trials_between_kills=10)
+    assert [found[fault] for fault in crashes.FAULTS] == [0, 0, 0, 0]
+    assert found["left running"] <= found["kills"]
+    assert found["kills"] >= 4
+    assert found["complete"] >= 60

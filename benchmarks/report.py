@@ -1,0 +1,99 @@
+"""Write the tables and plots of the kept results into the docs and the README."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import re
+from pathlib import Path
+
+from benchmarks import figures, results, speed_tables, suites, tables
+from benchmarks.cases import Case
+from benchmarks.tables import Runs
+
+OPTUNA_PEERS = ["default", "gp", "tpe", "cmaes", "sobol"]
+ALL_PEERS = ["default", "gp", "turbo", "vanilla", "tpe", "cmaes", "sobol"]
+PUBLISHED = ["paper", "paper-random", "pes", "turbo", "vanilla"]
+STRUCTURED_PEERS = ["default", "gp", "tpe", "nsga2"]
+SHOWN = [*suites.SYNTHETIC_50, *suites.REAL]
+_BLOCK = re.compile(r"(<!-- table: ([\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def _summary(runs: Runs) -> str:
+    methods = ["default", "gp", "turbo", "cmaes", "tpe"]
+    rows = (
+        [
+            f"`{case}`",
+            *map(str, (Case.parse(case).problem.dim, Case.parse(case).trials)),
+            *(tables.number(runs.median(case, method)) for method in methods),
+        ]
+        for case in SHOWN
+    )
+    return tables.markdown(["problem", "parameters", "trials", *map(tables.label, methods)], rows)
+
+
+def quality_tables(runs: Runs) -> dict[str, str]:
+    everything = suites.HEADLINE + suites.WIDE
+    large = [case for case in suites.WIDE if Case.parse(case).problem.dim >= 20]
+    groups = {
+        "all problems": everything,
+        "the wider set": suites.WIDE,
+        "the wider set, D ≥ 20": large,
+        "problems not tuned on": [case for case in everything if case not in suites.TUNED_ON],
+    }
+    assumptions = suites.SUITES["assumptions"]
+    return {
+        "summary": _summary(runs),
+        "headline": tables.final_values(runs, suites.HEADLINE, ALL_PEERS),
+        "wide": tables.final_values(runs, suites.WIDE, OPTUNA_PEERS),
+        "ranks": tables.mean_ranks(runs, groups, OPTUNA_PEERS),
+        "catch-up": tables.trials_to_match(runs, groups, "gp"),
+        "published": tables.final_values(runs, SHOWN, PUBLISHED),
+        "long": tables.final_values(runs, [*suites.LONG, "bowl_10"], OPTUNA_PEERS),
+        "structured": tables.final_values(runs, suites.STRUCTURED, STRUCTURED_PEERS, paired=True),
+        "parallel": tables.kept_gains(runs, suites.PARALLEL[::3], ["default", "gp", "tpe"]),
+        "ablation": tables.ablation(runs, suites.ABLATED, suites.ABLATIONS),
+        "bounded": tables.bounded(runs, suites.BOUNDED, ["default", "unbounded-gp"]),
+        "assumptions": "\n\n".join(
+            tables.final_values(runs, block.cases, block.methods) for block in assumptions
+        ),
+        "control": tables.final_values(runs, suites.CONTROL, OPTUNA_PEERS),
+        "paper-protocol": tables.final_values(runs, suites.PAPER_CASES, suites.PAPER_METHODS),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.report", description=__doc__)
+    parser.add_argument("--results", type=Path, default=results.KEPT_RESULTS)
+    parser.add_argument("--root", type=Path, default=Path(__file__).parents[1])
+    args = parser.parse_args()
+    loaded, folder = results.load(args.results), args.root / "docs" / "figures"
+    if not loaded:
+        parser.error(f"{args.results} holds no results")
+    runs = Runs(loaded)
+    blocks = quality_tables(runs)
+    blocks["versions"] = "\n".join(sorted({f"- {curve.versions}" for curve in loaded.values()}))
+
+    everyone = [*ALL_PEERS, "paper"]
+    figures.convergence(
+        runs, ["ackley_50", "lasso_dna", "rover"], ALL_PEERS, folder / "summary.png"
+    )
+    figures.convergence(runs, suites.HEADLINE, everyone, folder / "by_trial.png")
+    figures.convergence(runs, suites.HEADLINE, everyone, folder / "by_time.png", by_time=True)
+    figures.convergence(runs, suites.WIDE, OPTUNA_PEERS, folder / "wide.png")
+    if (path := args.results / "speed.json").exists():
+        speed = json.loads(path.read_text())
+        figures.speed(speed, folder / "speed.png")
+        blocks["whole-studies"] = speed_tables.whole_studies(speed)
+        blocks["suggestions"] = speed_tables.suggestions(speed)
+        blocks["speed-ratios"] = speed_tables.ratios(speed)
+
+    def fill(match: re.Match[str]) -> str:
+        return f"{match[1]}\n{blocks[match[2]]}\n\n{match[3]}" if match[2] in blocks else match[0]
+
+    for page in [*args.root.glob("README.md"), *args.root.glob("docs/*.md")]:
+        page.write_text(_BLOCK.sub(fill, page.read_text(encoding="utf-8")), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,3 @@
+from optuna_newtonbo import NewtonBOSampler, PESSampler
+
+__all__ = ["NewtonBOSampler", "PESSampler"]

@@ -1,0 +1,79 @@
+import itertools
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from benchmarks import results, suites, tables
+from benchmarks.baselines.rducb import minimise_on_forest
+from benchmarks.cases import Case
+from benchmarks.methods import METHODS
+from benchmarks.problems.base import Outcome
+from benchmarks.results import Curve, RunKey
+from benchmarks.study import hypervolume, run_study, score
+from tests.helpers import python
+
+
+def test_the_smoke_suite_runs_resumes_survives_a_failure_and_reports(tmp_path):
+    common = ["-m", "benchmarks.run", "--results", tmp_path, "--data-dir", tmp_path, "--jobs", 1]
+    some = ["--cases", "rover", "branin_2:14", "--seeds", 1]
+    first = python(*common, *some, check=False)
+    assert first.returncode == 1
+    assert "rover_obstacles.csv is missing" in first.stdout
+    with (tmp_path / "default.jsonl").open("a") as file:
+        file.write('{"case":"cut short by a kill')
+
+    assert "1 of 4 runs are done already" in python(*common, "smoke").stdout
+    assert set(results.load(tmp_path)) == set(suites.expand(suites.SUITES["smoke"]))
+
+
+def test_the_report_fills_the_pages_and_draws(tmp_path):
+    for method, final in [("default", 1.0), ("gp", 2.0)]:
+        curve = Curve([(1, 10.0), (20, final)], list(range(1, 16)), 1.0, "some 1.0")
+        results.append(tmp_path, RunKey("ackley_50", method, 0), curve)
+    (tmp_path / "README.md").write_text("<!-- table: headline -->\nold\n<!-- end -->\n")
+    python("-m", "benchmarks.report", "--results", tmp_path, "--root", tmp_path)
+    assert "| 150 | **1.00** (1) | 2.00 (1) |" in (tmp_path / "README.md").read_text()
+    assert (tmp_path / "docs" / "figures" / "by_time.png").stat().st_size > 5000
+
+
+def test_methods_are_compared_on_the_seeds_that_they_share():
+    finals = {("default", 0): 5, ("default", 1): 0, ("default", 2): 0, ("gp", 0): 4}
+    runs = tables.Runs({RunKey("rover", *key): Curve([(1, v)]) for key, v in finals.items()})
+    assert "| 2.00 | 1.00 | 0 of 1 |" in tables.mean_ranks(runs, {"": ["rover"]}, ["default", "gp"])
+
+
+def test_every_suite_names_real_cases_and_methods():
+    for key in suites.expand([block for suite in suites.SUITES.values() for block in suite]):
+        assert Case.parse(key.case).trials > 0
+        assert key.method in METHODS
+
+
+def test_a_score_ignores_failures_infeasible_points_and_luck():
+    outcomes = [Outcome(()), Outcome((-9,), (0.1,)), Outcome((1,), noise_free=3), Outcome((2,))]
+    assert score(outcomes[:2], None) == np.inf
+    assert score(outcomes, None) == 3
+    assert hypervolume([(1, 2), (2, 1), (2, 2), (0, 9)], (3, 3)) == 3
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("method", [m for m in tables.LABELS if not m.startswith("paper")])
+def test_every_method_starts_at_the_midpoint_and_takes_batches(method):
+    case = Case.parse("styblinski_tang_12:24:w2" if method != "gp" else "branin_2:12")
+    curve = run_study(case, METHODS[method](case, 0), 0, Path())
+    at_midpoint = 12 * 39.1661657 if method != "gp" else 23.732077
+    assert curve.by_trial(case.trials)[1] <= at_midpoint * 1.00001
+    assert len(curve.sampler_seconds) == -(-case.trials // 10)
+
+
+def test_message_passing_finds_the_minimum_on_a_forest():
+    rng = np.random.default_rng(0)
+    costs = rng.random((6, 3))
+    edges = {edge: rng.random((3, 3)) for edge in [(1, 2), (0, 1), (3, 1), (4, 3)]}
+
+    def total(choice):
+        pairs = sum(table[choice[a], choice[b]] for (a, b), table in edges.items())
+        return pairs + costs[range(6), choice].sum()
+
+    best = min(itertools.product(range(3), repeat=6), key=total)
+    assert tuple(minimise_on_forest(costs, edges)) == best

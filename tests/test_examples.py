@@ -1,0 +1,89 @@
+import bz2
+import gzip
+import re
+import runpy
+import sys
+
+import numpy as np
+import optuna
+import pytest
+
+from tests.helpers import ROOT, python
+
+EXAMPLES = ROOT / "examples"
+ROWS = "".join(f"{i % 7} 1:{i % 7} 3:{i * i % 5}.5\n" for i in range(40))
+
+
+@pytest.fixture
+def lasso(monkeypatch, tmp_path, capsys):
+    def run(*arguments):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", ["weighted_lasso.py", *map(str, arguments)])
+        runpy.run_path(str(EXAMPLES / "weighted_lasso.py"), run_name="__main__")
+        return capsys.readouterr().out
+
+    return run
+
+
+def test_the_lasso_example_compares_three_methods_and_plots(lasso, tmp_path):
+    output = lasso("--trials", 25)
+    errors = dict(re.findall(r"^(\w+) +([\d.]+) +[\d.]+$", output, re.MULTILINE))
+    assert output.startswith("64 penalties")
+    assert list(errors) == ["LassoCV", "NewtonBOSampler", "TPESampler"]
+    assert all(2000 < float(error) < 4000 for error in errors.values())
+    assert (tmp_path / "weighted_lasso.png").stat().st_size > 5000
+
+
+def test_the_lasso_example_resumes_from_its_storage(lasso, tmp_path):
+    (tmp_path / "rows").write_text(ROWS)
+    url = f"sqlite:///{tmp_path}/lasso.db"
+    for n_trials in (4, 6):
+        output = lasso("--data", "rows", "--trials", n_trials, "--storage", url)
+    assert f"optuna-dashboard {url}" in output
+    assert [summary.n_trials for summary in optuna.get_all_study_summaries(url)] == [6, 6]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        gzip.compress(ROWS.encode()),
+        bz2.compress(ROWS.encode()),
+        ROWS.encode("utf-8-sig"),
+        ROWS.encode("utf-16"),
+        ROWS.replace("\n", "\r").encode(),
+    ],
+    ids=["gzip", "bzip2", "byte-order mark", "utf-16", "carriage returns"],
+)
+def test_libsvm_files_are_read_however_they_were_saved(content, tmp_path):
+    (tmp_path / "rows").write_bytes(content)
+    X, y = runpy.run_path(str(EXAMPLES / "weighted_lasso.py"))["read_libsvm"](tmp_path / "rows")
+    assert X[3].tolist() == [3, 0, 4.5]
+    assert np.array_equal(y, np.arange(40) % 7)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [None, b"", b"a,b\n1,2\n", gzip.compress(ROWS.encode())[:30], ROWS.encode() + b"1 1:nan\n"],
+    ids=["missing", "empty", "csv", "cut short", "nan"],
+)
+def test_a_bad_data_file_gets_one_line(content, lasso, tmp_path):
+    if content is not None:
+        (tmp_path / "rows").write_bytes(content)
+    with pytest.raises(SystemExit, match=r"\ACannot read rows as LIBSVM data.*: .+\Z"):
+        lasso("--data", "rows")
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "limit"),
+    [
+        ("quickstart", [], 2.0),
+        ("mixed_with_pruning", [], 0.2),
+        ("parallel_workers", ["--workers", 2, "--trials", 20], 55),
+        ("dask_cluster", ["--workers", 2, "--trials", 50], 45),
+    ],
+)
+def test_an_example_runs_and_improves(name, arguments, limit, tmp_path):
+    if name == "dask_cluster":
+        pytest.importorskip("distributed", reason="needs the extra `dask`")
+    output = python(EXAMPLES / f"{name}.py", *arguments, cwd=tmp_path).stdout
+    assert float(re.search(r"(?:to|value|loss) ([\d.e-]+)", output)[1]) < limit
