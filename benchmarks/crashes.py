@@ -20,6 +20,7 @@ from benchmarks.problems.base import as_vector, unit_cube
 from benchmarks.problems.synthetic import ackley
 from optuna_newtonbo import NewtonBOSampler
 from optuna_newtonbo._study import record
+from optuna_newtonbo._study.ledger import read_study
 
 SPACE = unit_cube(10)
 
@@ -39,9 +40,8 @@ def work(url: str, name: str, folder: Path) -> None:
     (folder / f"{own}.idle").touch()
     while not (folder / "report").exists():
         time.sleep(0.05)
-    (folder / f"{own}.regions").write_text(
-        repr(sorted(sampler._read(study).ledger.regions().items()))
-    )
+    with sampler._view(study) as view:
+        (folder / f"{own}.regions").write_text(repr(sorted(view.ledger.regions().items())))
 
 
 def run(url: str, n_workers: int, n_trials: int, trials_between_kills: int) -> dict[str, float]:
@@ -78,7 +78,7 @@ def run(url: str, n_workers: int, n_trials: int, trials_between_kills: int) -> d
         told = {int(path.stem) for path in folder.glob("*.told")}
         views = {path.read_text() for path in folder.glob("*.regions")}
 
-    views.add(repr(sorted(NewtonBOSampler()._read(study).ledger.regions().items())))
+    views.add(repr(sorted(read_study(study).regions().items())))
     trials = study.get_trials(deepcopy=False)
     complete = {trial.number for trial in trials if trial.state == TrialState.COMPLETE}
     points = [[t.params[key] for key in SPACE] for t in trials if len(t.params) == len(SPACE)]

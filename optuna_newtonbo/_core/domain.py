@@ -40,7 +40,7 @@ class Domain:
         if self.free.all() and not self.conditions:
             return X
         # An unused parameter goes where the history has it, so that it promises nothing new.
-        given = self.cube.encode(self.fixed[None])
+        given = np.clip(self.cube.encode(self.fixed[None]), -1, 2)
         X = np.where(self.free, X, given)
         return np.where(unused_columns(self.conditions, X), given, X)
 

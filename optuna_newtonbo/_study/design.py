@@ -1,13 +1,38 @@
-"""The start design: a Latin hypercube that needs to know only one parameter at a time."""
+"""The start design: the midpoint, then a Latin hypercube built one parameter at a time."""
 
 from __future__ import annotations
 
 import zlib
-from collections.abc import Sequence
 
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.search import Request
+from optuna_newtonbo._study import storage
+from optuna_newtonbo._study.ledger import Ledger
+from optuna_newtonbo._study.space import Space
+
+_MIN_SIZE = 2
+# A trial this near to the midpoint in every ordered parameter stands in for it.
+_NEAR_MIDPOINT = 0.1
+
+
+def midpoint(space: Space) -> Array:
+    """With the first choice of each category."""
+    quantiles = np.zeros((1, len(space.names)))
+    quantiles[:, : space.cube.n_ordered] = 0.5
+    return space.cube.from_quantiles(quantiles)[0]
+
+
+def midpoint_is_due(ledger: Ledger, request: Request) -> bool:
+    """True for the first trial that the sampler chooses, unless the midpoint is known."""
+    known = np.vstack([request.history.X, request.history.running])
+    offsets = np.abs(known[:, : request.domain.cube.n_ordered] - 0.5)
+    return not (offsets < _NEAR_MIDPOINT).all(1).any() and all(
+        trial.number not in ledger.records
+        and (trial.state.is_finished() or storage.enqueued_params(trial))
+        for trial in ledger.trials[: request.number]
+    )
 
 
 def _mix(keys: np.typing.NDArray[np.uint64]) -> np.typing.NDArray[np.uint64]:
@@ -17,17 +42,18 @@ def _mix(keys: np.typing.NDArray[np.uint64]) -> np.typing.NDArray[np.uint64]:
     return keys ^ (keys >> np.uint64(31))
 
 
-def latin_hypercube_row(names: Sequence[str], number: int, size: int, seed: int) -> Array:
-    """Quantiles for trial ``number``. Each block of ``size`` trials is one hypercube.
+def latin_hypercube_point(space: Space, number: int, size: int, seed: int) -> Array:
+    """The point of trial ``number``. Each block of ``size`` trials is one hypercube.
 
     It depends on nothing else, so workers share the design without a word between them.
     """
+    size = max(size, _MIN_SIZE)
     block, position = divmod(number, size)
     salt = np.random.SeedSequence([seed, block]).generate_state(1, np.uint64)[0]
     keys = _mix(
-        np.array([zlib.crc32(name.encode()) for name in names], np.uint64) ^ np.uint64(salt)
+        np.array([zlib.crc32(name.encode()) for name in space.names], np.uint64) ^ np.uint64(salt)
     )
     draws = _mix(keys[:, None] ^ _mix(np.arange(size, dtype=np.uint64)))
     stratum = (draws < draws[:, [position]]).sum(1)
     within = (_mix(draws[:, position]) >> np.uint64(32)) / 2.0**32
-    return (stratum + within) / size
+    return space.cube.from_quantiles((stratum + within)[None] / size)[0]

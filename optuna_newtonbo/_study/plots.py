@@ -135,7 +135,8 @@ def regions_figure(ledger: Ledger, metric_names: list[str] | None) -> Figure:
         figure.update_yaxes(title=title, type="log" if wide else "linear", row=row + 1)
     figure.update_yaxes(title="Radius", type="log", dtick=1, row=n_objectives + 1)
     figure.update_xaxes(title="Trial", row=n_objectives + 1)
-    return figure.update_layout(title="Trust Regions", template="plotly_white")
+    legend = {"orientation": "h", "y": 1.0, "yanchor": "bottom"}
+    return figure.update_layout(title="Trust Regions", template="plotly_white", legend=legend)
 
 
 def relevance_figure(ledger: Ledger) -> Figure:
@@ -165,7 +166,7 @@ def relevance_figure(ledger: Ledger) -> Figure:
             col=2,
         )
         figure.update_xaxes(title=f"All {len(names)} parameters, by rank", col=2)
-        figure.update_yaxes(type="log", exponentformat="power", col=2)
+        figure.update_yaxes(type="log", exponentformat="power", dtick=1, col=2)
     return figure.update_layout(
         title="Parameter Relevances", template="plotly_white", showlegend=False
     )

@@ -6,12 +6,23 @@ from collections.abc import Mapping
 from typing import Any
 
 from optuna import Study
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState, create_trial
 
 
 def all_trials(study: Study) -> list[FrozenTrial]:
     """By number. ``study.get_trials`` would show only one bracket under ``HyperbandPruner``."""
-    return study._storage.get_all_trials(study._study_id, deepcopy=False)
+    trials = study._storage.get_all_trials(study._study_id, deepcopy=False)
+    if not trials or trials[-1].number == len(trials) - 1:
+        return trials
+    # A cache that threads share can lag behind other workers, and users delete rows by hand.
+    by_number = {trial.number: trial for trial in trials}
+    return [by_number.get(number) or _gap(number) for number in range(max(by_number) + 1)]
+
+
+def _gap(number: int) -> FrozenTrial:
+    trial = create_trial(state=TrialState.WAITING)
+    trial.number = number
+    return trial
 
 
 def set_system_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:

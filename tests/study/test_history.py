@@ -55,8 +55,10 @@ def test_an_enqueued_best_out_of_range_does_not_break_the_region(outside):
     study = new_study()
     study.enqueue_trial(GOOD | {"x0": outside})
     study.optimize(objective, n_trials=50)
+    study.enqueue_trial({"x0": outside})
+    study.optimize(objective, n_trials=2)
     assert "fallback" not in kinds(study)
-    assert min(trial.value for trial in study.trials[1:]) < 0.02
+    assert min(trial.value for trial in study.trials[1:50]) < 0.02
 
 
 def test_trials_of_another_sampler_count_as_the_start_design():

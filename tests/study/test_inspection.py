@@ -22,7 +22,7 @@ from tests.helpers import bowl, kinds, new_study, records, run
 
 def sparse(trial, dim=30):
     x = [trial.suggest_float(f"x{i}", 0, 1) for i in range(dim)]
-    return 3 * (x[7] - 0.2) ** 2 + 2 * (x[21] - 0.8) ** 2 + 1e-3 * math.sin(sum(x))
+    return 3 * (x[7] - 0.2) ** 2 + 2 * (x[21] - 0.8) ** 2 + 1e-4 * (1 + math.sin(sum(x)))
 
 
 def test_regions_are_read_from_a_loaded_study_in_the_users_terms():
@@ -123,7 +123,7 @@ def page():
         pytest.skip("no chromium on PATH")
     with playwright.sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=chromium, args=["--disable-quic"])
-        page = browser.new_page(viewport={"width": 1400, "height": 1500})
+        page = browser.new_page(viewport={"width": 1400, "height": 1800})
         page.route(lambda url: "//127.0.0.1:" not in url, lambda route: route.abort())
         yield page
         browser.close()
@@ -142,7 +142,7 @@ def test_the_real_dashboard_draws_our_figures(page, tmp_path):
     url, callback = f"sqlite:///{tmp_path}/study.db", DashboardCallback(min_interval=1000)
     memory = optuna.storages.InMemoryStorage()
     study = new_study(storage=memory, name="two of thirty parameters matter")
-    study.optimize(sparse, n_trials=80, callbacks=[callback])
+    study.optimize(sparse, n_trials=130, callbacks=[callback])
     optuna.copy_study(from_study_name=study.study_name, from_storage=memory, to_storage=url)
     callback.refresh(optuna.load_study(study_name=None, storage=url))
     with socket.create_server(("127.0.0.1", 0)) as free:
@@ -158,7 +158,7 @@ def test_the_real_dashboard_draws_our_figures(page, tmp_path):
             relevances.locator(".barlayer .point").first.wait_for(state="attached")
             regions.locator(".scatterlayer .point").first.wait_for(state="attached")
             n_restarts = kinds(study).count("restart")
-            assert regions.locator(".scatterlayer .point").count() == 80 + n_restarts
+            assert regions.locator(".scatterlayer .point").count() == 130 + n_restarts
             assert relevances.locator(".barlayer .point").count() == 20
             page.screenshot(path=os.environ.get("NEWTONBO_SCREENSHOT", tmp_path / "page.png"))
             page.goto(f"http://127.0.0.1:{port}/dashboard/studies/1/trials?numbers=79")

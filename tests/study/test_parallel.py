@@ -8,6 +8,7 @@ from scipy.spatial.distance import pdist
 
 from optuna_newtonbo import NewtonBOSampler, trust_regions
 from optuna_newtonbo._study import storage
+from optuna_newtonbo._study.ledger import read_study
 from tests.helpers import assert_distinct, bowl, kinds, new_study, points, records, run
 
 
@@ -99,8 +100,24 @@ def test_results_out_of_order_give_the_regions_that_a_new_reader_finds():
     for _ in range(90):
         running += ask_batch(study, 10 - len(running))
         study.tell(*running.pop(rng.integers(len(running))))
-    ledger = study.sampler._read(study).ledger
-    assert ledger.regions() == NewtonBOSampler()._read(study).ledger.regions()
+    with study.sampler._view(study) as view:
+        ledger = view.ledger
+    assert ledger.regions() == read_study(study).regions()
     assert sorted(trial.number for trial in ledger.finished) == sorted(ledger.replay.results)
     assert len(ledger.finished) == 90
     assert trust_regions(study)[0].best_value < 1e-2
+
+
+def test_a_trial_that_the_storage_shows_late_is_counted_once(monkeypatch):
+    study = run(bowl, 12)
+    study.sampler, every_trial = NewtonBOSampler(seed=0), study._storage.get_all_trials
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            study._storage,
+            "get_all_trials",
+            lambda *args, **options: [t for t in every_trial(*args, **options) if t.number != 7],
+        )
+        study.optimize(bowl, n_trials=2)
+    with study.sampler._view(study) as view:
+        assert sorted(trial.number for trial in view.ledger.finished) == list(range(14))
+        assert view.ledger.regions() == read_study(study).regions()
