@@ -89,7 +89,7 @@ SUITES: dict[str, list[Block]] = {
     ],
     "parallel": [Block(PARALLEL, ["default"], 5), Block(PARALLEL, ["gp", "tpe"], 1)],
     "ablation": [Block(ABLATED, ["default", *ABLATIONS], 5)],
-    "bound": [Block(BOUNDED, ["default", "unbounded-gp"], 2)],
+    "bound": [Block(BOUNDED, ["default", "unbounded-gp"], 1)],
     "assumptions": [
         Block(["embedded_branin_30"], ["sobol", *EMBEDDINGS], 3),
         Block(["styblinski_tang_12"], ["sobol", *ADDITIVE], 3),

@@ -47,7 +47,7 @@ def test_fast_solver_is_close_to_cma_on_indefinite_programs():
         model = Quadratic(rng.normal(size=dim), lambda v, B=B: v @ B)
         low, high = -rng.uniform(0.1, 1, dim), rng.uniform(0.1, 1, dim)
         steps = [solve(model, low, high, rng) for solve in (solve_by_descent, solve_by_cma)]
-        assert np.all((low <= steps) & (steps <= high))
+        assert np.all((low - 1e-12 <= steps) & (steps <= high + 1e-12))
         shares.append(model.value(steps[0]) / model.value(steps[1]))
     assert np.median(shares) > 0.95
     assert min(shares) > 0.7

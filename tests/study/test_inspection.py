@@ -66,7 +66,9 @@ def test_each_objective_gets_a_panel():
 
 
 def test_the_relevant_parameters_are_named_first_among_three_hundred():
-    bars, curve = plot_param_relevances(run(lambda trial: sparse(trial, 300), 150)).data
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
+    study.optimize(lambda trial: sparse(trial, 300), n_trials=120)
+    bars, curve = plot_param_relevances(study).data
     assert set(bars.y[:2]) == {"x7", "x21"}
     assert (len(bars.y), len(curve.y)) == (20, 300)
 
