@@ -53,6 +53,7 @@ def quality_tables(runs: Runs) -> dict[str, str]:
         "structured": tables.final_values(runs, suites.STRUCTURED, STRUCTURED_PEERS, paired=True),
         "parallel": tables.kept_gains(runs, suites.PARALLEL[::3], ["default", "gp", "tpe"]),
         "ablation": tables.ablation(runs, suites.ABLATED, suites.ABLATIONS),
+        "tails": tables.tails(runs, suites.RARE_EVENTS),
         "bounded": tables.bounded(runs, suites.BOUNDED, ["default", "unbounded-gp"]),
         "assumptions": "\n\n".join(
             tables.final_values(runs, block.cases, block.methods) for block in assumptions

@@ -61,6 +61,12 @@ ABLATED = [
 ]
 ABLATIONS = [name for name in CHANGES if name != "unbounded-gp"]
 BOUNDED = ["bbob_rosenbrock_20:2000", "bbob_rastrigin_20:2000"]
+# Parts that guard against rare events need more seeds. The budgets keep these runs apart.
+RARE_EVENTS = [
+    Block(["ackley_50:150"], ["default", "no-side-jitter"], 20),
+    Block(["hartmann_6:150"], ["default", "no-restarts", "random-restarts"], 20),
+    Block(["noisy_bowl_20:120"], ["default", "no-denoising"], 20),
+]
 EMBEDDINGS, ADDITIVE = ["rembo", "alebo", "sir", "ksir"], ["add-gp", "rducb"]
 PAPER_METHODS = ["default", "paper", "turbo", "vanilla", "cmaes", "sobol", "gibo"]
 PAPER_METHODS += EMBEDDINGS + ADDITIVE
@@ -88,7 +94,7 @@ SUITES: dict[str, list[Block]] = {
         Block(["rover:1000", "bowl_10"], ["default", "cmaes"], 10),
     ],
     "parallel": [Block(PARALLEL, ["default"], 5), Block(PARALLEL, ["gp", "tpe"], 1)],
-    "ablation": [Block(ABLATED, ["default", *ABLATIONS], 5)],
+    "ablation": [Block(ABLATED, ["default", *ABLATIONS], 5), *RARE_EVENTS],
     "bound": [Block(BOUNDED, ["default", "unbounded-gp"], 1)],
     "assumptions": [
         Block(["embedded_branin_30"], ["sobol", *EMBEDDINGS], 3),
