@@ -28,6 +28,8 @@ CHANGES: dict[str, dict[str, Any]] = {
     "five-equal-regions": {"schedule": in_turn, "n_regions": 5},
     "no-restarts": {"n_regions": 1},
     "random-restarts": {},
+    "short-start": {"n_startup_trials": 5},
+    "short-start-no-jitter": {"n_startup_trials": 5, "side_jitter": 0.0},
     "unbounded-gp": {"prior": replace(_PRIOR, max_points=10**6, points_per_column=10**6)},
 }
 

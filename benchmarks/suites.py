@@ -59,12 +59,14 @@ ABLATED = [
     "bbob_gallagher_10",
     *(f"bbob_{name}_20" for name in ("ellipsoid", "rosenbrock", "ridge")),
 ]
-ABLATIONS = [name for name in CHANGES if name != "unbounded-gp"]
+SHORT_START = ["short-start", "short-start-no-jitter"]
+ABLATIONS = [name for name in CHANGES if name not in ("unbounded-gp", *SHORT_START)]
 BOUNDED = ["bbob_rosenbrock_20:2000", "bbob_rastrigin_20:2000"]
 # Parts that guard against rare events need more seeds. The budgets keep these runs apart.
 RARE_EVENTS = [
-    Block(["ackley_50:150"], ["default", "no-side-jitter"], 20),
+    Block(["ackley_50:150"], ["default", "no-side-jitter", *SHORT_START], 20),
     Block(["hartmann_6:150"], ["default", "no-restarts", "random-restarts"], 20),
+    Block(["hartmann_6:250"], ["default", "no-restarts", "random-restarts"], 20),
     Block(["noisy_bowl_20:120"], ["default", "no-denoising"], 20),
 ]
 EMBEDDINGS, ADDITIVE = ["rembo", "alebo", "sir", "ksir"], ["add-gp", "rducb"]
