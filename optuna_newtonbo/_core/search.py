@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -10,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from optuna_newtonbo._core.acquisition import Acquisition, Bound
+from optuna_newtonbo._core.aim import Aim, aim_at_gap, aim_below, finite, success_target
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.beliefs import Beliefs, Surrogates, with_unobserved
 from optuna_newtonbo._core.domain import Domain
 from optuna_newtonbo._core.history import History
-from optuna_newtonbo._core.pareto import choose_gap
 from optuna_newtonbo._core.pes import maximise_pes
 from optuna_newtonbo._core.quadratic import draw_lambda
-from optuna_newtonbo._core.regions import Forecast, Kind, Merit, Placement, Region
+from optuna_newtonbo._core.regions import Forecast, Kind, Placement, Region
 from optuna_newtonbo._core.schedules import Situation, Turn, along_the_front
 from optuna_newtonbo._core.settings import Settings
 from optuna_newtonbo._core.step import confine, move_locally, refine, refine_floats, trust_box
@@ -46,12 +45,6 @@ class Request:
     rng: np.random.Generator
 
 
-class _Aim(NamedTuple):
-    centre: int
-    # One for each objective, on its model's scale.
-    thresholds: list[float]
-
-
 def propose(request: Request, settings: Settings, restart: Callable[[], Array] | None) -> Proposal:
     """``restart`` replaces PES as the source of new centres."""
     history = request.history
@@ -65,9 +58,9 @@ def propose(request: Request, settings: Settings, restart: Callable[[], Array] |
 
     if turn.centre is not None:
         if several and len(history.front):
-            aim = _aim_at_gap(request, beliefs, turn.region, n_regions)
+            aim = aim_at_gap(history, beliefs.objectives, turn.region, n_regions, request.rng)
         else:
-            aim = _aim_below(history, beliefs, turn.centre, settings.denoise)
+            aim = aim_below(history, beliefs.objectives, turn.centre, settings.denoise)
         if (step := _newton_step(request, settings, beliefs, turn, aim)) is not None:
             return step
 
@@ -90,27 +83,8 @@ def _incumbent(history: History, model: Model, denoise: bool) -> int:
     return history.best_row(history.eligible)
 
 
-def _aim_below(history: History, beliefs: Beliefs, centre: int, denoise: bool) -> _Aim:
-    thresholds = []
-    for (gp, warp, rows), y in zip(beliefs.objectives, history.Y[centre, :, None], strict=True):
-        fitted = gp.fitted_values[rows == centre]
-        thresholds.append(float((fitted if denoise and len(fitted) else warp(y))[0]))
-    return _Aim(centre, thresholds)
-
-
-def _aim_at_gap(request: Request, beliefs: Beliefs, sector: int, n_sectors: int) -> _Aim:
-    history, models = request.history, beliefs.objectives
-    front = np.column_stack(
-        [m.warp(y) for m, y in zip(models, history.Y[history.front].T, strict=True)]
-    )
-    worst = np.maximum([model.gp.y.max() for model in models], front.max(0))
-    ceiling = worst + 0.1 * (worst - front.min(0))
-    member, corner = choose_gap(front, ceiling, sector, n_sectors, request.rng)
-    return _Aim(int(history.front[member]), corner.tolist())
-
-
 def _acquisition(
-    request: Request, settings: Settings, beliefs: Beliefs, turn: Turn, aim: _Aim
+    request: Request, settings: Settings, beliefs: Beliefs, turn: Turn, aim: Aim
 ) -> Acquisition:
     history = request.history
     running = history.running if settings.constant_liar else history.running[:0]
@@ -130,7 +104,7 @@ def _acquisition(
 
 
 def _newton_step(
-    request: Request, settings: Settings, beliefs: Beliefs, turn: Turn, aim: _Aim
+    request: Request, settings: Settings, beliefs: Beliefs, turn: Turn, aim: Aim
 ) -> Proposal | None:
     """None if the region's gradient has vanished."""
     history, domain, rng = request.history, request.domain, request.rng
@@ -157,28 +131,14 @@ def _newton_step(
         point = move_locally(acquisition, domain, point, rng)
         point = refine_floats(acquisition, domain, point, *box) if refined else point
 
-    target = Merit(float(history.violations[aim.centre]), _targets(settings, beliefs, aim))
+    target = success_target(history, beliefs.objectives, aim, settings)
     number = int(history.numbers[aim.centre])
     placement = Placement(turn.region, region.opened, region.radius, settings.rule, number, target)
     if settings.ratio_rule and plain:
         expected = model.warp.invert(aim.thresholds[0] + float(quadratic.value(point - centre)))
-        forecast = Forecast(_finite(target.values[0] - expected), gradient_norm)
+        forecast = Forecast(finite(target.values[0] - expected), gradient_norm)
         placement = replace(placement, forecast=forecast)
     return Proposal("step", point, placement)
-
-
-def _targets(settings: Settings, beliefs: Beliefs, aim: _Aim) -> tuple[float, ...]:
-    """The values that a success must be below, in the objectives' own units."""
-    targets = []
-    for (gp, warp, _), threshold in zip(beliefs.objectives, aim.thresholds, strict=True):
-        spread = -warp.shift + 1 - gp.y.min() if settings.margin_of_spread else 0.0
-        value = _finite(warp.invert(threshold - settings.margin_of_spread * spread))
-        targets.append(_finite(value - settings.margin_of_best * abs(value)))
-    return tuple(targets)
-
-
-def _finite(value: float) -> float:
-    return float(min(max(value, -sys.float_info.max), sys.float_info.max))
 
 
 def _pes_restart(request: Request, settings: Settings, beliefs: Beliefs, incumbent: int) -> Array:
