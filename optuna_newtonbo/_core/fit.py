@@ -16,6 +16,8 @@ from optuna_newtonbo._core.warp import Warp
 
 # The longest step in the logarithm of a lengthscale, and of a weight.
 _MAX_LENGTHSCALE_STEP, _MAX_WEIGHT_STEP = 1.0, 3.0
+# With shorter ones, rounding in the squared distances outgrows the jitter and K is indefinite.
+_MIN_LENGTHSCALE = 2e-3
 _DAMPING = 0.1
 _STEP_FRACTIONS = (1.0, 0.3, 0.1)
 # A learned tie stays in this range, and its prior counts as this many lengthscales.
@@ -156,6 +158,8 @@ def fit(prior: Prior, X: Array, y: Array, start: Hyperparameters, n_steps: int) 
 
         for fraction in _STEP_FRACTIONS:
             moved = logs + fraction * step
+            shortest = math.log(_MIN_LENGTHSCALE / math.sqrt(dim)) - moved[-1]
+            moved[:dim] = np.maximum(moved[:dim], shortest)
             candidate = _likelihood(prior, moved, X, origin)
             moved_loss = float(candidate.loss(warped)) + _prior_terms(prior, moved, tie)[0]
             if moved_loss < loss:

@@ -1,8 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from optuna_newtonbo._core.beliefs import with_unobserved
-from optuna_newtonbo._core.fit import _newton_step
+from optuna_newtonbo._core.fit import Hyperparameters, _newton_step, fit
 from optuna_newtonbo._core.settings import DEFAULT, PAPER
 from optuna_newtonbo._core.surrogate import Surrogate, choose_rows
 from optuna_newtonbo._core.warp import Warp
@@ -20,6 +22,16 @@ def follow(function, n, dim, prior=DEFAULT.prior):
 def test_three_relevant_dimensions_are_found_among_forty(prior):
     model = follow(lambda X: np.sin(4 * X[:, :3]).sum(1), 90, 40, prior)
     assert set(model.gp.kernel.lengthscales.argsort()[:3]) == {0, 1, 2}
+
+
+def test_a_lengthscale_stops_at_its_floor():
+    X = np.random.default_rng(0).random((60, 2)) * [0.02, 1]
+    prior = replace(DEFAULT.prior, trend=None)
+    start = Hyperparameters.initial(prior, 2)
+    start.logs[0] = -5.5
+    gp = fit(prior, X, np.sin(1500 * X[:, 0]), start, n_steps=10).gp
+    # Free, it would end at 0.0016.
+    assert 1.99e-3 < gp.kernel.lengthscales[0] < 0.02
 
 
 def test_noise_is_learned():
