@@ -66,13 +66,15 @@ class Surrogates:
             self._follow(("objective", i), self._prior).update(X, y, centres)
             for i, y in enumerate(np.where(failed, np.nan, history.Y.T))
         ]
+        # A bound must be found exactly, so its roughness is never taken for noise.
+        fine = replace(self._prior, coarse=None)
         bounded = [
-            self._follow(("constraint", i), self._prior).update(X, _finite(y), centres)
+            self._follow(("constraint", i), fine).update(X, _finite(y), centres)
             for i, y in enumerate(history.constraints.T)
             if (y > 0).any()
         ]
         if failed.any():
-            prior = replace(self._prior, noise=_FAILURE_NOISE, trend=None)
+            prior = replace(fine, noise=_FAILURE_NOISE, trend=None)
             bounded.append(
                 self._follow(("failure", 0), prior).update(
                     X, failed.astype(float) - _TOLERATED_RISK, centres

@@ -50,6 +50,8 @@ class Prior:
     # The GP's size is bounded in all, and beyond its first points also for each column.
     max_points: int = 1000
     points_per_column: int = 1000
+    # Takes this prior's place while the objective looks rugged.
+    coarse: Prior | None = None
 
     def normals(self) -> tuple[Array, Array]:
         """Means and spreads of all variables but the deviations."""
@@ -70,6 +72,7 @@ class Hyperparameters:
 
 
 class Fit(NamedTuple):
+    prior: Prior
     gp: GaussianProcess
     warp: Warp
     hyperparameters: Hyperparameters
@@ -168,4 +171,5 @@ def fit(prior: Prior, X: Array, y: Array, start: Hyperparameters, n_steps: int) 
         if prior.adaptive:
             squares = float(precisions[:dim] @ logs[:dim] ** 2)
             tie = _next_tie(prior, tie, squares, float(determined[:dim].sum()))
-    return Fit(likelihood.posterior(warped), warp, Hyperparameters(logs, tie), loss + warp_cost)
+    loss += warp_cost + len(y) * math.log(warp.half_unit)
+    return Fit(prior, likelihood.posterior(warped), warp, Hyperparameters(logs, tie), loss)

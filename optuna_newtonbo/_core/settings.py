@@ -90,6 +90,13 @@ DEFAULT = Settings(
         adaptive=True,
         max_points=500,
         points_per_column=20,
+        coarse=Prior(
+            terms=(Term(MATERN_52),),
+            term_weights=(),
+            common=Normal(-1.0, 0.1),
+            tie=0.3,
+            noise=Normal(-5.0, 1.0),
+        ),
     ),
     denoise=True,
     schedule=leader_and_scouts,

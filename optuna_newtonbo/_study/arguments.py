@@ -90,5 +90,6 @@ def configure(
         count = integer("n_trust_regions", n_trust_regions, 1, MAX_REGIONS)
         settings = replace(settings, n_regions=count, n_regions_on_a_front=count)
     if flag("deterministic_objective", deterministic_objective):
-        settings = replace(settings, prior=replace(settings.prior, noise=NO_NOISE), denoise=False)
+        prior = replace(settings.prior, noise=NO_NOISE, coarse=None)
+        settings = replace(settings, prior=prior, denoise=False)
     return settings

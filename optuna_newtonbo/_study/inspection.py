@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -97,7 +97,9 @@ def relevances(ledger: Ledger) -> dict[str, float]:
             return {}
         best = history.X[[history.best_row(history.eligible)]]
         shares = np.zeros(len(space.names))
-        for model in Surrogates(DEFAULT.prior).update(history, best).objectives:
+        # The coarse model ties its lengthscales too tightly to rank them.
+        surrogates = Surrogates(replace(DEFAULT.prior, coarse=None))
+        for model in surrogates.update(history, best).objectives:
             squares = space.cube.per_parameter(model.gp.kernel.lengthscales**-2)
             shares += squares / squares.sum()
     ranked = sorted(
