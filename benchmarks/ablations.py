@@ -22,14 +22,13 @@ CHANGES: dict[str, dict[str, Any]] = {
     "published-gp": {"prior": PAPER.prior},
     "no-rough-term": {"prior": replace(_PRIOR, terms=_PRIOR.terms[:1], term_weights=())},
     "no-trend": {"prior": replace(_PRIOR, trend=None)},
+    "no-coarse-model": {"prior": replace(_PRIOR, coarse=None)},
     "no-denoising": {"denoise": False},
     "no-side-jitter": {"side_jitter": 0.0},
     "ratio-rule": {"ratio_rule": True},
     "five-equal-regions": {"schedule": in_turn, "n_regions": 5},
     "no-restarts": {"n_regions": 1},
     "random-restarts": {},
-    "short-start": {"n_startup_trials": 5},
-    "short-start-no-jitter": {"n_startup_trials": 5, "side_jitter": 0.0},
     "unbounded-gp": {"prior": replace(_PRIOR, max_points=10**6, points_per_column=10**6)},
 }
 

@@ -42,7 +42,7 @@ STRUCTURED = ["mixed_30", "boosting_8", "constrained_30", "failing_20", *FRONTS]
 LONG = ["rover:1000", *(f"bbob_{name}_20:1000" for name in BBOB_FUNCTIONS)]
 PARALLEL = [f"{c}{w}" for c in ("ackley_50:250", "lasso_dna") for w in ("", ":w8", ":w32")]
 CONTROL = ["push", "hopper", "walker2d"]
-# The default was tuned on these, and on no other case of HEADLINE, WIDE or CONTROL.
+# The default was tuned on these, and on no other case of HEADLINE or WIDE.
 TUNED_ON = [
     *SYNTHETIC_50,
     *REAL,
@@ -59,12 +59,11 @@ ABLATED = [
     "bbob_gallagher_10",
     *(f"bbob_{name}_20" for name in ("ellipsoid", "rosenbrock", "ridge")),
 ]
-SHORT_START = ["short-start", "short-start-no-jitter"]
-ABLATIONS = [name for name in CHANGES if name not in ("unbounded-gp", *SHORT_START)]
+ABLATIONS = [name for name in CHANGES if name != "unbounded-gp"]
 BOUNDED = ["bbob_rosenbrock_20:2000", "bbob_rastrigin_20:2000"]
 # Parts that guard against rare events need more seeds. The budgets keep these runs apart.
 RARE_EVENTS = [
-    Block(["ackley_50:150"], ["default", "no-side-jitter", *SHORT_START], 20),
+    Block(["rover:250"], ["default", "no-coarse-model", "no-side-jitter"], 20),
     Block(["hartmann_6:150"], ["default", "no-restarts", "random-restarts"], 20),
     Block(["hartmann_6:250"], ["default", "no-restarts", "random-restarts"], 20),
     Block(["noisy_bowl_20:120"], ["default", "no-denoising"], 20),
@@ -99,7 +98,7 @@ SUITES: dict[str, list[Block]] = {
     "ablation": [Block(ABLATED, ["default", *ABLATIONS], 5), *RARE_EVENTS],
     "bound": [Block(BOUNDED, ["default", "unbounded-gp"], 1)],
     "assumptions": [
-        Block(["embedded_branin_30"], ["sobol", *EMBEDDINGS], 3),
+        Block(["embedded_branin_30"], ["sobol", *EMBEDDINGS], 10),
         Block(["styblinski_tang_12"], ["sobol", *ADDITIVE], 3),
         Block(["bowl_10:100"], ["sobol", "gibo"], 3),
     ],

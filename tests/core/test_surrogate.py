@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from optuna_newtonbo import NewtonBOSampler
 from optuna_newtonbo._core.beliefs import with_unobserved
 from optuna_newtonbo._core.fit import Hyperparameters, _newton_step, fit
 from optuna_newtonbo._core.settings import DEFAULT, PAPER
@@ -48,6 +49,38 @@ def test_a_long_tail_is_warped_and_a_plain_function_is_not():
 def test_the_trend_is_used_for_a_bowl_and_not_for_waves():
     assert follow(lambda X: ((X - 0.3) ** 2).sum(1), 70, 10).gp.kernel.trend > 0
     assert follow(lambda X: np.sin(9 * X).prod(1), 70, 2).gp.kernel.trend == 0
+
+
+def terraces(X):
+    return X.sum(1) + 0.15 * np.sign(np.sin(40 * X)).sum(1)
+
+
+def is_coarse(model):
+    return model.gp.kernel.terms == DEFAULT.prior.coarse.terms
+
+
+@pytest.mark.parametrize("scale", [1, 1e-9, 1e12])
+def test_the_coarse_model_is_used_for_a_rugged_objective_at_any_scale(scale):
+    assert is_coarse(follow(lambda X: scale * terraces(X), 80, 10))
+
+
+@pytest.mark.parametrize(
+    ("function", "dim"),
+    [
+        (lambda X: ((X - 0.3) ** 2).sum(1), 10),
+        (lambda X: np.sin(4 * X).sum(1), 3),
+        (lambda X: np.sin(4 * X[:, :3]).sum(1), 40),
+    ],
+    ids=["bowl", "waves", "three among forty"],
+)
+def test_the_fine_model_is_kept_for_a_smooth_objective(function, dim):
+    assert not is_coarse(follow(function, 90, dim))
+
+
+def test_a_deterministic_objective_is_interpolated_however_rugged():
+    prior = NewtonBOSampler(deterministic_objective=True)._settings.prior
+    gp = follow(terraces, 80, 10, prior).gp
+    assert gp.fitted_values == pytest.approx(gp.y, abs=1e-3)
 
 
 @pytest.mark.parametrize("shape", [(9, 4), (4, 9)])
