@@ -44,6 +44,7 @@ class Prior:
     tie: float
     noise: Normal
     noise_floor: float = 0.0
+    max_noise: float = math.inf
     trend: Normal | None = None
     # Learn the tie, the variance and a warp from the data. Else the values are standardised.
     adaptive: bool = False
@@ -161,6 +162,7 @@ def fit(prior: Prior, X: Array, y: Array, start: Hyperparameters, n_steps: int) 
 
         for fraction in _STEP_FRACTIONS:
             moved = logs + fraction * step
+            moved[-2] = min(moved[-2], math.log(prior.max_noise))
             shortest = math.log(_MIN_LENGTHSCALE / math.sqrt(dim)) - moved[-1]
             moved[:dim] = np.maximum(moved[:dim], shortest)
             candidate = _likelihood(prior, moved, X, origin)

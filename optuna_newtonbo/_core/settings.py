@@ -96,6 +96,8 @@ DEFAULT = Settings(
             common=Normal(-1.0, 0.1),
             tie=0.3,
             noise=Normal(-5.0, 1.0),
+            # With more, a narrow good basin among poor values is explained away as luck.
+            max_noise=math.exp(-2.0),
         ),
     ),
     denoise=True,

@@ -77,6 +77,16 @@ def test_the_fine_model_is_kept_for_a_smooth_objective(function, dim):
     assert not is_coarse(follow(function, 90, dim))
 
 
+def test_the_coarse_model_never_calls_most_of_the_variance_noise():
+    rng = np.random.default_rng(0)
+    X, y = rng.random((150, 3)), rng.standard_normal(150)
+    capped = DEFAULT.prior.coarse
+    free = replace(capped, max_noise=np.inf)
+    noises = [fit(p, X, y, Hyperparameters.initial(p, 3), 8).gp.noise for p in (capped, free)]
+    assert noises[0] == pytest.approx(np.exp(-2))
+    assert noises[1] > 0.5
+
+
 def test_a_deterministic_objective_is_interpolated_however_rugged():
     prior = NewtonBOSampler(deterministic_objective=True)._settings.prior
     gp = follow(terraces, 80, 10, prior).gp
