@@ -75,6 +75,7 @@ class NewtonBOSampler(StudySampler):
             parallel workers try different points.
         deterministic_objective:
             If :obj:`True`, the model assumes no noise, and the best value seen is trusted.
+            Leave it off for a rugged objective, whose bumps are better treated as noise.
 
     Raises:
         TypeError: If an argument has the wrong type.
