@@ -61,9 +61,10 @@ ABLATED = [
 ]
 ABLATIONS = [name for name in CHANGES if name != "unbounded-gp"]
 BOUNDED = ["bbob_rosenbrock_20:2000", "bbob_rastrigin_20:2000"]
-# Parts that guard against rare events need more seeds. The budgets keep these runs apart.
+# Parts whose gain is rare, or small beside the spread, need more seeds.
+# The budgets keep these runs apart.
 RARE_EVENTS = [
-    Block(["rover:250"], ["default", "no-coarse-model", "no-side-jitter"], 20),
+    Block(["rover:250"], ["default", "no-coarse-model", "no-side-jitter"], 60),
     Block(["hartmann_6:150"], ["default", "no-restarts", "random-restarts"], 20),
     Block(["hartmann_6:250"], ["default", "no-restarts", "random-restarts"], 20),
     Block(["noisy_bowl_20:120"], ["default", "no-denoising"], 20),

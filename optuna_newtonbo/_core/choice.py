@@ -17,7 +17,7 @@ _TREND_MIN_POINTS, _TREND_TRIAL_GROWTH, _TREND_MIN_GAIN = 1.5, 1.25, 0.25
 _COARSE_TRIAL_GROWTH = 1.12
 # The objective is rugged if the coarse model leaves this share of the variance as noise, and the
 # fine one explains that by less than this many nats a point.
-_RUGGED_NOISE, _FINE_MIN_GAIN = math.exp(-4.5), 0.4
+_RUGGED_NOISE, _FINE_MIN_GAIN = math.exp(-3.0), 0.4
 
 
 def _refit(prior: Prior, X: Array, y: Array, previous: Fit | None) -> Fit:

@@ -51,8 +51,8 @@ def test_the_trend_is_used_for_a_bowl_and_not_for_waves():
     assert follow(lambda X: np.sin(9 * X).prod(1), 70, 2).gp.kernel.trend == 0
 
 
-def terraces(X):
-    return X.sum(1) + 0.15 * np.sign(np.sin(40 * X)).sum(1)
+def terraces(X, height=0.15):
+    return X.sum(1) + height * np.sign(np.sin(40 * X)).sum(1)
 
 
 def is_coarse(model):
@@ -61,7 +61,11 @@ def is_coarse(model):
 
 @pytest.mark.parametrize("scale", [1, 1e-9, 1e12])
 def test_the_coarse_model_is_used_for_a_rugged_objective_at_any_scale(scale):
-    assert is_coarse(follow(lambda X: scale * terraces(X), 80, 10))
+    assert is_coarse(follow(lambda X: scale * terraces(X), 150, 10))
+
+
+def test_the_fine_model_is_kept_for_slight_ruggedness():
+    assert not is_coarse(follow(lambda X: terraces(X, height=0.05), 150, 10))
 
 
 @pytest.mark.parametrize(
@@ -89,7 +93,7 @@ def test_the_coarse_model_never_calls_most_of_the_variance_noise():
 
 def test_a_deterministic_objective_is_interpolated_however_rugged():
     prior = NewtonBOSampler(deterministic_objective=True)._settings.prior
-    gp = follow(terraces, 80, 10, prior).gp
+    gp = follow(terraces, 150, 10, prior).gp
     assert gp.fitted_values == pytest.approx(gp.y, abs=1e-3)
 
 
