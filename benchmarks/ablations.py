@@ -24,7 +24,6 @@ CHANGES: dict[str, dict[str, Any]] = {
     "no-trend": {"prior": replace(_PRIOR, trend=None)},
     "no-coarse-model": {"prior": replace(_PRIOR, coarse=None)},
     "no-denoising": {"denoise": False},
-    "no-side-jitter": {"side_jitter": 0.0},
     "ratio-rule": {"ratio_rule": True},
     "five-equal-regions": {"schedule": in_turn, "n_regions": 5},
     "no-restarts": {"n_regions": 1},

@@ -64,7 +64,7 @@ BOUNDED = ["bbob_rosenbrock_20:2000", "bbob_rastrigin_20:2000"]
 # Parts whose gain is rare, or small beside the spread, need more seeds.
 # The budgets keep these runs apart.
 RARE_EVENTS = [
-    Block(["rover:250"], ["default", "no-coarse-model", "no-side-jitter"], 60),
+    Block(["rover:250"], ["default", "no-coarse-model"], 60),
     Block(["hartmann_6:150"], ["default", "no-restarts", "random-restarts"], 20),
     Block(["hartmann_6:250"], ["default", "no-restarts", "random-restarts"], 20),
     Block(["noisy_bowl_20:120"], ["default", "no-denoising"], 20),

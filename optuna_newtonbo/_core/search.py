@@ -119,7 +119,7 @@ def _newton_step(
     region = region if turn.opens else request.regions[turn.region]
     model = beliefs.objectives[0]
     lengthscales = model.gp.kernel.lengthscales
-    box = trust_box(domain, centre, region.radius, lengthscales, settings, rng)
+    box = trust_box(domain, centre, region.radius, lengthscales, settings)
     low, high = confine(*box, centre, domain.movable(centre))
     point = centre + settings.solver(quadratic, low - centre, high - centre, rng)
     # A bare Newton step knows nothing of constraints or of a front, so these are always refined.

@@ -34,8 +34,6 @@ class Settings:
     margin_of_spread: float
     # How many times longer or shorter than the radius a side of the box may be.
     max_stretch: float
-    # The spread of a random factor on each side, in its logarithm.
-    side_jitter: float
     lambda_bound: float
     solver: Solver
     # The factor on sigma in the LogEI that refines the Newton point; None for a bare step.
@@ -68,7 +66,6 @@ PAPER = Settings(
     margin_of_best=1e-3,
     margin_of_spread=0.0,
     max_stretch=math.inf,
-    side_jitter=0.0,
     lambda_bound=1.0,
     solver=solve_by_cma,
     boldness=None,
@@ -109,7 +106,6 @@ DEFAULT = Settings(
     margin_of_best=0.0,
     margin_of_spread=1e-3,
     max_stretch=3.0,
-    side_jitter=0.3,
     lambda_bound=0.0,
     solver=solve_by_descent,
     boldness=2.0,

@@ -21,18 +21,11 @@ _MAX_MOVES = 3
 
 
 def trust_box(
-    domain: Domain,
-    centre: Array,
-    radius: float,
-    lengthscales: Array,
-    settings: Settings,
-    rng: np.random.Generator,
+    domain: Domain, centre: Array, radius: float, lengthscales: Array, settings: Settings
 ) -> tuple[Array, Array]:
     """Sides follow the lengthscales, as in TuRBO. Categories stay put."""
     stretch = lengthscales / np.exp(np.log(lengthscales).mean())
     reach = radius * np.clip(stretch, 1 / settings.max_stretch, settings.max_stretch)
-    # Steps end on the faces. Even ones form a lattice, on which a periodic objective misleads.
-    reach *= rng.lognormal(0, settings.side_jitter, len(reach))
     reach[domain.cube.n_ordered :] = 0
     low, high = np.maximum(centre - reach, 0), np.minimum(centre + reach, 1)
     return low, high

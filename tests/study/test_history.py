@@ -1,6 +1,7 @@
 """Trials that the sampler did not choose, or that did not end well."""
 
 import math
+from functools import partial
 
 import numpy as np
 import optuna
@@ -19,9 +20,11 @@ both_settings = pytest.mark.parametrize("make", [NewtonBOSampler, NewtonBOSample
 @pytest.mark.parametrize("n_before", [0, 7])
 def test_an_enqueued_best_centres_a_region(make, n_before):
     study = optuna.create_study(sampler=make(seed=0, n_startup_trials=6, n_trust_regions=1))
-    study.optimize(bowl, n_trials=n_before)
-    study.enqueue_trial({f"x{i}": 0.3 for i in range(4)})
-    study.optimize(bowl, n_trials=8 - n_before + 1)
+    # Beyond the reach of the first step from the midpoint.
+    objective = partial(bowl, bottom=0.1)
+    study.optimize(objective, n_trials=n_before)
+    study.enqueue_trial({f"x{i}": 0.1 for i in range(4)})
+    study.optimize(objective, n_trials=8 - n_before + 1)
     assert study.best_trial.number == n_before
     assert records(study)[-1]["centre"] == n_before
 

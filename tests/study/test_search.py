@@ -9,7 +9,7 @@ import pytest
 from benchmarks.problems.synthetic import ackley, hartmann_regret
 from benchmarks.problems.synthetic import bowl as smooth_bowl
 from optuna_newtonbo import NewtonBOSampler, PESSampler, trust_regions
-from optuna_newtonbo._core import surrogate
+from optuna_newtonbo._core import choice
 from tests.helpers import assert_distinct, bowl, kinds, new_study, points, records, run, terraces
 
 
@@ -170,7 +170,7 @@ def test_a_broken_model_warns_once_marks_the_trials_and_recovers(monkeypatch):
 
     study = new_study()
     with monkeypatch.context() as patch, pytest.warns(RuntimeWarning, match="the cause") as caught:
-        patch.setattr(surrogate, "fit", broken)
+        patch.setattr(choice, "fit", broken)
         study.optimize(bowl, n_trials=8)
     study.optimize(bowl, n_trials=2)
     assert len(caught) == 1

@@ -193,7 +193,7 @@ def test_a_parameter_added_later_joins_the_model():
     assert study.best_value < 1e-3
 
 
-@pytest.mark.parametrize(("low", "high", "best"), [(-1, 2, 0), (0.2, 0.5, 0), (0.5, 1, 0.16)])
+@pytest.mark.parametrize(("low", "high", "best"), [(-1, 2, 0), (0.2, 0.5, 0), (0.45, 1, 0.09)])
 def test_a_changed_range_keeps_the_history(low, high, best):
     def objective(trial):
         return sum((trial.suggest_float(f"x{i}", low, high) - 0.3) ** 2 for i in range(4))
