@@ -103,6 +103,10 @@ SUITES: dict[str, list[Block]] = {
         Block(["styblinski_tang_12"], ["sobol", *ADDITIVE], 3),
         Block(["bowl_10:100"], ["sobol", "gibo"], 3),
     ],
-    "control": [Block(CONTROL, ["default", "cmaes", "sobol"], 3)],
+    "control": [
+        Block(CONTROL, ["default"], 3),
+        Block(CONTROL, ["cmaes", "sobol"], 5),
+        Block(["push"], ["default", "cmaes", "sobol"], 12),
+    ],
     "paper": [Block(PAPER_CASES, PAPER_METHODS, 1)],
 }
