@@ -10,18 +10,19 @@ from optuna.samplers import RandomSampler
 
 from benchmarks.cases import Case
 from optuna_newtonbo import NewtonBOSampler
-from optuna_newtonbo._core.schedules import in_turn
-from optuna_newtonbo._core.settings import DEFAULT, PAPER
+from optuna_newtonbo._core.model.kernels import TREND
+from optuna_newtonbo._core.search.schedules import in_turn
+from optuna_newtonbo._core.search.settings import DEFAULT, PAPER, ROUGH
 
 _PRIOR = DEFAULT.prior
 
 CHANGES: dict[str, dict[str, Any]] = {
     "no-newton-point": {"solver": lambda model, low, high, rng: np.zeros_like(low)},
-    "no-refinement": {"boldness": None},
-    "plain-logei": {"boldness": 1.0},
+    "no-refinement": {"sigma_scale": None},
+    "plain-logei": {"sigma_scale": 1.0},
     "published-gp": {"prior": PAPER.prior},
-    "no-rough-term": {"prior": replace(_PRIOR, terms=_PRIOR.terms[:1], term_weights=())},
-    "no-trend": {"prior": replace(_PRIOR, trend=None)},
+    "no-rough-term": {"prior": _PRIOR.without(ROUGH)},
+    "no-trend": {"prior": _PRIOR.without(TREND)},
     "no-coarse-model": {"prior": replace(_PRIOR, coarse=None)},
     "no-denoising": {"denoise": False},
     "ratio-rule": {"ratio_rule": True},

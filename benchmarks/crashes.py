@@ -15,12 +15,12 @@ from pathlib import Path
 import numpy as np
 import optuna
 from optuna.trial import TrialState
+from optuna_newtonbo._study.ledger import read_study
 
 from benchmarks.problems.base import as_vector, unit_cube
 from benchmarks.problems.synthetic import ackley
 from optuna_newtonbo import NewtonBOSampler
 from optuna_newtonbo._study import record
-from optuna_newtonbo._study.ledger import read_study
 
 SPACE = unit_cube(10)
 

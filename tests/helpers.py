@@ -6,7 +6,7 @@ import numpy as np
 import optuna
 
 from optuna_newtonbo import NewtonBOSampler
-from optuna_newtonbo._study.record import KEY
+from optuna_newtonbo._study.storage.record import KEY
 
 ROOT = Path(__file__).parents[1]
 

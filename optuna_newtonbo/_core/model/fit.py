@@ -1,0 +1,147 @@
+"""Choosing a GP's hyperparameters: Gauss-Newton steps on their log posterior."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.model.gp import GaussianProcess, cholesky, invert_lower
+from optuna_newtonbo._core.model.hyperparameters import LENGTHSCALE, Hyperparameters, Prior
+from optuna_newtonbo._core.model.kernels import NOISE
+from optuna_newtonbo._core.model.likelihood import Likelihood
+from optuna_newtonbo._core.model.warp import Warp
+
+# The longest step in the logarithm of a lengthscale, and of a weight.
+_MAX_LENGTHSCALE_STEP, _MAX_WEIGHT_STEP = 1.0, 3.0
+# With shorter ones, rounding in the squared distances outgrows the jitter and K is indefinite.
+_MIN_LENGTHSCALE = 2e-3
+_DAMPING = 0.1
+_STEP_FRACTIONS = (1.0, 0.3, 0.1)
+# A learned tie stays in this range, and its prior counts as this many lengthscales.
+_TIE_RANGE, _TIE_PRIOR_COUNT = (0.03, 1.5), 5.0
+# Heavy tails let a few lengthscales leave a tight tie.
+_TIE_DEGREES_OF_FREEDOM = 3.0
+# Nats charged for each unit of log(1 + strength), since clustered points flatter a strong warp.
+_WARP_COST = 10.0
+
+
+class Fit(NamedTuple):
+    prior: Prior
+    gp: GaussianProcess
+    warp: Warp
+    hyperparameters: Hyperparameters
+    # The negative log posterior of the unwarped values, for comparing priors on the same data.
+    loss: float
+
+
+def _likelihood(prior: Prior, at: Hyperparameters, X: Array, origin: Array) -> Likelihood:
+    return Likelihood(*at.kernel_and_noise(prior, origin), X, prior.adaptive)
+
+
+def _prior_terms(prior: Prior, at: Hyperparameters) -> tuple[float, Array, Array]:
+    """The prior's loss, its gradient, and a diagonal bound on its curvature.
+
+    Vectors of variables hold the deviations, and then ``prior.normals`` in their order.
+    """
+    means, spreads = np.array(list(prior.normals.values())).T
+    dim = len(at.deviations)
+    offsets = np.concatenate([at.deviations, [at.logs[name] for name in prior.normals] - means])
+    precisions = np.concatenate([np.full(dim, at.tie**-2), spreads**-2])
+    losses = precisions * offsets**2 / 2
+    if prior.adaptive:
+        stretch = 1 + 2 * losses[:dim] / _TIE_DEGREES_OF_FREEDOM
+        losses[:dim] = (_TIE_DEGREES_OF_FREEDOM + 1) / 2 * np.log(stretch)
+        precisions[:dim] *= (1 + 1 / _TIE_DEGREES_OF_FREEDOM) / stretch
+    return float(losses.sum()), precisions * offsets, precisions
+
+
+def _newton_step(gradient: Array, U: Array, precisions: Array) -> tuple[Array, Array]:
+    """Solve (diag(precisions) + U'U) s = -gradient in the smaller of U's two dimensions.
+
+    Also returns how far the data, and not the prior, determine each variable, from 0 to 1.
+    """
+    scale = precisions**-0.5
+    U, gradient = U * scale, gradient * scale
+    if U.shape[1] <= U.shape[0]:
+        root = invert_lower(cholesky(np.eye(U.shape[1]) + U.T @ U))
+        return -scale * ((root @ gradient) @ root), 1 - (root * root).sum(0)
+    root = invert_lower(cholesky(np.eye(len(U)) + U @ U.T)) @ U
+    return -scale * (gradient - (root @ gradient) @ root), (root * root).sum(0)
+
+
+def _likeliest_warp(likelihood: Likelihood, y: Array) -> tuple[Warp, float]:
+    """Also returns what the warp adds to the loss."""
+    linear = Warp.by_median(y)
+    strengths, warped, log_jacobians = linear.candidates(y)
+    costs = _WARP_COST * np.log1p(strengths) - log_jacobians
+    best = np.argmin(likelihood.loss(warped) + costs)
+    return replace(linear, strength=float(strengths[best])).centred(y), float(costs[best])
+
+
+def _next_tie(prior: Prior, tie: float, weighted_squares: float, determined: float) -> float:
+    """MacKay's evidence update, shrunk towards the prior's tie."""
+    total = weighted_squares * tie**2 + _TIE_PRIOR_COUNT * prior.tie**2
+    return float(np.clip(math.sqrt(total / (determined + _TIE_PRIOR_COUNT)), *_TIE_RANGE))
+
+
+def _likelihood_terms(
+    prior: Prior, at: Hyperparameters, likelihood: Likelihood, y: Array
+) -> tuple[Array, Array]:
+    """The gradient and U, by the same variables as the prior's."""
+    gradient, U, names = likelihood.derivatives(y)
+    dim = len(at.deviations)
+    named = {name: (gradient[j], U[:, j]) for j, name in enumerate(names, dim)}
+    above_floor = 1 / (1 + prior.noise_floor * math.exp(-at.logs[NOISE]))
+    named[NOISE] = named[NOISE][0] * above_floor, named[NOISE][1] * above_floor
+    # The common lengthscale moves all the others.
+    named[LENGTHSCALE] = gradient[:dim].sum(), U[:, :dim].sum(1)
+    slopes, columns = zip(*(named[name] for name in prior.normals), strict=True)
+    return np.append(gradient[:dim], slopes), np.column_stack([U[:, :dim], *columns])
+
+
+def _shortened(prior: Prior, step: Array) -> Array:
+    of_deviations, named = np.split(step, [-len(prior.normals)])
+    common = dict(zip(prior.normals, named, strict=True))[LENGTHSCALE]
+    longest = np.abs(of_deviations + common).max() / _MAX_LENGTHSCALE_STEP
+    return step / max(1.0, longest, np.abs(named).max() / _MAX_WEIGHT_STEP)
+
+
+def _moved(prior: Prior, at: Hyperparameters, step: Array) -> Hyperparameters:
+    dim = len(at.deviations)
+    changes = zip(prior.normals, step[dim:].tolist(), strict=True)
+    logs = {name: at.logs[name] + change for name, change in changes}
+    logs[NOISE] = min(logs[NOISE], math.log(prior.max_noise))
+    shortest = math.log(_MIN_LENGTHSCALE / math.sqrt(dim)) - logs[LENGTHSCALE]
+    return replace(at, deviations=np.maximum(at.deviations + step[:dim], shortest), logs=logs)
+
+
+def fit(prior: Prior, X: Array, y: Array, start: Hyperparameters, n_steps: int) -> Fit:
+    dim, origin, at = X.shape[1], X[y.argmin()], start.under(prior)
+    likelihood = _likelihood(prior, at, X, origin)
+    for _ in range(n_steps):
+        warp, warp_cost = (
+            _likeliest_warp(likelihood, y) if prior.adaptive else (Warp.standardising(y), 0.0)
+        )
+        warped = warp(y)
+        prior_loss, prior_gradient, precisions = _prior_terms(prior, at)
+        loss = float(likelihood.loss(warped)) + prior_loss
+        gradient, U = _likelihood_terms(prior, at, likelihood, warped)
+        step, determined = _newton_step(gradient + prior_gradient, U, precisions + _DAMPING)
+        step = _shortened(prior, step)
+
+        for fraction in _STEP_FRACTIONS:
+            moved = _moved(prior, at, fraction * step)
+            candidate = _likelihood(prior, moved, X, origin)
+            moved_loss = float(candidate.loss(warped)) + _prior_terms(prior, moved)[0]
+            if moved_loss < loss:
+                at, likelihood, loss = moved, candidate, moved_loss
+                break
+        if prior.adaptive:
+            squares = float(precisions[:dim] @ at.deviations**2)
+            at = replace(at, tie=_next_tie(prior, at.tie, squares, float(determined[:dim].sum())))
+    loss += warp_cost + len(y) * math.log(warp.half_unit)
+    return Fit(prior, likelihood.posterior(warped), warp, at, loss)

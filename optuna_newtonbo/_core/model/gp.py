@@ -1,0 +1,166 @@
+"""The posterior of a Gaussian process, with its derivatives in closed form."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.model.kernels import Kernel
+from optuna_newtonbo._core.optimise.quadratic import Quadratic
+
+# A share of each prior variance, added so that duplicate points leave K positive definite.
+JITTER = 1e-10
+# Rounding makes smaller posterior variances meaningless.
+_MIN_VARIANCE = 1e-13
+
+
+def cholesky(matrix: Array) -> Array:
+    factor, failed_minor = lapack.dpotrf(matrix, lower=True, clean=True)
+    if failed_minor or not np.isfinite(factor[-1, -1]):
+        raise np.linalg.LinAlgError("the kernel matrix is not positive definite")
+    return factor
+
+
+def invert_lower(factor: Array) -> Array:
+    return lapack.dtrtri(factor, lower=True)[0]
+
+
+@dataclass(frozen=True)
+class GaussianProcess:
+    kernel: Kernel
+    noise: float
+    Z: Array
+    # The inverse of K's Cholesky factor: every solve is then a product.
+    inverse_factor: Array
+    y: Array
+    # Multiplies K.
+    variance: float = 1.0
+
+    @classmethod
+    def prior(cls, kernel: Kernel, noise: float) -> GaussianProcess:
+        return cls(kernel, noise, np.empty((0, len(kernel.origin))), np.empty((0, 0)), np.empty(0))
+
+    def extend(self, X: Array, y: Array) -> GaussianProcess:
+        """Condition on more points, by adding rows to the factor."""
+        new, n = self.kernel.scale(X), len(self.Z)
+        Z = np.concatenate([self.Z, new])
+        covariance = self.kernel.between(new, Z)
+        explained = covariance[:, :n] @ self.inverse_factor.T
+        rest = covariance[:, n:] - explained @ explained.T
+        rest.flat[:: len(new) + 1] += self.noise + JITTER * self.kernel.diagonal(new)
+        inverse_factor = np.zeros((len(Z), len(Z)))
+        inverse_factor[:n, :n] = self.inverse_factor
+        inverse_factor[n:, n:] = invert_lower(cholesky(rest))
+        inverse_factor[n:, :n] = -inverse_factor[n:, n:] @ (explained @ self.inverse_factor)
+        return replace(self, Z=Z, inverse_factor=inverse_factor, y=np.concatenate([self.y, y]))
+
+    @cached_property
+    def alpha(self) -> Array:
+        return (self.inverse_factor @ self.y) @ self.inverse_factor
+
+    @cached_property
+    def _Z2(self) -> Array:
+        return self.Z * self.Z
+
+    @cached_property
+    def _norms(self) -> Array:
+        return self._Z2.sum(1)
+
+    @property
+    def fitted_values(self) -> Array:
+        """The posterior mean at the training points."""
+        return self.y - self.noise * self.alpha
+
+    def predict(self, X: Array) -> tuple[Array, Array]:
+        """Mean and standard deviation, without the noise."""
+        Z = self.kernel.scale(X)
+        covariance = self.kernel.between(Z, self.Z)
+        explained = np.square(covariance @ self.inverse_factor.T).sum(-1)
+        variance = np.maximum(self.kernel.diagonal(Z) - explained, _MIN_VARIANCE)
+        return covariance @ self.alpha, np.sqrt(self.variance * variance)
+
+    def joint(self, X: Array) -> tuple[Array, Array]:
+        """Mean and covariance, without the noise. Leading axes of X are batches."""
+        Z = self.kernel.scale(X)
+        covariance = self.kernel.between(Z.reshape(-1, Z.shape[-1]), self.Z)
+        explained = (covariance @ self.inverse_factor.T).reshape(*Z.shape[:-1], -1)
+        rest = self.kernel.between(Z, Z) - explained @ explained.swapaxes(-1, -2)
+        return (covariance @ self.alpha).reshape(Z.shape[:-1]), self.variance * rest
+
+    def at(self, x: Array) -> LocalPosterior:
+        return LocalPosterior(self, x)
+
+
+class LocalPosterior:
+    """The mean mu and the standard deviation sigma at one point, and their derivatives."""
+
+    def __init__(self, gp: GaussianProcess, x: Array) -> None:
+        kernel = gp.kernel
+        self._gp = gp
+        self._z = z = kernel.scale(x)
+        self._r2 = np.maximum(gp._norms - gp.Z @ (2 * z) + z @ z, 0)
+        covariance, self._slope = kernel.stationary(self._r2)
+        covariance += 1
+        prior_variance = kernel.at_origin
+        if kernel.trend:
+            squares = z * z
+            covariance += gp._Z2 @ (kernel.trend * squares)
+            prior_variance += kernel.trend * float(squares @ squares)
+        whitened = gp.inverse_factor @ covariance
+        self._beta = whitened @ gp.inverse_factor
+        self.mean = float(covariance @ gp.alpha)
+        self.variance = gp.variance * max(
+            prior_variance - float(whitened @ whitened), _MIN_VARIANCE
+        )
+
+    def _weights(self, of_mean: float, of_variance: float) -> Array:
+        return of_mean * self._gp.alpha - (2 * of_variance * self._gp.variance) * self._beta
+
+    def gradient(self, of_mean: float, of_variance: float) -> Array:
+        """The gradient of of_mean * mu + of_variance * sigma^2."""
+        gp, z, trend = self._gp, self._z, self._gp.kernel.trend
+        weights = self._weights(of_mean, of_variance)
+        pull = weights * self._slope
+        half = pull.sum() * z - pull @ gp.Z
+        if trend:
+            half += trend * z * (weights @ gp._Z2 + 2 * of_variance * gp.variance * z * z)
+        return 2 * half / gp.kernel.lengthscales
+
+    def _hessian(self, of_mean: float, of_variance: float) -> Callable[[Array], Array]:
+        """Products of rows with the Hessian of the same sum. No D x D matrix is formed."""
+        gp, z, kernel = self._gp, self._z, self._gp.kernel
+        weights = self._weights(of_mean, of_variance)
+        of_variance *= gp.variance
+        offsets = (z - gp.Z) / kernel.lengthscales
+        bends = 4 * weights * sum(term.curvature(self._r2) for term in kernel.terms)
+        of_trend = kernel.trend * (2 * weights @ gp._Z2 + 12 * of_variance * z * z)
+        diagonal = (2 * weights @ self._slope + of_trend) / kernel.lengthscales**2
+        if not of_variance:
+            return lambda v: diagonal * v + ((v @ offsets.T) * bends) @ offsets
+        jacobian = self._slope[:, None] * offsets + kernel.trend * z * gp._Z2 / kernel.lengthscales
+        whitened = gp.inverse_factor @ (2 * jacobian)
+        return lambda v: (
+            diagonal * v
+            + ((v @ offsets.T) * bends) @ offsets
+            - 2 * of_variance * (v @ whitened.T) @ whitened
+        )
+
+    def quadratic(self, lam: float) -> Quadratic:
+        """The paper's model: g and B are the gradient and Hessian of mu + lam * sigma.
+
+        sigma includes the noise, since the latent one is nearly zero at a training point.
+        """
+        sigma = math.sqrt(self.variance + self._gp.variance * self._gp.noise)
+        gradient, hessian = self.gradient(1, lam / (2 * sigma)), self._hessian(1, lam / (2 * sigma))
+        if not lam:
+            return Quadratic(gradient, hessian)
+        of_sigma = self.gradient(0, 1 / (2 * sigma))
+        return Quadratic(
+            gradient, lambda v: hessian(v) - lam / sigma * (v @ of_sigma)[..., None] * of_sigma
+        )

@@ -1,0 +1,112 @@
+"""The covariance function: a constant, stationary terms, and a quadratic trend.
+
+k(z, z') = 1 + sum of weight * phi(sharpness * |z - z'|^2) + trend * sum_j z_j^2 z'_j^2
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from optuna_newtonbo._core.arrays import Array
+
+# Beyond this, exp(-x) adds nothing, and its denormal results slow every later product.
+_MAX_DECAY = 60.0
+# Names of the weights that belong to no stationary term.
+TREND, NOISE = "trend", "noise"
+
+
+class Profile(NamedTuple):
+    """phi, as a function of the squared distance."""
+
+    value_and_slope: Callable[[Array], tuple[Array, Array]]
+    curvature: Callable[[Array], Array]
+
+
+def _rbf(r2: Array) -> tuple[Array, Array]:
+    value = np.exp(-0.5 * np.minimum(r2, 2 * _MAX_DECAY))
+    return value, -0.5 * value
+
+
+def _matern(r2: Array) -> tuple[Array, Array]:
+    root = np.minimum(np.sqrt(5 * r2), _MAX_DECAY)
+    decay = np.exp(-root)
+    linear = (1 + root) * decay
+    return linear + root * root * decay / 3, -5 / 6 * linear
+
+
+def _rbf_curvature(r2: Array) -> Array:
+    return _rbf(r2)[0] / 4
+
+
+def _matern_curvature(r2: Array) -> Array:
+    return 25 / 12 * np.exp(-np.minimum(np.sqrt(5 * r2), _MAX_DECAY))
+
+
+RBF = Profile(_rbf, _rbf_curvature)
+MATERN_52 = Profile(_matern, _matern_curvature)
+
+
+class Term(NamedTuple):
+    profile: Profile
+    weight: float = 1.0
+    sharpness: float = 1.0
+    name: str = ""
+
+    def value_and_slope(self, r2: Array) -> tuple[Array, Array]:
+        if self.weight == self.sharpness == 1:
+            return self.profile.value_and_slope(r2)
+        value, slope = self.profile.value_and_slope(self.sharpness * r2)
+        return self.weight * value, self.weight * self.sharpness * slope
+
+    def curvature(self, r2: Array) -> Array:
+        return self.weight * self.sharpness**2 * self.profile.curvature(self.sharpness * r2)
+
+
+def squared_distances(A: Array, B: Array) -> Array:
+    """Between the rows of A and of B. Leading axes are batches."""
+    r2: Array = A @ (-2 * B.swapaxes(-1, -2))
+    r2 += (A * A).sum(-1)[..., :, None]
+    r2 += (B * B).sum(-1)[..., None, :]
+    return np.maximum(r2, 0, out=r2)
+
+
+@dataclass(frozen=True)
+class Kernel:
+    # The best point, so that distances are most exact where the search is finest.
+    origin: Array
+    lengthscales: Array
+    terms: tuple[Term, ...]
+    trend: float = 0.0
+
+    def scale(self, X: Array) -> Array:
+        return (X - self.origin) / self.lengthscales
+
+    def stationary(self, r2: Array) -> tuple[Array, Array]:
+        """The sum of the stationary terms, and its slope in r^2."""
+        value, slope = self.terms[0].value_and_slope(r2)
+        for term in self.terms[1:]:
+            term_value, term_slope = term.value_and_slope(r2)
+            value += term_value
+            slope += term_slope
+        return value, slope
+
+    def between(self, A: Array, B: Array) -> Array:
+        covariance = self.stationary(squared_distances(A, B))[0] + 1
+        if self.trend:
+            covariance += self.trend * (A * A) @ (B * B).swapaxes(-1, -2)
+        return covariance
+
+    @cached_property
+    def at_origin(self) -> float:
+        return 1 + sum(term.weight for term in self.terms)
+
+    def diagonal(self, Z: Array) -> Array:
+        if not self.trend:
+            return np.full(Z.shape[:-1], self.at_origin)
+        variance: Array = self.at_origin + self.trend * np.square(Z * Z).sum(-1)
+        return variance

@@ -1,0 +1,103 @@
+"""The marginal likelihood, with its gradient and curvature by matrix products alone."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.model.gp import JITTER, GaussianProcess, cholesky, invert_lower
+from optuna_newtonbo._core.model.kernels import NOISE, TREND, Kernel, squared_distances
+
+# The variance that constant values get.
+_MIN_VARIANCE = 1e-12
+
+
+def likeliest_variance(whitened: Array) -> Array:
+    """For each column of L^-1 y."""
+    return np.maximum((whitened * whitened).sum(0) / len(whitened), _MIN_VARIANCE)
+
+
+class Derivatives(NamedTuple):
+    """Of the loss, by the logarithms of the lengthscales and then of the named weights."""
+
+    gradient: Array
+    # U'U is the average information matrix: the mean of the observed and the expected Hessian,
+    # which is never indefinite.
+    U: Array
+    names: list[str]
+
+
+class Likelihood:
+    """Of one kernel on one set of points. With ``free_variance`` K is scaled to fit best."""
+
+    def __init__(self, kernel: Kernel, noise: float, X: Array, free_variance: bool) -> None:
+        self._kernel, self._noise, self._free_variance = kernel, noise, free_variance
+        self._Z = Z = kernel.scale(X)
+        r2 = squared_distances(Z, Z)
+        r2.flat[:: len(Z) + 1] = 0
+        K, self._slope = kernel.terms[0].value_and_slope(r2)
+        # The parts of K that have a weight to fit.
+        self._parts: dict[str, Array] = {}
+        for term in kernel.terms[1:]:
+            part, slope = term.value_and_slope(r2)
+            self._parts[term.name] = part
+            self._slope += slope
+        if kernel.trend:
+            squares = math.sqrt(kernel.trend) * Z * Z
+            self._parts[TREND] = squares @ squares.T
+        for part in self._parts.values():
+            K += part
+        K += 1
+        K.flat[:: len(Z) + 1] += noise + JITTER * K.diagonal()
+        self._factor = cholesky(K.T)
+
+    def _whiten(self, columns: Array) -> Array:
+        return lapack.dtrtrs(self._factor, columns, lower=True)[0]
+
+    def _variance(self, whitened: Array) -> Array:
+        return likeliest_variance(whitened) if self._free_variance else np.ones(whitened.shape[1:])
+
+    def loss(self, y: Array) -> Array:
+        """The negative log likelihood of y, or of each of its columns."""
+        whitened = self._whiten(y)
+        variance = self._variance(whitened)
+        misfit = (whitened * whitened).sum(0) / variance + len(y) * np.log(2 * np.pi * variance)
+        return misfit / 2 + np.log(self._factor.diagonal()).sum()
+
+    def derivatives(self, y: Array) -> Derivatives:
+        Z, slope, trend = self._Z, self._slope, self._kernel.trend
+        squares = Z * Z
+        lower = lapack.dpotri(self._factor, lower=True)[0]
+        inverse = lower + lower.T
+        inverse.flat[:: len(y) + 1] /= 2
+        whitened = self._whiten(y)
+        alpha = lapack.dtrtrs(self._factor, whitened, lower=True, trans=1)[0]
+        variance = float(self._variance(whitened))
+
+        # For each variable, dK times alpha and the trace of K^-1 dK.
+        pull, mixed = slope * alpha, inverse * slope
+        products = -2 * (squares * pull.sum(1)[:, None] - 2 * Z * (pull @ Z) + pull @ squares)
+        traces = 4 * ((Z * (mixed @ Z)).sum(0) - mixed.sum(1) @ squares)
+        if trend:
+            products -= 4 * trend * squares * (alpha @ squares)
+            traces -= 4 * trend * (squares * (inverse @ squares)).sum(0)
+        products = np.column_stack(
+            [products, *(part @ alpha for part in self._parts.values()), self._noise * alpha]
+        )
+        of_parts = [np.vdot(inverse, part) for part in self._parts.values()]
+        traces = np.concatenate([traces, of_parts, [self._noise * inverse.trace()]])
+
+        fits = alpha @ products / variance
+        U = self._whiten(products)
+        if self._free_variance:
+            U -= np.outer(whitened, fits / len(y))
+        return Derivatives((traces - fits) / 2, U / math.sqrt(2 * variance), [*self._parts, NOISE])
+
+    def posterior(self, y: Array) -> GaussianProcess:
+        variance = float(self._variance(self._whiten(y)))
+        inverse_factor = invert_lower(self._factor)
+        return GaussianProcess(self._kernel, self._noise, self._Z, inverse_factor, y, variance)

@@ -1,0 +1,71 @@
+"""Which prior to search with: the fine one, with or without its trend, or the coarse one."""
+
+from __future__ import annotations
+
+import math
+
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.model.fit import Fit, fit
+from optuna_newtonbo._core.model.hyperparameters import Hyperparameters, Prior
+from optuna_newtonbo._core.model.kernels import TREND
+
+_COLD_STEPS, _WARM_STEPS = 6, 2
+# The trend is tried from this many points a column on, again at each such growth,
+# and is used if it gains this many nats a point.
+_TREND_MIN_POINTS, _TREND_TRIAL_GROWTH, _TREND_MIN_GAIN = 1.5, 1.25, 0.25
+_COARSE_TRIAL_GROWTH = 1.12
+# The objective is rugged if the coarse model leaves this share of the variance as noise, and the
+# fine one explains that by less than this many nats a point.
+_RUGGED_NOISE, _FINE_MIN_GAIN = math.exp(-3.0), 0.4
+
+
+def _refit(prior: Prior, X: Array, y: Array, previous: Fit | None) -> Fit:
+    if previous is None:
+        return fit(prior, X, y, Hyperparameters.initial(prior, X.shape[1]), _COLD_STEPS)
+    return fit(prior, X, y, previous.hyperparameters, _WARM_STEPS)
+
+
+class ModelSelection:
+    """Between trials of the alternatives, only the chosen prior is fitted."""
+
+    def __init__(self, prior: Prior) -> None:
+        self._full_prior = prior
+        self._fine_prior = prior.without(TREND)
+        self._fine: Fit | None = None
+        self._coarse: Fit | None = None
+        self._rugged = False
+        self._trend_trial_at = self._coarse_trial_at = 0.0
+
+    def fit(self, X: Array, y: Array, n_known: int) -> Fit:
+        """X and y are chosen from ``n_known`` points."""
+        coarse_prior, due = self._full_prior.coarse, n_known >= self._coarse_trial_at
+        if coarse_prior is None or not (due or self._rugged):
+            return self._fit_fine(X, y, n_known)
+        self._coarse = coarse = _refit(coarse_prior, X, y, self._coarse)
+        if not due:
+            return coarse
+        self._coarse_trial_at = _COARSE_TRIAL_GROWTH * n_known
+        fine = self._fit_fine(X, y, n_known)
+        gain = (coarse.loss - fine.loss) / len(y)
+        self._rugged = coarse.gp.noise > _RUGGED_NOISE and gain < _FINE_MIN_GAIN
+        return coarse if self._rugged else fine
+
+    def _fit_fine(self, X: Array, y: Array, n_known: int) -> Fit:
+        self._fine = _refit(self._fine_prior, X, y, self._fine)
+        if len(y) >= 10 + _TREND_MIN_POINTS * X.shape[1] and n_known >= self._trend_trial_at:
+            self._trend_trial_at = _TREND_TRIAL_GROWTH * n_known
+            self._fine = self._try_other_trend(self._fine, X, y)
+        return self._fine
+
+    def _try_other_trend(self, current: Fit, X: Array, y: Array) -> Fit:
+        """Fit with the trend if it is off, or without if it is on, and keep the better."""
+        if TREND not in self._full_prior.weights:
+            return current
+        prior, required = self._full_prior, _TREND_MIN_GAIN * len(y)
+        if TREND in self._fine_prior.weights:
+            prior, required = prior.without(TREND), -required
+        other = fit(prior, X, y, current.hyperparameters, _COLD_STEPS // 2)
+        if current.loss - other.loss <= required:
+            return current
+        self._fine_prior = prior
+        return other

@@ -1,0 +1,90 @@
+"""A GP that follows one quantity of a growing history at bounded cost."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from optuna_newtonbo._core.arrays import Array, Indices
+from optuna_newtonbo._core.model.fit import Fit
+from optuna_newtonbo._core.model.gp import GaussianProcess
+from optuna_newtonbo._core.model.hyperparameters import Prior
+from optuna_newtonbo._core.model.kernels import squared_distances
+from optuna_newtonbo._core.model.likelihood import likeliest_variance
+from optuna_newtonbo._core.model.selection import ModelSelection
+from optuna_newtonbo._core.model.warp import Warp
+
+# Refit when the points have grown by this share, so ever less often.
+_REFIT_GROWTH = 0.07
+_FIRST_POINTS = 100
+# Of a bounded GP's points, this share covers the space away from the centres.
+_COVER_SHARE = 0.15
+
+
+class Model(NamedTuple):
+    gp: GaussianProcess
+    warp: Warp
+    # The row of the history behind each of the GP's points.
+    rows: Indices
+
+
+def choose_rows(X: Array, rows: Indices, centres: Array, lengthscales: Array, size: int) -> Indices:
+    """The rows nearest to each centre, and a farthest-point cover of the rest."""
+    if len(rows) <= size:
+        return rows
+    distances = cdist(centres, X, "sqeuclidean", w=lengthscales**-2)[:, rows]
+    # The first centre is the best, and gets twice the points of each other.
+    ranks = distances.argsort(1).argsort(1) * np.r_[1, np.full(len(centres) - 1, 2)][:, None]
+    order = ranks.min(0).argsort(kind="stable")
+    n_near = size - int(_COVER_SHARE * size)
+    pool = order[n_near :: max(1, (len(order) - n_near) // size)]
+    Z = (X[rows[pool]] - centres[0]) / lengthscales
+    between, gaps = squared_distances(Z, Z), distances[:, pool].min(0)
+    cover = []
+    for _ in range(size - n_near):
+        cover.append(farthest := gaps.argmax())
+        gaps = np.minimum(gaps, between[farthest])
+        gaps[farthest] = -1
+    return np.sort(rows[np.concatenate([order[:n_near], pool[cover]])])
+
+
+class Surrogate:
+    """Holds only what can be rebuilt from the history."""
+
+    def __init__(self, prior: Prior) -> None:
+        self._prior = prior
+        self._selection = ModelSelection(prior)
+        self._fit: Fit | None = None
+        self._known = self._rows = np.empty(0, np.intp)
+        self._refit_at = 0
+
+    def update(self, X: Array, y: Array, centres: Array) -> Model:
+        """X has only gained rows since the last call. Rows whose y is NaN are left out."""
+        known = np.flatnonzero(~np.isnan(y))
+        only_grew = np.array_equal(known[: len(self._known)], self._known)
+        if self._fit is None or not only_grew or len(known) >= self._refit_at:
+            self._fit = self._refit(X, y, known, centres)
+            self._refit_at = len(known) + max(1, int(_REFIT_GROWTH * len(self._rows)))
+        else:
+            gp, new = self._fit.gp, known[len(self._known) :]
+            if len(new):
+                gp = gp.extend(X[new], y[new])
+                self._rows = np.concatenate([self._rows, new])
+            # Old values change too, when they are estimates for pruned trials.
+            warped = self._fit.warp(y[self._rows])
+            variance = (
+                likeliest_variance(gp.inverse_factor @ warped) if self._fit.prior.adaptive else 1
+            )
+            self._fit = self._fit._replace(gp=replace(gp, y=warped, variance=float(variance)))
+        self._known = known
+        return Model(self._fit.gp, self._fit.warp, self._rows)
+
+    def _refit(self, X: Array, y: Array, known: Indices, centres: Array) -> Fit:
+        dim = X.shape[1]
+        lengthscales = self._fit.gp.kernel.lengthscales if self._fit else np.ones(dim)
+        size = min(_FIRST_POINTS + self._prior.points_per_column * dim, self._prior.max_points)
+        self._rows = choose_rows(X, known, centres, lengthscales, size)
+        return self._selection.fit(X[self._rows], y[self._rows], len(known))

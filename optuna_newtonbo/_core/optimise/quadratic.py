@@ -1,0 +1,89 @@
+"""The quadratic model of a region, and solvers for its minimum in a box."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.optimise.lbfgs import minimise_in_box
+
+_CMA_POPULATION = 32
+_CMA_GENERATIONS = 100
+# A full covariance cannot be learned in that many generations beyond this size.
+_CMA_MAX_FULL_DIM = 30
+
+
+class Quadratic(NamedTuple):
+    """m(s) = g's + s'Bs / 2, where B may be indefinite. ``hessian_product`` takes rows."""
+
+    gradient: Array
+    hessian_product: Callable[[Array], Array]
+
+    def value(self, steps: Array) -> Array:
+        return (steps * (self.gradient + 0.5 * self.hessian_product(steps))).sum(-1)
+
+
+# Takes the model and a box that contains the zero step; returns a step.
+Solver = Callable[[Quadratic, Array, Array, np.random.Generator], Array]
+
+
+def weighted_sum(models: Sequence[Quadratic], weights: Sequence[float]) -> Quadratic:
+    if len(models) == 1:
+        return models[0]
+    shares = np.array(weights) / sum(weights)
+    return Quadratic(
+        shares @ np.array([model.gradient for model in models]),
+        lambda v: np.tensordot(shares, [model.hessian_product(v) for model in models], 1),
+    )
+
+
+def draw_lambda(bound: float, rng: np.random.Generator) -> float:
+    """A standard normal, truncated to (-bound, bound)."""
+    return float(ndtri(rng.uniform(ndtr(-bound), ndtr(bound))))
+
+
+def solve_by_descent(
+    model: Quadratic, low: Array, high: Array, rng: np.random.Generator, max_evaluations: int = 12
+) -> Array:
+    def value_and_gradient(step: Array) -> tuple[float, Array]:
+        bend = model.hessian_product(step)
+        return float(step @ (model.gradient + 0.5 * bend)), model.gradient + bend
+
+    # Descent cannot leave a saddle, so there it starts at random.
+    start = np.zeros_like(low) if model.gradient.any() else rng.uniform(low, high)
+    return minimise_in_box(value_and_gradient, start, low, high, max_evaluations)
+
+
+def solve_by_cma(model: Quadratic, low: Array, high: Array, rng: np.random.Generator) -> Array:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        import cma
+
+        dim = len(low)
+        options = {
+            "popsize": _CMA_POPULATION,
+            "CMA_diagonal": dim > _CMA_MAX_FULL_DIM,
+            # By default cma seeds and draws from NumPy's global generator, prints, and logs.
+            "seed": np.nan,
+            "randn": lambda *shape: rng.standard_normal(shape),
+            "verbose": -9,
+            "verb_log": 0,
+        }
+        # The search runs over angles, whose sines fill the box. cma needs two or more.
+        strategy = cma.CMAEvolutionStrategy(np.zeros(max(dim, 2)), 0.7, options)
+        best, best_value = np.zeros(dim), 0.0
+        for _ in range(_CMA_GENERATIONS):
+            angles = strategy.ask()
+            steps = low + (high - low) * (1 + np.sin(np.array(angles)[:, :dim])) / 2
+            values = model.value(steps)
+            if values.min() < best_value:
+                best, best_value = steps[values.argmin()], values.min()
+            if values.min() == values.max():
+                break
+            strategy.tell(angles, values.tolist())
+    return best

@@ -1,0 +1,1 @@
+"""The algorithm: trust regions, Newton steps and restarts."""

@@ -1,0 +1,103 @@
+"""Log expected improvement, weighted by the chance that the constraints hold."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import erfcx, log_ndtr
+
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.model.gp import GaussianProcess
+from optuna_newtonbo._core.optimise.quadratic import Quadratic, weighted_sum
+
+_LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+# Outside this range of u the exact forms overflow or cancel, and their limits are exact enough.
+_FAR_BELOW, _FAR_ABOVE = -1e4, 8.0
+
+
+def _mills_ratio(u: float) -> float:
+    """Phi(u) / phi(u)."""
+    return math.sqrt(math.pi / 2) * float(erfcx(-u / math.sqrt(2)))
+
+
+def log_improvement(u: float) -> tuple[float, float]:
+    """log E[max(u - N(0, 1), 0)] and its derivative."""
+    if u > _FAR_ABOVE:
+        return math.log(u), 1 / u
+    ratio = _mills_ratio(u)
+    rest = 1 + u * ratio if u > _FAR_BELOW else 1 / (u * u)
+    return math.log(rest) - u * u / 2 - _LOG_ROOT_2PI, ratio / rest
+
+
+def log_probability(u: float) -> tuple[float, float]:
+    """log Phi(u) and its derivative."""
+    return float(log_ndtr(u)), 1 / _mills_ratio(u)
+
+
+class Bound(NamedTuple):
+    """The wish that a modelled quantity be below a threshold."""
+
+    gp: GaussianProcess
+    threshold: float
+
+
+@dataclass(frozen=True)
+class Acquisition:
+    """The loss is minus the log of: the product of the objectives' expected improvements,
+    times the probability of each constraint.
+
+    With several objectives that product is the expected volume gained below the thresholds.
+    """
+
+    objectives: Sequence[Bound]
+    constraints: Sequence[Bound]
+    # Multiplies the objectives' standard deviations.
+    sigma_scale: float = 1.0
+
+    def loss(self, X: Array) -> Array:
+        total = np.zeros(len(X))
+        for gp, threshold in self.objectives:
+            mean, sigma = gp.predict(X)
+            sigma *= self.sigma_scale
+            total -= [log_improvement(u)[0] for u in ((threshold - mean) / sigma).tolist()]
+            total -= np.log(sigma)
+        for gp, threshold in self.constraints:
+            mean, sigma = gp.predict(X)
+            total -= log_ndtr((threshold - mean) / sigma)
+        return total
+
+    def loss_and_gradient(self, x: Array) -> tuple[float, Array]:
+        total, gradient = 0.0, np.zeros(len(x))
+        for gp, threshold in self.objectives:
+            local = gp.at(x)
+            sigma = self.sigma_scale * math.sqrt(local.variance)
+            u = (threshold - local.mean) / sigma
+            value, slope = log_improvement(u)
+            total -= value + math.log(sigma)
+            gradient += local.gradient(slope / sigma, (slope * u - 1) / (2 * local.variance))
+        for gp, threshold in self.constraints:
+            local = gp.at(x)
+            variance = local.variance
+            u = (threshold - local.mean) / math.sqrt(variance)
+            value, slope = log_probability(u)
+            total -= value
+            gradient += local.gradient(slope / math.sqrt(variance), slope * u / (2 * variance))
+        return total, gradient
+
+    def quadratic(self, centre: Array, lam: float) -> Quadratic:
+        """Of the objectives, or of the constraints while no point is feasible.
+
+        Each has the weight that it has in the loss at the centre, which is the region's trade-off.
+        """
+        models, weights = [], []
+        for gp, threshold in self.objectives or self.constraints:
+            local = gp.at(centre)
+            sigma = math.sqrt(local.variance)
+            score = log_improvement if self.objectives else log_probability
+            models.append(local.quadratic(lam))
+            weights.append(score((threshold - local.mean) / sigma)[1] / sigma + 1e-12)
+        return weighted_sum(models, weights)

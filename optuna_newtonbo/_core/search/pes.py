@@ -1,0 +1,95 @@
+"""Predictive entropy search: the point that tells most about where the minimum is."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.model.gp import GaussianProcess, cholesky
+from optuna_newtonbo._core.model.kernels import squared_distances
+from optuna_newtonbo._core.search.acquisition import Acquisition
+from optuna_newtonbo._core.search.outcomes import OutcomeModels
+from optuna_newtonbo._core.space.allowed_points import AllowedPoints
+
+_N_DRAWN = 512
+# Half of the candidates lie around the best points, at spreads in this range. Uniform points
+# alone are all equally poor in many dimensions.
+_MIN_SPREAD, _MAX_SPREAD = 0.02, 0.4
+_MAX_PENDING = 4
+_OPTIMISM = 2.0
+_MIN_CHANCE, _MIN_KEPT = 0.9, 0.15
+_FAR_SHARE = 0.4
+
+
+class Budget(NamedTuple):
+    n_optima: int
+    n_candidates: int
+    # Expectation propagation compares each optimum with this many of the best points.
+    n_compared: int
+    max_ep_iterations: int
+
+
+THOROUGH = Budget(n_optima=12, n_candidates=128, n_compared=32, max_ep_iterations=20)
+QUICK = Budget(n_optima=4, n_candidates=48, n_compared=8, max_ep_iterations=6)
+
+
+def _draw_candidates(allowed: AllowedPoints, good: Array, rng: np.random.Generator) -> Array:
+    spreads = np.exp(rng.uniform(np.log(_MIN_SPREAD), np.log(_MAX_SPREAD), (_N_DRAWN // 2, 1)))
+    near = good[rng.integers(len(good), size=len(spreads))]
+    near = near + spreads * rng.normal(size=near.shape)
+    return allowed.snap(np.vstack([near, allowed.cube.random(_N_DRAWN // 2, rng)]))
+
+
+def _likely_to_work(outcomes: OutcomeModels, X: Array) -> Array:
+    """Those that should be feasible and not fail, or else the likeliest few."""
+    risk = Acquisition([], outcomes.constraints).loss(X)
+    return X[risk <= max(-np.log(_MIN_CHANCE), np.quantile(risk, _MIN_KEPT))]
+
+
+def _away_from(gp: GaussianProcess, X: Array, known_minima: Array) -> Array:
+    """The part of X that is farthest from the known minima."""
+    distances = squared_distances(gp.kernel.scale(X), gp.kernel.scale(known_minima)).min(1)
+    return X[distances >= np.quantile(distances, 1 - _FAR_SHARE)]
+
+
+def maximise_pes(
+    outcomes: OutcomeModels,
+    allowed: AllowedPoints,
+    running: Array,
+    budget: Budget,
+    rng: np.random.Generator,
+    known_minima: Array | None = None,
+) -> Array:
+    """Optima are the minima of joint posterior samples on the candidates.
+
+    Candidates are scored and not optimised, because BoTorch's gradient of PES can be NaN.
+    """
+    from optuna_newtonbo._core.search.pes_botorch import information_gain
+
+    gp = outcomes.objectives[0].gp
+    best = gp.Z[gp.y.argsort()[: budget.n_compared]] * gp.kernel.lengthscales + gp.kernel.origin
+    candidates = _draw_candidates(allowed, best, rng)
+    candidates = _likely_to_work(outcomes, candidates)
+    if known_minima is not None:
+        candidates = _away_from(gp, candidates, known_minima)
+    if not allowed.cube.continuous.any():
+        candidates = np.unique(candidates, axis=0)
+    new = allowed.is_new(candidates)
+    if not new.any():
+        return candidates[rng.integers(len(candidates))]
+    candidates = candidates[new]
+    mean, sigma = gp.predict(candidates)
+    candidates = candidates[np.argsort(mean - _OPTIMISM * sigma)[: budget.n_candidates]]
+
+    mean, covariance = gp.joint(candidates)
+    covariance += 1e-8 * gp.variance * np.diag(gp.kernel.diagonal(gp.kernel.scale(candidates)))
+    samples = mean + rng.normal(size=(budget.n_optima, len(mean))) @ cholesky(covariance).T
+    optima = candidates[samples.argmin(1)]
+    # Among the rest of the space, an optimum need not beat the minima that are known.
+    compared = best if known_minima is None else candidates[-budget.n_compared :]
+    gains = information_gain(
+        gp, compared, optima, candidates, running[-_MAX_PENDING:], budget.max_ep_iterations
+    )
+    return candidates[np.nanargmax(gains)]

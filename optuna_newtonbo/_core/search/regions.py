@@ -1,0 +1,162 @@
+"""A trust region's state, and how one trial changes it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+Kind = Literal["start", "step", "restart", "pes", "fallback"]
+
+# The paper's appendix leaves these open; they are the textbook eta_0, eta_1 and a loose mu.
+_POOR_RATIO, _GOOD_RATIO, _RADIUS_PER_GRADIENT = 0.1, 0.75, 10.0
+
+
+class Score(NamedTuple):
+    """Ordered as tuples are: feasible first."""
+
+    violation: float
+    values: tuple[float, ...]
+
+    def beats(self, target: Score) -> bool:
+        if self.violation != target.violation:
+            return self.violation < target.violation
+        return all(a < b for a, b in zip(self.values, target.values, strict=False))
+
+
+class RadiusRule(NamedTuple):
+    min_radius: float
+    max_radius: float
+    successes_to_grow: int
+    failures_to_shrink: int
+
+
+class Forecast(NamedTuple):
+    """What the quadratic model expected. A move that has one follows the ratio rule."""
+
+    decrease: float
+    gradient_norm: float
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where a step or a restart belongs. It holds all that replaying it needs."""
+
+    region: int
+    # The trial that opened the region's current life. It names that life.
+    opened: int
+    radius: float
+    rule: RadiusRule
+    # None for a restart, which has no centre and nothing to beat.
+    centre: int | None = None
+    target: Score | None = None
+    forecast: Forecast | None = None
+
+
+@dataclass(frozen=True)
+class Region:
+    opened: int
+    radius: float
+    # Trial numbers: the centre, the best of this life, and the latest to be proposed.
+    centre: int | None = None
+    best: int | None = None
+    latest: int = -1
+    successes: int = 0
+    failures: int = 0
+    # Finished steps since the last success.
+    idle: int = 0
+    restarts: int = 0
+    collapsed: bool = False
+
+
+# The score of each finished trial, by number; None if it failed or was pruned.
+Results = Mapping[int, Score | None]
+
+
+def _by_streaks(region: Region, success: bool, rule: RadiusRule) -> Region:
+    successes, failures = (region.successes + 1, 0) if success else (0, region.failures + 1)
+    radius = region.radius
+    if successes >= rule.successes_to_grow:
+        radius, successes = min(2 * radius, rule.max_radius), 0
+    elif failures >= rule.failures_to_shrink:
+        radius, failures = radius / 2, 0
+    return replace(region, radius=radius, successes=successes, failures=failures)
+
+
+def _by_ratio(region: Region, decrease: float, forecast: Forecast, rule: RadiusRule) -> Region:
+    """Algorithm 2 of the paper's appendix."""
+    if decrease <= 0 or decrease < _POOR_RATIO * forecast.decrease:
+        return replace(region, radius=region.radius / 2)
+    if decrease < _GOOD_RATIO * forecast.decrease:
+        return region
+    limit = min(_RADIUS_PER_GRADIENT * forecast.gradient_norm, rule.max_radius)
+    return replace(region, radius=min(2 * region.radius, limit))
+
+
+def _with_result(region: Region, number: int, placement: Placement, score: Score | None) -> Region:
+    target = placement.target
+    if target is None:
+        return replace(region, collapsed=score is None)
+    success = score is not None and score.beats(target)
+    region = replace(region, idle=0 if success else region.idle + 1)
+    # A step taken at another radius, by a slow worker, says nothing about this one.
+    if placement.radius != region.radius:
+        return region
+    if placement.forecast is None:
+        region = _by_streaks(region, success, placement.rule)
+    else:
+        decrease = target.values[0] - score.values[0] if score and success else 0.0
+        region = _by_ratio(region, decrease, placement.forecast, placement.rule)
+    return replace(region, collapsed=region.radius < placement.rule.min_radius)
+
+
+def advance(region: Region | None, number: int, placement: Placement, results: Results) -> Region:
+    """The region after trial ``number``, which is still running if it has no result."""
+    if region is None or placement.opened == number or placement.opened > region.opened:
+        restarts = (region.restarts if region else 0) + (placement.centre is None)
+        region = Region(placement.opened, placement.radius, restarts=restarts)
+    elif placement.opened < region.opened:
+        return region
+
+    centre, best = placement.centre, region.best
+    for candidate in (centre, number):
+        score = None if candidate is None else results.get(candidate)
+        best_score = None if best is None else results.get(best)
+        if score is not None and (best_score is None or score < best_score):
+            best = candidate
+    region = replace(region, centre=number if best == number else centre, best=best, latest=number)
+    return _with_result(region, number, placement, results[number]) if number in results else region
+
+
+class Replay:
+    """The regions after every trial, in the order of their numbers.
+
+    The order of arrival plays no part, so every process gets the same regions. A late result
+    costs only the replay from its own trial on.
+    """
+
+    def __init__(self) -> None:
+        self.placements: dict[int, Placement] = {}
+        self.results: dict[int, Score | None] = {}
+        self._after: list[dict[int, Region]] = []
+        self._n_trials = 0
+
+    def place(self, number: int, placement: Placement) -> None:
+        if self.placements.get(number) != placement:
+            self.placements[number] = placement
+            self._n_trials = max(self._n_trials, number + 1)
+            del self._after[number:]
+
+    def finish(self, number: int, score: Score | None) -> None:
+        self.results[number] = score
+        del self._after[number:]
+
+    def regions(self) -> Mapping[int, Region]:
+        n_trials = self._n_trials
+        for number in range(len(self._after), n_trials):
+            regions = self._after[-1] if self._after else {}
+            if (placement := self.placements.get(number)) is not None:
+                region = advance(regions.get(placement.region), number, placement, self.results)
+                regions = {**regions, placement.region: region}
+            self._after.append(regions)
+        return self._after[n_trials - 1] if n_trials else {}

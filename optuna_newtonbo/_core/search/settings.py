@@ -1,0 +1,109 @@
+"""The published method and the default, as two settings of the same parts."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from optuna_newtonbo._core.model.hyperparameters import Normal, Prior
+from optuna_newtonbo._core.model.kernels import MATERN_52, RBF, TREND, Term
+from optuna_newtonbo._core.optimise.quadratic import Solver, solve_by_cma, solve_by_descent
+from optuna_newtonbo._core.search import pes
+from optuna_newtonbo._core.search.regions import RadiusRule
+from optuna_newtonbo._core.search.schedules import Schedule, in_turn, leader_and_scouts
+from optuna_newtonbo._core.search.target import Margin
+
+# The noise of a deterministic objective: far below the jitter, and held there.
+NO_NOISE = Normal(-30.0, 1e-3)
+REGIONS_ON_A_FRONT = 5
+ROUGH = "rough"
+
+
+@dataclass(frozen=True)
+class Settings:
+    n_startup_trials: int
+    midpoint_first: bool
+    prior: Prior
+    # Whether the incumbent is the lowest posterior mean, and not the lowest value seen.
+    denoise: bool
+    schedule: Schedule
+    n_regions: int
+    initial_radius: float
+    rule: RadiusRule
+    ratio_rule: bool
+    margin: Margin
+    # How many times longer or shorter than the radius a side of the box may be.
+    max_stretch: float
+    lambda_bound: float
+    solver: Solver
+    # The factor on sigma in the LogEI that refines the Newton point; None for a bare step.
+    sigma_scale: float | None
+    pes_budget: pes.Budget
+    restart_elsewhere: bool
+    constant_liar: bool = True
+    n_regions_on_a_front: int = REGIONS_ON_A_FRONT
+
+
+PAPER = Settings(
+    n_startup_trials=50,
+    midpoint_first=False,
+    # LogNormal(sqrt 2 + ln(D) / 2, sqrt 3) and LogNormal(-4, 1). The authors maximise the density
+    # of the variable and not of its logarithm, which lowers each mean by its variance.
+    prior=Prior(
+        terms=(Term(RBF),),
+        common=Normal(math.sqrt(2) - 3, 1e-3),
+        tie=math.sqrt(3),
+        noise=Normal(-4.0 - 1, 1.0),
+        noise_floor=1e-4,
+    ),
+    denoise=False,
+    schedule=in_turn,
+    n_regions=5,
+    initial_radius=0.4,
+    rule=RadiusRule(min_radius=0.05, max_radius=0.8, successes_to_grow=3, failures_to_shrink=3),
+    ratio_rule=False,
+    margin=Margin(of_best=1e-3, of_spread=0.0),
+    max_stretch=math.inf,
+    lambda_bound=1.0,
+    solver=solve_by_cma,
+    sigma_scale=None,
+    pes_budget=pes.THOROUGH,
+    restart_elsewhere=False,
+)
+
+# docs/method.md gives the reason for each difference, and what it earns.
+DEFAULT = Settings(
+    n_startup_trials=10,
+    midpoint_first=True,
+    prior=Prior(
+        terms=(Term(RBF), Term(MATERN_52, sharpness=16.0, name=ROUGH)),
+        weights={ROUGH: Normal(-5.0, 2.0), TREND: Normal(-4.0, 3.0)},
+        common=Normal(-1.0, 0.7),
+        tie=0.3,
+        noise=Normal(-6.5, 3.0),
+        adaptive=True,
+        max_points=500,
+        points_per_column=20,
+        coarse=Prior(
+            terms=(Term(MATERN_52),),
+            common=Normal(-1.0, 0.1),
+            tie=0.3,
+            noise=Normal(-5.0, 1.0),
+            # With more, a narrow good basin among poor values is explained away as luck.
+            max_noise=math.exp(-2.0),
+        ),
+    ),
+    denoise=True,
+    schedule=leader_and_scouts,
+    n_regions=2,
+    initial_radius=0.2,
+    rule=RadiusRule(min_radius=1e-3, max_radius=0.8, successes_to_grow=2, failures_to_shrink=8),
+    ratio_rule=False,
+    margin=Margin(of_best=0.0, of_spread=1e-3),
+    max_stretch=3.0,
+    lambda_bound=0.0,
+    solver=solve_by_descent,
+    sigma_scale=2.0,
+    pes_budget=pes.QUICK,
+    restart_elsewhere=True,
+)

@@ -1,0 +1,67 @@
+"""What a step tries to beat: its centre's value, or the corner of a gap in the front."""
+
+from __future__ import annotations
+
+import sys
+from typing import NamedTuple
+
+import numpy as np
+
+from optuna_newtonbo._core.model.surrogate import Model
+from optuna_newtonbo._core.search.regions import Score
+from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._core.space.pareto import choose_gap
+
+# The gaps at the ends of the front reach this far beyond the worst values.
+_CEILING_MARGIN = 0.1
+
+
+class Margin(NamedTuple):
+    """A success gains this share of |best|, plus this share of the median less the best."""
+
+    of_best: float
+    of_spread: float
+
+
+class Target(NamedTuple):
+    # A row of the history.
+    centre: int
+    # One for each objective, on its model's scale.
+    thresholds: list[float]
+
+
+def target_below(history: History, models: list[Model], centre: int, denoise: bool) -> Target:
+    thresholds = []
+    for (gp, warp, rows), y in zip(models, history.Y[centre, :, None], strict=True):
+        fitted = gp.fitted_values[rows == centre]
+        thresholds.append(float((fitted if denoise and len(fitted) else warp(y))[0]))
+    return Target(centre, thresholds)
+
+
+def target_gap(
+    history: History, models: list[Model], sector: int, n_sectors: int, rng: np.random.Generator
+) -> Target:
+    columns = history.Y[history.front].T
+    front = np.column_stack([model.warp(y) for model, y in zip(models, columns, strict=True)])
+    worst = np.maximum([model.gp.y.max() for model in models], front.max(0))
+    ceiling = worst + _CEILING_MARGIN * (worst - front.min(0))
+    member, corner = choose_gap(front, ceiling, sector, n_sectors, rng)
+    return Target(int(history.front[member]), corner.tolist())
+
+
+def success_threshold(
+    history: History, models: list[Model], target: Target, margin: Margin
+) -> Score:
+    """In the objectives' own units, so that a replay needs no model."""
+    values = []
+    for (gp, warp, _), threshold in zip(models, target.thresholds, strict=True):
+        # Before its shift, the warp has the median at about 1.
+        spread = -warp.shift + 1 - gp.y.min()
+        value = finite(warp.invert(threshold - margin.of_spread * spread))
+        values.append(finite(value - margin.of_best * abs(value)))
+    return Score(float(history.violations[target.centre]), tuple(values))
+
+
+def finite(value: float) -> float:
+    """JSON has no infinity."""
+    return float(min(max(value, -sys.float_info.max), sys.float_info.max))

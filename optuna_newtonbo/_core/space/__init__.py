@@ -1,0 +1,1 @@
+"""Points of the unit cube, and the results at them."""

@@ -1,0 +1,1 @@
+"""Optuna's sampler interface."""

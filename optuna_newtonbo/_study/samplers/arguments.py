@@ -1,0 +1,97 @@
+"""Checks of constructor arguments. Each error names the argument and its range."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from optuna.samplers import BaseSampler
+
+from optuna_newtonbo._core.search.settings import NO_NOISE, Settings
+from optuna_newtonbo._study.storage.record import MAX_REGIONS
+
+_MAX_STARTUP_TRIALS = 100_000
+_RADIUS_NAMES = ("min_radius", "initial_radius", "max_radius")
+_RADIUS_RANGE = (1e-12, 1.0)
+
+
+def given_to(constructor_locals: Mapping[str, Any]) -> dict[str, Any]:
+    return {k: v for k, v in constructor_locals.items() if k not in ("self", "cls", "__class__")}
+
+
+def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
+    allowed = f"from {low} to {high}" if high < math.inf else f"of at least {low}"
+    message = f"{name} must be an integer {allowed}, got {value!r}."
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(message)
+    if not low <= int(value) <= high:
+        raise ValueError(message)
+    return int(value)
+
+
+def real(name: str, value: Any, low: float, high: float) -> float:
+    message = f"{name} must be a number from {low} to {high}, got {value!r}."
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(message)
+    if not low <= float(value) <= high:
+        raise ValueError(message)
+    return float(value)
+
+
+def flag(given: Mapping[str, Any], name: str) -> bool:
+    if not isinstance(given[name], bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {given[name]!r}.")
+    return bool(given[name])
+
+
+def optional_sampler(given: Mapping[str, Any], name: str) -> BaseSampler | None:
+    value = given[name]
+    if value is not None and not isinstance(value, BaseSampler):
+        raise TypeError(f"{name} must be an instance of an Optuna sampler or None, got {value!r}.")
+    return value
+
+
+def _with_radii(base: Settings, radii: list[Any]) -> Settings:
+    """A radius that is not given yields to those that are."""
+    given = {
+        name: real(name, radius, *_RADIUS_RANGE)
+        for name, radius in zip(_RADIUS_NAMES, radii, strict=True)
+        if radius is not None
+    }
+    if list(given.values()) != sorted(given.values()):
+        raise ValueError(f"{' <= '.join(_RADIUS_NAMES)} must hold, got {given}.")
+    usual = min(max(base.initial_radius, given.get("min_radius", 0)), given.get("max_radius", 1))
+    initial = given.get("initial_radius", usual)
+    rule = base.rule._replace(
+        min_radius=given.get("min_radius", min(base.rule.min_radius, initial / 2)),
+        max_radius=given.get("max_radius", max(base.rule.max_radius, initial)),
+    )
+    return replace(base, initial_radius=initial, rule=rule)
+
+
+def with_start_design(base: Settings, size: Any) -> Settings:
+    if size is None:
+        return base
+    return replace(base, n_startup_trials=integer("n_startup_trials", size, 0, _MAX_STARTUP_TRIALS))
+
+
+def configure(base: Settings, given: Mapping[str, Any]) -> Settings:
+    """``given`` holds the arguments of NewtonBOSampler."""
+    if (rule := given["radius_rule"]) not in ("streak", "ratio"):
+        raise ValueError(f"radius_rule must be 'streak' or 'ratio', got {rule!r}.")
+    settings = _with_radii(base, [given[name] for name in _RADIUS_NAMES])
+    settings = with_start_design(settings, given["n_startup_trials"])
+    settings = replace(
+        settings, ratio_rule=rule == "ratio", constant_liar=flag(given, "constant_liar")
+    )
+    if given["n_trust_regions"] is not None:
+        count = integer("n_trust_regions", given["n_trust_regions"], 1, MAX_REGIONS)
+        settings = replace(settings, n_regions=count, n_regions_on_a_front=count)
+    if flag(given, "deterministic_objective"):
+        prior = replace(settings.prior, noise=NO_NOISE, coarse=None)
+        settings = replace(settings, prior=prior, denoise=False)
+    return settings

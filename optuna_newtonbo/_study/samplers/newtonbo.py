@@ -1,0 +1,174 @@
+"""NewtonBOSampler: its arguments, and the way from them to the search."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+from optuna import Study
+from optuna.samplers import BaseSampler
+from optuna.trial import FrozenTrial
+
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.search.propose import Proposal, propose
+from optuna_newtonbo._core.search.settings import DEFAULT, PAPER
+from optuna_newtonbo._core.space.allowed_points import AllowedPoints
+from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._study.samplers import arguments
+from optuna_newtonbo._study.samplers.base import StudySampler
+from optuna_newtonbo._study.trials.cache import StudyCache
+from optuna_newtonbo._study.trials.encoding import Encoding
+
+
+class NewtonBOSampler(StudySampler):
+    """Sampler that takes Newton steps in trust regions, on one global Gaussian process.
+
+    It is made for expensive objectives with dozens to hundreds of parameters, and needs no tuning.
+    All its state is in the study, so it works with parallel workers and resumed studies.
+
+    Example:
+
+        .. testcode::
+
+            import optuna
+            from optuna_newtonbo import NewtonBOSampler
+
+
+            def objective(trial):
+                return sum((trial.suggest_float(f"x{i}", -5, 5) - 1) ** 2 for i in range(20))
+
+
+            study = optuna.create_study(sampler=NewtonBOSampler(seed=0))
+            study.optimize(objective, n_trials=30)
+
+    An argument left at :obj:`None` takes a value that later releases may improve.
+
+    Args:
+        seed:
+            Seed for the random numbers. With one worker, one seed gives one sequence of trials.
+            Parallel workers may share a seed.
+        n_startup_trials:
+            Size of the space-filling start design, which begins at the midpoint. Trials that the
+            study already has count towards it. By default 10.
+        n_trust_regions:
+            Number of regions. By default 2: one at the best point, and one that explores when
+            that stalls. With several objectives, by default 5, spread along the Pareto front.
+        initial_radius:
+            Half the side of a new region's box, as a share of each range. By default 0.2.
+        min_radius:
+            A region that shrinks below this radius restarts, or reopens if it holds the best
+            point. By default 0.001.
+        max_radius:
+            The largest radius, at most 1. By default 0.8.
+        radius_rule:
+            ``"streak"`` doubles or halves the radius after a run of successes or failures.
+            ``"ratio"`` compares each step's decrease with the predicted one, as in the paper's
+            appendix; it needs one objective and no constraints, and is ``"streak"`` otherwise.
+        restart_sampler:
+            Sampler that chooses the centre of a restarted region. By default it is the search of
+            :class:`PESSampler`, on this sampler's own model.
+        independent_sampler:
+            Sampler for parameters that the model does not cover, such as those of a rarely taken
+            branch. By default a :class:`~optuna.samplers.TPESampler`.
+        warn_independent_sampling:
+            If :obj:`True`, log a warning the first time that a parameter goes to
+            ``independent_sampler``.
+        constant_liar:
+            If :obj:`True`, running trials count as slightly disappointing results, so that
+            parallel workers try different points.
+        deterministic_objective:
+            If :obj:`True`, the model assumes no noise, and the best value seen is trusted.
+            Leave it off for a rugged objective, whose bumps are better treated as noise.
+
+    Raises:
+        TypeError: If an argument has the wrong type.
+        ValueError: If an argument is out of range.
+    """
+
+    def __init__(
+        self,
+        *,
+        seed: int | None = None,
+        n_startup_trials: int | None = None,
+        n_trust_regions: int | None = None,
+        initial_radius: float | None = None,
+        min_radius: float | None = None,
+        max_radius: float | None = None,
+        radius_rule: Literal["streak", "ratio"] = "streak",
+        restart_sampler: BaseSampler | None = None,
+        independent_sampler: BaseSampler | None = None,
+        warn_independent_sampling: bool = True,
+        constant_liar: bool = True,
+        deterministic_objective: bool = False,
+    ) -> None:
+        self._set_up(arguments.given_to(locals()) | {"paper": False})
+
+    @classmethod
+    def paper(
+        cls,
+        *,
+        seed: int | None = None,
+        n_startup_trials: int | None = None,
+        n_trust_regions: int | None = None,
+        initial_radius: float | None = None,
+        min_radius: float | None = None,
+        max_radius: float | None = None,
+        radius_rule: Literal["streak", "ratio"] = "streak",
+        restart_sampler: BaseSampler | None = None,
+        independent_sampler: BaseSampler | None = None,
+        warn_independent_sampling: bool = True,
+        constant_liar: bool = True,
+        deterministic_objective: bool = False,
+    ) -> NewtonBOSampler:
+        """Create the sampler with the settings of Chen et al. (ECAI 2025).
+
+        Equal regions take bare Newton steps in turn, and the start design has no midpoint. Use it
+        to compare with the paper; the default finds better values. The arguments are those of
+        :class:`NewtonBOSampler`, and :obj:`None` takes the paper's value: 50 start trials, 5
+        regions, and radii from 0.05 through 0.4 to 0.8. The paper raises ``min_radius`` to 0.1 or
+        0.2 on some problems.
+
+        Returns:
+            A sampler that follows the published method.
+        """
+        given = arguments.given_to(locals()) | {"paper": True}
+        # A subclass's own constructor must still run.
+        sampler = cls.__new__(cls) if cls is NewtonBOSampler else cls(seed=seed)
+        sampler._set_up(given)
+        return sampler
+
+    def _set_up(self, given: dict[str, Any]) -> None:
+        self._configure(given, arguments.configure(PAPER if given["paper"] else DEFAULT, given))
+        arguments.optional_sampler(given, "restart_sampler")
+
+    def _inner_samplers(self) -> list[BaseSampler]:
+        others = super()._inner_samplers()
+        restart = self._given["restart_sampler"]
+        return others if restart is None or restart in others else [*others, restart]
+
+    def _search(
+        self,
+        study: Study,
+        trial: FrozenTrial,
+        cache: StudyCache,
+        history: History,
+        allowed: AllowedPoints,
+        rng: np.random.Generator,
+    ) -> Proposal:
+        sampler, replay = self._given["restart_sampler"], cache.reader.replay
+        restart = partial(_ask, sampler, study, trial, cache.space) if sampler else None
+        return propose(
+            self._settings, trial.number, history, replay, cache.surrogates, allowed, rng, restart
+        )
+
+
+def _ask(sampler: BaseSampler, study: Study, trial: FrozenTrial, space: Encoding) -> Array:
+    params = sampler.sample_relative(
+        study, trial, sampler.infer_relative_search_space(study, trial)
+    )
+    params = {
+        name: params[name] if name in params else sampler.sample_independent(study, trial, name, d)
+        for name, d in space.distributions.items()
+    }
+    return space.cube.encode(space.numbers([params]))[0]

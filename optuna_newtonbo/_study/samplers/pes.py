@@ -1,0 +1,76 @@
+"""PESSampler: predictive entropy search on its own."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from optuna import Study
+from optuna.samplers import BaseSampler
+from optuna.trial import FrozenTrial
+
+from optuna_newtonbo._core.search.pes import maximise_pes
+from optuna_newtonbo._core.search.propose import Proposal
+from optuna_newtonbo._core.search.settings import PAPER
+from optuna_newtonbo._core.space.allowed_points import AllowedPoints
+from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._study.samplers import arguments
+from optuna_newtonbo._study.samplers.base import StudySampler
+from optuna_newtonbo._study.trials.cache import StudyCache
+
+
+class PESSampler(StudySampler):
+    """Sampler that picks the point that tells most about where the optimum is.
+
+    It scores candidates by BoTorch's predictive entropy search, jointly with the running trials,
+    on the Gaussian process of :meth:`NewtonBOSampler.paper`. It explores and does not try to
+    improve on the best value, so its main use is to restart trust regions. It takes one objective,
+    and keeps to points that are likely to be feasible.
+
+    Args:
+        seed:
+            Seed for the random numbers.
+        n_startup_trials:
+            Size of the space-filling start design. Trials that the study already has count
+            towards it.
+        independent_sampler:
+            Sampler for parameters that the model does not cover. By default a
+            :class:`~optuna.samplers.TPESampler`.
+        warn_independent_sampling:
+            If :obj:`True`, log a warning the first time that a parameter goes to
+            ``independent_sampler``.
+
+    Raises:
+        TypeError: If an argument has the wrong type.
+        ValueError: If an argument is out of range, or when the study has several objectives.
+    """
+
+    def __init__(
+        self,
+        *,
+        seed: int | None = None,
+        n_startup_trials: int = 10,
+        independent_sampler: BaseSampler | None = None,
+        warn_independent_sampling: bool = True,
+    ) -> None:
+        self._set_up(arguments.given_to(locals()))
+
+    def _set_up(self, given: dict[str, Any]) -> None:
+        self._configure(given, arguments.with_start_design(PAPER, given["n_startup_trials"]))
+
+    def _check_study(self, study: Study) -> None:
+        if len(study.directions) > 1:
+            raise ValueError("PESSampler takes one objective. NewtonBOSampler takes several.")
+
+    def _search(
+        self,
+        study: Study,
+        trial: FrozenTrial,
+        cache: StudyCache,
+        history: History,
+        allowed: AllowedPoints,
+        rng: np.random.Generator,
+    ) -> Proposal:
+        outcomes = cache.surrogates.update(history, cache.reader.regions().values())
+        budget = self._settings.pes_budget
+        return Proposal("pes", maximise_pes(outcomes, allowed, history.running, budget, rng))

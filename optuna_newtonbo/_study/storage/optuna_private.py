@@ -1,0 +1,52 @@
+"""Every use of Optuna's private interface, and of what differs between its versions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from optuna import Study
+from optuna.trial import FrozenTrial, TrialState, create_trial
+
+
+def all_trials(study: Study) -> list[FrozenTrial]:
+    """By number. ``study.get_trials`` would show only one bracket under ``HyperbandPruner``."""
+    trials = study._storage.get_all_trials(study._study_id, deepcopy=False)
+    if not trials or trials[-1].number == len(trials) - 1:
+        return trials
+    # A cache that threads share can lag behind other workers, and users delete rows by hand.
+    by_number = {trial.number: trial for trial in trials}
+    return [by_number.get(number) or _gap(number) for number in range(max(by_number) + 1)]
+
+
+def _gap(number: int) -> FrozenTrial:
+    trial = create_trial(state=TrialState.WAITING)
+    trial.number = number
+    return trial
+
+
+def has_trial(study: Study, number: int) -> bool:
+    try:
+        study._storage.get_trial_id_from_study_id_trial_number(study._study_id, number)
+    except KeyError:
+        return False
+    return True
+
+
+def set_system_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:
+    study._storage.set_trial_system_attr(trial._trial_id, key, value)
+
+
+def set_user_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:
+    study._storage.set_trial_user_attr(trial._trial_id, key, value)
+
+
+def enqueued_params(trial: FrozenTrial) -> Mapping[str, Any]:
+    return trial.system_attrs.get("fixed_params") or {}
+
+
+def constraints(trial: FrozenTrial) -> Mapping[str, float]:
+    if hasattr(trial, "constraints"):
+        return trial.constraints
+    # Before Optuna 5, only another sampler's constraints_func stores them.
+    return {str(i): value for i, value in enumerate(trial.system_attrs.get("constraints") or ())}

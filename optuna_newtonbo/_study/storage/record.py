@@ -1,0 +1,127 @@
+"""The record that each trial keeps in its system attributes. docs/storage.md has the format."""
+
+from __future__ import annotations
+
+import base64
+import math
+from dataclasses import dataclass
+from typing import Any, get_args
+
+import numpy as np
+from optuna.trial import FrozenTrial
+
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.search.regions import Forecast, Kind, Placement, RadiusRule, Score
+
+KEY = "newtonbo:record"
+VERSION = 1
+MAX_REGIONS = 1000
+
+
+class DamagedRecordError(ValueError):
+    pass
+
+
+@dataclass(frozen=True)
+class Record:
+    number: int
+    kind: Kind
+    placement: Placement | None = None
+    # The fingerprint of the space that the point lies in, and the point, still packed.
+    space: str = ""
+    packed_point: str = ""
+
+    def point(self, space: str, dim: int) -> Array | None:
+        """None unless it is a point of that space."""
+        if space != self.space:
+            return None
+        try:
+            point = np.frombuffer(base64.b64decode(self.packed_point), "<f4")
+        except ValueError:
+            return None
+        return point.astype(float) if len(point) == dim and np.isfinite(point).all() else None
+
+    def to_json(self) -> dict[str, Any]:
+        fields: dict[str, Any] = {"version": VERSION, "trial": self.number, "kind": self.kind}
+        if self.space:
+            fields |= {"space": self.space, "point": self.packed_point}
+        if (placement := self.placement) is not None:
+            fields |= {
+                "region": placement.region,
+                "opened": placement.opened,
+                "radius": placement.radius,
+                "rule": list(placement.rule),
+            }
+            if placement.target is not None:
+                target = [placement.target.violation, *placement.target.values]
+                fields |= {"centre": placement.centre, "target": target}
+            if placement.forecast is not None:
+                fields["forecast"] = list(placement.forecast)
+        return fields
+
+
+def pack(point: Array) -> str:
+    return base64.b64encode(np.clip(point, -1e30, 1e30).astype("<f4").tobytes()).decode()
+
+
+def _count(value: Any, limit: float = math.inf) -> int:
+    if type(value) is not int or not 0 <= value <= limit:
+        raise ValueError(f"{value!r} is not a count in range")
+    return value
+
+
+def _number(value: Any, positive: bool = False) -> float:
+    if type(value) not in (int, float) or not math.isfinite(value) or (positive and value <= 0):
+        raise ValueError(f"{value!r} is not a number in range")
+    return float(value)
+
+
+def _placement(fields: dict[str, Any]) -> Placement:
+    smallest, largest, successes, failures = fields["rule"]
+    rule = RadiusRule(
+        _number(smallest, True), _number(largest, True), _count(successes), _count(failures)
+    )
+    centre = target = forecast = None
+    if fields["kind"] == "step":
+        violation, first, *others = map(_number, fields["target"])
+        centre, target = _count(fields["centre"]), Score(violation, (first, *others))
+        if "forecast" in fields:
+            forecast = Forecast(*map(_number, fields["forecast"]))
+    region, opened = _count(fields["region"], MAX_REGIONS), _count(fields["opened"])
+    radius = _number(fields["radius"], True)
+    return Placement(region, opened, radius, rule, centre, target, forecast)
+
+
+def read(trial: FrozenTrial) -> Record | None:
+    """None if the trial has no record."""
+    if KEY not in trial.system_attrs:
+        return None
+    fields = trial.system_attrs[KEY]
+    version = fields.get("version") if isinstance(fields, dict) else None
+    if type(version) is int and version > VERSION:
+        raise RuntimeError(
+            f"Trial {trial.number} has a record of format {version}, and this optuna-newtonbo "
+            f"reads formats up to {VERSION}. Upgrade optuna-newtonbo to open this study."
+        )
+    try:
+        if version != VERSION:
+            raise ValueError("it has no known version")
+        if fields["trial"] != trial.number:
+            # A retry carries a copy of the failed trial's record, and that is no fault.
+            if "retry_history" in trial.system_attrs:
+                return None
+            raise ValueError(f"it was written for trial {fields['trial']!r}")
+        kind = fields["kind"]
+        if kind not in get_args(Kind):
+            raise ValueError(f"its kind is {kind!r}")
+        placement = _placement(fields) if kind in ("step", "restart") else None
+        return Record(
+            trial.number,
+            kind,
+            placement,
+            str(fields.get("space", "")),
+            str(fields.get("point", "")),
+        )
+    except (KeyError, TypeError, ValueError, OverflowError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        raise DamagedRecordError(cause) from error

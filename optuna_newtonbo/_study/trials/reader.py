@@ -1,0 +1,122 @@
+"""A study's trials, each read once: their records, their results and the regions they imply."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+from optuna import Study
+from optuna.study import StudyDirection
+from optuna.trial import FrozenTrial, TrialState
+
+from optuna_newtonbo._core.search.regions import Region, Replay, Score
+from optuna_newtonbo._core.space.history import total_violation
+from optuna_newtonbo._study.storage import optuna_private, record
+from optuna_newtonbo._study.trials.encoding import Distributions
+from optuna_newtonbo._study.trials.search_space import SpaceInference, searchable
+
+MAX_TRIALS = 200_000
+# A running trial counts as abandoned once this many later trials, and so many more for each
+# other running one, have finished. That needs no clock, and a late result still counts.
+_ABANDONED_AFTER, _ABANDONED_AFTER_EACH = 20, 4
+
+
+class TrialReader:
+    def __init__(self, study: Study) -> None:
+        self.signs = [-1.0 if d == StudyDirection.MAXIMIZE else 1.0 for d in study.directions]
+        self.trials: list[FrozenTrial] = []
+        # In the order of arrival.
+        self.finished: list[FrozenTrial] = []
+        self.records: dict[int, record.Record] = {}
+        self.replay = Replay()
+        self._unfinished: list[int] = []
+        self._inference = SpaceInference()
+        self.has_results = False
+        self._warned = False
+
+    def continues_into(self, trials: list[FrozenTrial]) -> bool:
+        """False for another study of the same name."""
+        if len(trials) < len(self.trials):
+            return False
+        return all(
+            (trials[t.number].datetime_complete, trials[t.number].state)
+            == (t.datetime_complete, t.state)
+            for t in self.finished[-1:]
+        )
+
+    def read(self, trials: list[FrozenTrial]) -> None:
+        if len(trials) > MAX_TRIALS:
+            raise ValueError(f"The study has {len(trials):,} trials; the limit is {MAX_TRIALS:,}.")
+        unread = [trials[n] for n in self._unfinished] + trials[len(self.trials) :]
+        # All records first: one of a newer format raises, and then nothing has been half read.
+        records = [self._read_record(trial) for trial in unread]
+        self.trials, self._unfinished = trials, []
+        for trial, found in zip(unread, records, strict=True):
+            if found is not None:
+                self.records[trial.number] = found
+                if found.placement is not None:
+                    self.replay.place(trial.number, found.placement)
+            if not trial.state.is_finished():
+                self._unfinished.append(trial.number)
+                continue
+            self.finished.append(trial)
+            self.replay.finish(trial.number, self._score(trial))
+            if trial.state != TrialState.FAIL and trial.distributions:
+                self.has_results = True
+                self._inference.observe(trial.distributions)
+
+    def _read_record(self, trial: FrozenTrial) -> record.Record | None:
+        try:
+            return record.read(trial)
+        except record.DamagedRecordError as error:
+            if not self._warned:
+                self._warned = True
+                warnings.warn(
+                    f"The optuna-newtonbo record of trial {trial.number} is passed over, because "
+                    f"{error}. The trial's result is still used. Others like it are not reported.",
+                    RuntimeWarning,
+                    stacklevel=2,
+                )
+            return None
+
+    def _score(self, trial: FrozenTrial) -> Score | None:
+        if trial.state != TrialState.COMPLETE or not all(map(math.isfinite, trial.values)):
+            return None
+        constraints = np.array(list(optuna_private.constraints(trial).values()), float)
+        values = tuple(sign * value for sign, value in zip(self.signs, trial.values, strict=True))
+        return Score(float(total_violation(constraints)) if len(constraints) else 0.0, values)
+
+    def regions(self) -> Mapping[int, Region]:
+        return self.replay.regions()
+
+    def space(self) -> Distributions:
+        if self.has_results:
+            return self._inference.space()
+        # Until a result arrives, running and failed trials show what the parameters are.
+        return searchable(max((t.distributions for t in self.trials), key=len, default={}))
+
+    def is_alone(self, number: int) -> bool:
+        """Whether that trial was the only unfinished one."""
+        return self._unfinished == [number]
+
+    def running(self) -> list[FrozenTrial]:
+        trials = [self.trials[number] for number in self._unfinished]
+        return [trial for trial in trials if trial.state == TrialState.RUNNING]
+
+    def abandoned_before(self) -> int:
+        """Running trials with a lower number than this are no longer waited for."""
+        first = len(self.trials)
+        for newer, number in enumerate(reversed(self._unfinished)):
+            finished_since = len(self.trials) - 1 - number - newer
+            if finished_since > _ABANDONED_AFTER + _ABANDONED_AFTER_EACH * newer:
+                break
+            first = number
+        return first
+
+
+def read_study(study: Study) -> TrialReader:
+    reader = TrialReader(study)
+    reader.read(optuna_private.all_trials(study))
+    return reader

@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+
+from optuna_newtonbo._core.search.regions import (
+    Forecast,
+    Placement,
+    RadiusRule,
+    Replay,
+    Score,
+    advance,
+)
+
+RULE = RadiusRule(min_radius=0.05, max_radius=0.8, successes_to_grow=3, failures_to_shrink=3)
+
+
+def score(value, violation=0.0):
+    return Score(violation, (value,))
+
+
+def step(radius, target=0.0, opened=1, forecast=None, region=0):
+    return Placement(region, opened, radius, RULE, 0, score(target), forecast)
+
+
+@pytest.mark.parametrize(
+    ("outcomes", "radius", "collapsed"),
+    [
+        ("++", 0.4, False),
+        ("+++", 0.8, False),
+        ("++++++", 0.8, False),
+        ("++-+", 0.4, False),
+        ("--+--", 0.4, False),
+        ("---", 0.2, False),
+        ("-x-", 0.2, False),
+        ("-" * 9, 0.05, False),
+        ("-" * 12, 0.025, True),
+    ],
+)
+def test_streaks_double_and_halve_the_radius(outcomes, radius, collapsed):
+    region, results = None, {0: score(0)}
+    for number, outcome in enumerate(outcomes, 1):
+        results[number] = {"+": score(-number), "-": score(1), "x": None}[outcome]
+        region = advance(region, number, step(region.radius if region else 0.4), results)
+    assert (region.radius, region.collapsed) == (radius, collapsed)
+    assert region.best == outcomes.rfind("+") + 1
+
+
+@pytest.mark.parametrize(
+    ("value", "gradient_norm", "radius"),
+    [(-0.9, 1, 0.4), (-0.9, 0.03, 0.3), (-0.5, 1, 0.2), (-0.05, 1, 0.1), (2, 1, 0.1)],
+)
+def test_ratio_rule_compares_the_decrease_with_the_forecast(value, gradient_norm, radius):
+    placement = step(0.2, forecast=Forecast(1.0, gradient_norm))
+    region = advance(None, 1, placement, {0: score(0), 1: score(value)})
+    assert region.radius == pytest.approx(radius)
+
+
+def test_feasibility_comes_before_the_value():
+    assert score(9).beats(score(0, violation=0.1))
+    assert not score(-9, violation=0.1).beats(score(0))
+    assert not Score(0, (0, 2)).beats(Score(0, (1, 1)))
+
+
+def test_a_batch_of_failures_at_one_radius_halves_it_once():
+    region, results = None, {0: score(0)} | dict.fromkeys(range(1, 10), score(1))
+    for number in range(1, 10):
+        region = advance(region, number, step(0.4), results)
+    assert region.radius == 0.2
+
+
+def test_a_result_from_an_earlier_life_leaves_the_region_alone():
+    results = {0: score(0), 5: score(7), 6: score(-100)}
+    restarted = advance(None, 5, Placement(0, 5, 0.4, RULE), results)
+    assert (restarted.centre, restarted.restarts) == (5, 1)
+    assert advance(restarted, 6, step(0.4, opened=1), results) == restarted
+
+
+def test_a_failed_restart_leaves_the_region_collapsed():
+    assert advance(None, 5, Placement(0, 5, 0.4, RULE), {5: None}).collapsed
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_replay_does_not_depend_on_the_order_of_arrival(seed):
+    rng, n = np.random.default_rng(seed), 60
+    placements = [step(rng.choice([0.4, 0.2]), opened=i // 20, region=i % 2) for i in range(n)]
+    results = [score(rng.normal(0.5)) for _ in range(n)]
+    whole, piecemeal = Replay(), Replay()
+    for number in range(n):
+        whole.place(number, placements[number])
+        whole.finish(number, results[number])
+    for number in rng.permutation(n).tolist():
+        piecemeal.place(number, placements[number])
+        piecemeal.regions()
+        piecemeal.finish(number, results[number])
+        piecemeal.regions()
+    assert len(whole.regions()) == 2
+    assert piecemeal.regions() == whole.regions(n)

@@ -1,0 +1,100 @@
+"""Never regenerate the fixtures: they stand for the files that users hold."""
+
+import pickle
+import pickletools
+from pathlib import Path
+
+import optuna
+import pytest
+
+from optuna_newtonbo import DashboardCallback, NewtonBOSampler, PESSampler, trust_regions
+from tests.helpers import assert_distinct, bowl, kinds, points, python, run
+
+FIXTURES = Path(__file__).parent / "fixtures" / "pickles_1"
+ARGUMENTS = {
+    "seed": 3,
+    "n_startup_trials": 4,
+    "n_trust_regions": 3,
+    "initial_radius": 0.1,
+    "min_radius": 0.01,
+    "max_radius": 0.5,
+    "radius_rule": "ratio",
+    "warn_independent_sampling": False,
+    "constant_liar": False,
+    "deterministic_objective": True,
+}
+TWINS = {
+    "default": NewtonBOSampler,
+    "paper": NewtonBOSampler.paper,
+    "pes": lambda: PESSampler(seed=5, n_startup_trials=4),
+    "default_with_arguments": lambda: NewtonBOSampler(
+        **ARGUMENTS, restart_sampler=PESSampler(seed=1)
+    ),
+    "paper_with_arguments": lambda: NewtonBOSampler.paper(**ARGUMENTS),
+}
+
+
+def load(name):
+    return pickle.loads((FIXTURES / f"{name}.pkl").read_bytes())
+
+
+def continued(sampler, n_before):
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
+    study.optimize(bowl, n_trials=n_before)
+    study.sampler = sampler
+    study.optimize(bowl, n_trials=2)
+    return study
+
+
+@pytest.mark.parametrize("name", TWINS)
+def test_an_old_sampler_is_the_one_that_its_arguments_give_today(name):
+    old, new = load(name), TWINS[name]()
+    assert type(old) is type(new)
+    assert old._settings == new._settings
+    study = continued(old, 50)
+    assert set(kinds(study)[50:]) <= {"step", "pes"}
+    if name not in ("default", "paper"):
+        assert points(study) == points(continued(new, 50))
+
+
+def test_an_old_study_opens_whole_and_continues():
+    study = pytest.importorskip("joblib").load(FIXTURES / "study.joblib")
+    assert trust_regions(study) == load("regions")
+    best = study.best_value
+    study.optimize(bowl, n_trials=15)
+    assert set(kinds(study)[20:]) <= {"step", "restart"}
+    assert study.best_value < best
+    assert_distinct(points(study))
+
+
+def test_an_old_callback_keeps_its_interval_and_works():
+    callback, study = load("callback"), run(bowl, 8)
+    study.optimize(bowl, n_trials=1, callbacks=[callback])
+    assert callback._min_interval == 2.0
+    assert any("newtonbo" in key for key in study._storage.get_study_system_attrs(study._study_id))
+
+
+def test_an_old_pickle_loads_before_the_package_is_imported():
+    code = f"import pickle; print(pickle.load(open({str(FIXTURES / 'paper.pkl')!r}, 'rb')))"
+    assert python("-c", code).stdout.strip() == "NewtonBOSampler"
+
+
+@pytest.mark.parametrize("make", [*TWINS.values(), DashboardCallback, lambda: load("regions")])
+def test_a_new_pickle_names_nothing_private(make):
+    words = [word for _, word, _ in pickletools.genops(pickle.dumps(make())) if type(word) is str]
+    assert "optuna_newtonbo" in words
+    assert [word for word in words if word.startswith("_") or "._" in word] == []
+
+
+class Tagged(NewtonBOSampler):
+    def __init__(self, **arguments):
+        super().__init__(**arguments)
+        self.tag = "mine"
+
+
+@pytest.mark.parametrize("make", [Tagged, Tagged.paper])
+def test_a_pickle_keeps_a_drawn_seed_and_the_attributes_of_a_subclass(make):
+    sampler = make(n_startup_trials=5)
+    twin = pickle.loads(pickle.dumps(sampler))
+    assert twin.tag == "mine"
+    assert points(continued(twin, 8)) == points(continued(sampler, 8))

@@ -1,0 +1,99 @@
+import json
+import shutil
+from pathlib import Path
+
+import optuna
+import pytest
+
+from optuna_newtonbo import NewtonBOSampler, trust_regions
+from optuna_newtonbo._study.storage import record
+from tests.helpers import assert_distinct, bowl, kinds, new_study, points, records, run
+from tests.study.storage.workers import open_storage
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def with_records(change):
+    """A copy of a short study, with ``change`` applied to the records from the best trial on."""
+    source, study = run(bowl, 12), new_study()
+    for trial in source.trials:
+        if trial.number >= min(source.best_trial.number, 10):
+            trial.system_attrs[record.KEY] = change(trial.system_attrs[record.KEY])
+        study.add_trial(trial)
+    return study
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda fields: "text",
+        lambda fields: None,
+        lambda fields: {"from": "another program"},
+        lambda fields: fields | {"version": "1"},
+        lambda fields: fields | {"trial": 99},
+        lambda fields: fields | {"kind": ["step"]},
+        lambda fields: fields | {"region": -1},
+        lambda fields: fields | {"opened": 1.5},
+        lambda fields: fields | {"radius": 0},
+        lambda fields: fields | {"radius": 10**400},
+        lambda fields: fields | {"rule": [1]},
+        lambda fields: fields | {"target": [0]},
+        lambda fields: fields | {"forecast": [1]},
+        lambda fields: {key: value for key, value in fields.items() if key != "centre"},
+    ],
+)
+def test_a_damaged_record_warns_once_and_its_result_is_used(damage):
+    study = with_records(damage)
+    best = study.best_trial.number
+    with pytest.warns(RuntimeWarning, match="passed over") as caught:
+        study.optimize(bowl, n_trials=3)
+    assert len(caught) == 1
+    assert records(study)[12]["centre"] == best
+
+
+@pytest.mark.parametrize(
+    "change", [{"centre": 10**6}, {"opened": 10**6}, {"point": "?"}, {"point": "AAAA"}]
+)
+def test_a_record_that_points_nowhere_does_no_harm(change):
+    study = with_records(lambda fields: fields | change)
+    assert trust_regions(study)
+    study.optimize(bowl, n_trials=3)
+    assert kinds(study)[12:] == ["step"] * 3
+
+
+def test_a_newer_format_says_to_upgrade():
+    study = with_records(lambda fields: {"version": record.VERSION + 1})
+    for use in (trust_regions, lambda study: study.optimize(bowl, n_trials=1)):
+        with pytest.raises(RuntimeError, match="Upgrade optuna-newtonbo"):
+            use(study)
+
+
+def test_a_record_is_compact_plain_json_and_reads_back():
+    for trial in run(lambda trial: bowl(trial, 100), 8, radius_rule="ratio").trials:
+        fields = trial.system_attrs[record.KEY]
+        text = json.dumps(fields, allow_nan=False)
+        assert record.read(trial).to_json() == json.loads(text)
+        assert len(text) < 900
+
+
+def stored_objective(trial):
+    size = trial.suggest_int("size", 1, 100, log=True)
+    return bowl(trial, 2) + (size - 20) ** 2 / 1000 + trial.suggest_categorical("kind", [1, 0])
+
+
+@pytest.mark.parametrize("name", ["default", "paper"])
+def test_a_study_stored_in_format_1_opens_whole_and_continues(name, tmp_path):
+    """Never regenerate this fixture: it stands for the studies that users hold."""
+    storage = open_storage(f"journal:{shutil.copy(FIXTURES / 'format_1.journal', tmp_path)}")
+    make = NewtonBOSampler if name == "default" else NewtonBOSampler.paper
+    sampler = make(seed=0, n_startup_trials=5)
+    study = optuna.load_study(study_name=name, storage=storage, sampler=sampler)
+    expected = json.loads((FIXTURES / "format_1_regions.json").read_text())[name]
+    found = [vars(region) for region in trust_regions(study)]
+    assert [{key: region[key] for key in expected[0]} for region in found] == expected
+    assert all(record.read(trial) for trial in study.trials)
+
+    n_stored = len(study.trials)
+    study.optimize(stored_objective, n_trials=5)
+    assert set(kinds(study)[n_stored:]) <= {"step", "restart"}
+    assert_distinct(points(study))
