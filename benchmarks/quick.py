@@ -10,7 +10,8 @@ from pathlib import Path
 from scipy.stats import binomtest
 
 from benchmarks import results
-from benchmarks.run import add_run_options, run_all
+from benchmarks.run import add_run_options
+from benchmarks.running.pool import run_all
 from benchmarks.suites import SUITES, expand
 
 

@@ -7,9 +7,10 @@ import json
 import re
 from pathlib import Path
 
-from benchmarks import figures, results, speed_tables, suites, tables
+from benchmarks import results, suites
 from benchmarks.cases import Case
-from benchmarks.tables import Runs
+from benchmarks.reporting import figures, speed_tables, tables
+from benchmarks.reporting.tables import Runs
 
 OPTUNA_PEERS = ["default", "gp", "tpe", "cmaes", "sobol"]
 ALL_PEERS = ["default", "gp", "turbo", "vanilla", "tpe", "cmaes", "sobol"]

@@ -22,11 +22,11 @@ from threadpoolctl import threadpool_limits
 
 import optuna_newtonbo._core.pes_botorch  # noqa: F401  (imports are left out of the times)
 from benchmarks.cases import Case
-from benchmarks.methods import METHODS
 from benchmarks.problems.base import as_vector, unit_cube
 from benchmarks.problems.synthetic import ackley
 from benchmarks.results import KEPT_RESULTS
-from benchmarks.study import run_study
+from benchmarks.running.methods import METHODS
+from benchmarks.running.study import run_study
 from optuna_newtonbo._core.schedules import Turn
 
 SPEED_RESULTS = KEPT_RESULTS / "speed.json"

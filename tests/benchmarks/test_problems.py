@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.problems import PROBLEMS, control, lasso, mopta, rover, synthetic
 from benchmarks.problems.data import DNA, UnavailableError
-from benchmarks.study import midpoint
+from benchmarks.running.study import midpoint
 
 # Noise is off, as in the reference values.
 REFERENCED = {

@@ -4,13 +4,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks import results, suites, tables
+from benchmarks import results, suites
 from benchmarks.baselines.rducb import minimise_on_forest
 from benchmarks.cases import Case
-from benchmarks.methods import METHODS
 from benchmarks.problems.base import Outcome
+from benchmarks.reporting import tables
 from benchmarks.results import Curve, RunKey
-from benchmarks.study import hypervolume, run_study, score
+from benchmarks.running.methods import METHODS
+from benchmarks.running.study import hypervolume, run_study, score
 from tests.helpers import python
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import optuna
 import pytest
 
-from benchmarks.study import hypervolume
+from benchmarks.running.study import hypervolume
 from optuna_newtonbo import NewtonBOSampler, trust_regions
 from tests.helpers import bowl, kinds, records, run
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from benchmarks.reporting.tables import LABELS, Runs, label
 from benchmarks.results import TIMING_INTERVAL
-from benchmarks.tables import LABELS, Runs, label
 
 _COLOURS = dict(
     zip(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from benchmarks.tables import label, markdown, number
+from benchmarks.reporting.tables import label, markdown, number
 
 PEERS = ["gp", "tpe", "cmaes", "random"]
 

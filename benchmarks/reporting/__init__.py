@@ -1,0 +1,1 @@
+"""From kept curves to tables and plots."""

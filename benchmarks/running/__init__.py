@@ -1,0 +1,1 @@
+"""From a case, a method and a seed to a curve."""
