@@ -9,8 +9,10 @@ from pathlib import Path
 
 from benchmarks import results, suites
 from benchmarks.cases import Case
-from benchmarks.reporting import figures, speed_tables, tables
+from benchmarks.problems.base import FIRST_REPORTED_SEED
+from benchmarks.reporting import curvature_tables, figures, speed_tables, tables
 from benchmarks.reporting.tables import Runs
+from benchmarks.results import Curve, RunKey
 
 OPTUNA_PEERS = ["default", "gp", "tpe", "cmaes", "sobol"]
 ALL_PEERS = ["default", "gp", "turbo", "vanilla", "tpe", "cmaes", "sobol"]
@@ -64,18 +66,52 @@ def quality_tables(runs: Runs) -> dict[str, str]:
     }
 
 
+def held_out_tables(loaded: dict[RunKey, Curve]) -> dict[str, str]:
+    """Each table twice: on the reported seeds, and under its suite's name on the tuning seeds."""
+    reported = Runs({k: curve for k, curve in loaded.items() if k.seed >= FIRST_REPORTED_SEED})
+    tuned_on = Runs({k: curve for k, curve in loaded.items() if k.seed < FIRST_REPORTED_SEED})
+    blocks = {}
+    for suite, runs in [("curvature", reported), ("curvature-tuning", tuned_on)]:
+        compared = runs, suites.CURVATURE, suites.CURVATURE_RIVALS
+        blocks[f"{suite}-targets"] = curvature_tables.targets(*compared)
+        blocks[f"{suite}-functions"] = curvature_tables.by_function(*compared)
+    return blocks
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.report", description=__doc__)
-    parser.add_argument("--results", type=Path, default=results.KEPT_RESULTS)
+    parser.add_argument(
+        "--results",
+        type=Path,
+        nargs="+",
+        default=[results.KEPT_RESULTS],
+        help="a run in a later folder replaces the same run in an earlier one",
+    )
+    parser.add_argument("--show", nargs="+", metavar="TABLE", help="print these, and write nothing")
     parser.add_argument("--root", type=Path, default=Path(__file__).parents[1])
     args = parser.parse_args()
-    loaded, folder = results.load(args.results), args.root / "docs" / "figures"
-    if not loaded:
-        parser.error(f"{args.results} holds no results")
+    loaded: dict[RunKey, Curve] = {}
+    speed = None
+    for directory in args.results:
+        if not (found := results.load(directory)):
+            parser.error(f"{directory} holds no results")
+        loaded |= found
+        if (path := directory / "speed.json").exists():
+            speed = json.loads(path.read_text())
     runs = Runs(loaded)
-    blocks = quality_tables(runs)
+    blocks = quality_tables(runs) | held_out_tables(loaded)
     blocks["versions"] = "\n".join(sorted({f"- {curve.versions}" for curve in loaded.values()}))
+    if speed:
+        blocks["whole-studies"] = speed_tables.whole_studies(speed)
+        blocks["suggestions"] = speed_tables.suggestions(speed)
+        blocks["speed-ratios"] = speed_tables.ratios(speed)
+    if args.show:
+        if unknown := set(args.show) - set(blocks):
+            parser.error(f"unknown table {unknown.pop()!r}; the tables are {', '.join(blocks)}")
+        print(*(f"{name}\n\n{blocks[name]}" for name in args.show), sep="\n\n")
+        return
 
+    folder = args.root / "docs" / "figures"
     everyone = [*ALL_PEERS, "paper"]
     figures.convergence(
         runs, ["ackley_50", "lasso_dna", "rover"], ALL_PEERS, folder / "summary.png"
@@ -83,12 +119,8 @@ def main() -> None:
     figures.convergence(runs, suites.HEADLINE, everyone, folder / "by_trial.png")
     figures.convergence(runs, suites.HEADLINE, everyone, folder / "by_time.png", by_time=True)
     figures.convergence(runs, suites.WIDE, OPTUNA_PEERS, folder / "wide.png")
-    if (path := args.results / "speed.json").exists():
-        speed = json.loads(path.read_text())
+    if speed:
         figures.speed(speed, folder / "speed.png")
-        blocks["whole-studies"] = speed_tables.whole_studies(speed)
-        blocks["suggestions"] = speed_tables.suggestions(speed)
-        blocks["speed-ratios"] = speed_tables.ratios(speed)
 
     def fill(match: re.Match[str]) -> str:
         return f"{match[1]}\n{blocks[match[2]]}\n\n{match[3]}" if match[2] in blocks else match[0]

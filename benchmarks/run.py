@@ -9,8 +9,7 @@ from pathlib import Path
 
 from benchmarks import results
 from benchmarks.cases import Case
-from benchmarks.running.methods import METHODS
-from benchmarks.running.pool import run_all
+from benchmarks.running.pool import METHOD_NAMES, run_all
 from benchmarks.suites import SUITES, Block, expand
 
 
@@ -27,12 +26,19 @@ def positive(text: str) -> int:
     return int(text)
 
 
+def non_negative(text: str) -> int:
+    if int(text) < 0:
+        raise argparse.ArgumentTypeError("must be at least 0")
+    return int(text)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.run", description=__doc__)
     parser.add_argument("suites", nargs="*", help=f"any of: {', '.join(SUITES)}")
     parser.add_argument("--cases", nargs="+", help="problem[:trials][:wWORKERS][:paper]")
-    parser.add_argument("--methods", nargs="+", choices=METHODS, metavar="METHOD")
-    parser.add_argument("--seeds", type=positive, help="how many, from 0")
+    parser.add_argument("--methods", nargs="+", choices=METHOD_NAMES, metavar="METHOD")
+    parser.add_argument("--seeds", type=positive, help="how many")
+    parser.add_argument("--first-seed", type=non_negative, help="by default the suite's, or 0")
     parser.add_argument("--results", type=Path, default=results.KEPT_RESULTS)
     parser.add_argument("--redo", action="store_true", help="drop these runs' results first")
     add_run_options(parser)
@@ -50,9 +56,11 @@ def main() -> int:
     # With a suite, --cases and --methods select from it.
     own = [Block(args.cases, args.methods or ["default"], 5)]
     blocks = [block for suite in args.suites for block in SUITES[suite]] or own
+    given = {"seeds": args.seeds, "first_seed": args.first_seed}
+    replaced = {name: value for name, value in given.items() if value is not None}
     keys = [
         key
-        for key in expand([block._replace(seeds=args.seeds or block.seeds) for block in blocks])
+        for key in expand([block._replace(**replaced) for block in blocks])
         if key.case in (args.cases or [key.case]) and key.method in (args.methods or [key.method])
     ]
     if args.redo:

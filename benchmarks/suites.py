@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from benchmarks.ablations import CHANGES
-from benchmarks.problems.synthetic import BBOB_FUNCTIONS, BBOB_TRIALS
+from benchmarks.problems import bbob
+from benchmarks.problems.base import FIRST_REPORTED_SEED
 from benchmarks.results import RunKey
 
 
@@ -14,12 +15,17 @@ class Block(NamedTuple):
     cases: Sequence[str]
     methods: Sequence[str]
     seeds: int
+    first_seed: int = 0
 
 
 def expand(blocks: Sequence[Block]) -> list[RunKey]:
     """Lowest seeds first, so that a suite cut short still covers every case."""
     keys = (
-        RunKey(c, m, s) for b in blocks for s in range(b.seeds) for c in b.cases for m in b.methods
+        RunKey(case, method, block.first_seed + index)
+        for block in blocks
+        for index in range(block.seeds)
+        for case in block.cases
+        for method in block.methods
     )
     return sorted(dict.fromkeys(keys), key=lambda key: key.seed)
 
@@ -35,11 +41,11 @@ WIDE = [
     "noisy_bowl_20",
     "hidden_hartmann_100",
     "kernel_ridge_31",
-    *(f"bbob_{name}_{dim}" for dim in BBOB_TRIALS for name in BBOB_FUNCTIONS),
+    *(f"bbob_{name}_{dim}" for dim in bbob.NAMED_TRIALS for name in bbob.NAMED_FUNCTIONS),
 ]
 FRONTS = ["zdt1_30", "dtlz2_30"]
 STRUCTURED = ["mixed_30", "boosting_8", "constrained_30", "failing_20", *FRONTS]
-LONG = ["rover:1000", *(f"bbob_{name}_20:1000" for name in BBOB_FUNCTIONS)]
+LONG = ["rover:1000", *(f"bbob_{name}_20:1000" for name in bbob.NAMED_FUNCTIONS)]
 PARALLEL = [f"{c}{w}" for c in ("ackley_50:250", "lasso_dna") for w in ("", ":w8", ":w32")]
 CONTROL = ["push", "hopper", "walker2d"]
 # The default was tuned on these, and on no other case of HEADLINE or WIDE.
@@ -73,6 +79,8 @@ EMBEDDINGS, ADDITIVE = ["rembo", "alebo", "sir", "ksir"], ["add-gp", "rducb"]
 PAPER_METHODS = ["default", "paper", "turbo", "vanilla", "cmaes", "sobol", "gibo"]
 PAPER_METHODS += EMBEDDINGS + ADDITIVE
 PAPER_CASES = [f"{case}:paper" for case in [*HEADLINE[:-1], "rover:550", *CONTROL]]
+CURVATURE = [*bbob.NUMBERED, "styblinski_tang_30"]
+CURVATURE_RIVALS = ["bobyqa", "cobyqa", "lq-cmaes"]
 
 SUITES: dict[str, list[Block]] = {
     "smoke": [Block(["branin_2:14", "zdt1_30:14:w3"], ["default", "tpe"], 1)],
@@ -109,4 +117,6 @@ SUITES: dict[str, list[Block]] = {
         Block(["push"], ["default", "cmaes", "sobol"], 12),
     ],
     "paper": [Block(PAPER_CASES, PAPER_METHODS, 1)],
+    "curvature-tuning": [Block(CURVATURE, ["default", *CURVATURE_RIVALS], 2)],
+    "curvature": [Block(CURVATURE, ["default", *CURVATURE_RIVALS], 3, FIRST_REPORTED_SEED)],
 }

@@ -1,9 +1,9 @@
 """Every benchmark problem, by name."""
 
-from benchmarks.problems import control, lasso, mopta, rover, structured, synthetic, tuning
+from benchmarks.problems import bbob, control, lasso, mopta, rover, structured, synthetic, tuning
 
 PROBLEMS = {
     problem.name: problem
-    for module in (synthetic, control, lasso, mopta, rover, tuning, structured, control, mopta)
+    for module in (synthetic, bbob, control, lasso, mopta, rover, tuning, structured)
     for problem in module.PROBLEMS
 }

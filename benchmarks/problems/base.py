@@ -14,6 +14,9 @@ from optuna.distributions import BaseDistribution, FloatDistribution
 Array = NDArray[np.float64]
 CubeFunction = Callable[[Array], float]
 
+# Seeds below this are for tuning the default. The suites that hold runs out report from here up.
+FIRST_REPORTED_SEED = 100
+
 
 @dataclass(frozen=True)
 class Outcome:

@@ -4,13 +4,22 @@ from __future__ import annotations
 
 import gzip
 import hashlib
+import importlib
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
+from types import ModuleType
 
 
 class UnavailableError(Exception):
     """A problem lacks a file, a program or a package."""
+
+
+def require(package: str) -> ModuleType:
+    try:
+        return importlib.import_module(package)
+    except ImportError as error:
+        raise UnavailableError(f"{package} is missing. The extra `benchmarks` has it.") from error
 
 
 @dataclass(frozen=True)

@@ -18,10 +18,6 @@ from benchmarks.problems.base import (
     unit_cube,
 )
 
-# One from each of BBOB's five groups, in their order.
-BBOB_FUNCTIONS = {"ellipsoid": 2, "rosenbrock": 8, "ridge": 13, "rastrigin": 15, "gallagher": 21}
-BBOB_TRIALS = {10: 100, 20: 120, 40: 150}
-
 _HARTMANN_WEIGHTS = np.array([1.0, 1.2, 3.0, 3.2])
 _HARTMANN_WIDTHS = np.array(
     [
@@ -66,14 +62,6 @@ def hartmann_regret(u: Array) -> float:
 def hidden_hartmann(seed: int, data_dir: Path) -> CubeFunction:
     relevant = np.random.default_rng([seed, 6]).choice(100, 6, replace=False)
     return lambda u: hartmann_regret(u[relevant])
-
-
-def bbob_regret(function_id: int, dim: int, seed: int, data_dir: Path) -> CubeFunction:
-    """Seeds go through instances 1 to 5."""
-    import ioh
-
-    function = ioh.get_problem(function_id, instance=1 + seed % 5, dimension=dim)
-    return lambda u: float(function((10 * u - 5).tolist()) - function.optimum.y)
 
 
 def bowl(dim: int, seed: int, data_dir: Path = Path()) -> CubeFunction:
@@ -130,11 +118,7 @@ PROBLEMS = [
     cube_problem("bowl_10", 10, 300, partial(bowl, 10)),
     cube_problem("embedded_branin_30", 30, 100, embedded_branin),
     _fixed("styblinski_tang", 12, 100, styblinski_tang_regret),
+    _fixed("styblinski_tang", 30, 500, styblinski_tang_regret),
     _noisy("hartmann", 6, 100, noise=0.1),
     _noisy("bowl", 20, 120, noise=0.05),
-    *(
-        cube_problem(f"bbob_{name}_{dim}", dim, trials, partial(bbob_regret, function_id, dim))
-        for dim, trials in BBOB_TRIALS.items()
-        for name, function_id in BBOB_FUNCTIONS.items()
-    ),
 ]

@@ -33,10 +33,16 @@ LABELS = {
     "add-gp": "Add-GP-UCB",
     "rducb": "RDUCB",
 }
+_UNPLOTTED_LABELS = {
+    "random": "RandomSampler",
+    "bobyqa": "BOBYQA",
+    "cobyqa": "COBYQA",
+    "lq-cmaes": "lq-CMA-ES",
+}
 
 
 def label(method: str) -> str:
-    return {**LABELS, "random": "RandomSampler"}.get(method, method)
+    return {**LABELS, **_UNPLOTTED_LABELS}.get(method, method)
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -173,7 +179,7 @@ def ablation(runs: Runs, cases: Sequence[str], changes: Sequence[str]) -> str:
 
 def tails(runs: Runs, blocks: Sequence[Block]) -> str:
     rows = []
-    for (case,), methods, _ in blocks:
+    for (case,), methods, *_ in blocks:
         for method in runs.methods(case, methods):
             finals = runs.finals(case, method)
             figures = map(number, (np.median(finals), finals.mean(), finals.max()))

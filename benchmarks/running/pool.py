@@ -15,11 +15,14 @@ import optuna
 from benchmarks import results
 from benchmarks.cases import Case
 from benchmarks.results import Curve, RunKey
+from benchmarks.running.derivative_free import SOLVERS, run_solver
 from benchmarks.running.methods import METHODS
 from benchmarks.running.study import run_study
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _PACKAGES = ("optuna", "numpy", "scipy", "torch", "botorch", "cmaes", "scikit-learn")
+_SOLVER_PACKAGES = {"bobyqa": "nlopt", "cobyqa": "scipy", "lq-cmaes": "cma"}
+METHOD_NAMES = [*METHODS, *SOLVERS]
 
 
 def run_one(key: RunKey, data_dir: Path) -> Curve:
@@ -31,8 +34,13 @@ def run_one(key: RunKey, data_dir: Path) -> Curve:
     # A run in which our sampler falls back to random points counts as failed.
     warnings.filterwarnings("error", category=RuntimeWarning, module="optuna_newtonbo")
     case = Case.parse(key.case)
-    curve = run_study(case, METHODS[key.method](case, key.seed), key.seed, data_dir)
-    curve.versions = ", ".join(f"{p} {importlib.metadata.version(p)}" for p in _PACKAGES)
+    if key.method in SOLVERS:
+        curve = run_solver(case, SOLVERS[key.method], key.seed, data_dir)
+        packages = [_SOLVER_PACKAGES[key.method]]
+    else:
+        curve = run_study(case, METHODS[key.method](case, key.seed), key.seed, data_dir)
+        packages = list(_PACKAGES)
+    curve.versions = ", ".join(f"{p} {importlib.metadata.version(p)}" for p in packages)
     return curve
 
 

@@ -11,6 +11,7 @@ from benchmarks.problems.base import Outcome
 from benchmarks.reporting import tables
 from benchmarks.results import Curve, RunKey
 from benchmarks.running.methods import METHODS
+from benchmarks.running.pool import METHOD_NAMES
 from benchmarks.running.study import hypervolume, run_study, score
 from tests.helpers import python
 
@@ -47,7 +48,7 @@ def test_methods_are_compared_on_the_seeds_that_they_share():
 def test_every_suite_names_real_cases_and_methods():
     for key in suites.expand([block for suite in suites.SUITES.values() for block in suite]):
         assert Case.parse(key.case).trials > 0
-        assert key.method in METHODS
+        assert key.method in METHOD_NAMES
 
 
 def test_a_score_ignores_failures_infeasible_points_and_luck():

@@ -1,0 +1,100 @@
+"""Derivative-free solvers that learn a Hessian, from their libraries, run without Optuna.
+
+Each starts at the midpoint, and restarts from a uniform point whenever it stops by itself.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
+from benchmarks.cases import Case
+from benchmarks.problems.base import Array, CubeFunction, unit_cube
+from benchmarks.problems.data import require
+from benchmarks.results import TIMING_INTERVAL, Curve
+from benchmarks.running.study import score
+
+# A fifth of the range, which is the usual first step on BBOB (2 in [-5, 5]).
+FIRST_RADIUS = 0.2
+# Small enough for a regret below 1e-6 at a condition number of 1e6.
+LAST_RADIUS = 1e-8
+
+Solver = Callable[[CubeFunction, Iterator[Array], np.random.Generator], None]
+
+
+class _BudgetSpentError(Exception):
+    """Raised through the solver, so that all of them stop at exactly the budget."""
+
+
+def bobyqa(function: CubeFunction, starts: Iterator[Array], rng: np.random.Generator) -> None:
+    nlopt = require("nlopt")
+    for start in starts:
+        solver = nlopt.opt(nlopt.LN_BOBYQA, len(start))
+        solver.set_min_objective(lambda u, gradient: function(u))
+        solver.set_lower_bounds(0.0)
+        solver.set_upper_bounds(1.0)
+        solver.set_initial_step(FIRST_RADIUS)
+        solver.set_xtol_abs(LAST_RADIUS)
+        with contextlib.suppress(nlopt.RoundoffLimited):
+            solver.optimize(start)
+
+
+def cobyqa(function: CubeFunction, starts: Iterator[Array], rng: np.random.Generator) -> None:
+    options = {"initial_tr_radius": FIRST_RADIUS, "final_tr_radius": LAST_RADIUS}
+    for start in starts:
+        minimize(function, start, method="COBYQA", bounds=Bounds(0.0, 1.0), options=options)
+
+
+def lq_cmaes(function: CubeFunction, starts: Iterator[Array], rng: np.random.Generator) -> None:
+    """The library's own restarts double the population."""
+    import cma
+
+    first = next(starts)
+    # CMA-ES never evaluates its mean, and every other method has the midpoint's value.
+    function(first)
+    means = itertools.chain([first], starts)
+    # The library takes a seed of 0 to mean the clock.
+    options = {"bounds": [0, 1], "seed": int(rng.integers(1, 2**31)), "verbose": -9, "verb_log": 0}
+    cma.fmin_lq_surr2(function, lambda: next(means), FIRST_RADIUS, options, restarts=1000)
+
+
+SOLVERS: dict[str, Solver] = {"bobyqa": bobyqa, "cobyqa": cobyqa, "lq-cmaes": lq_cmaes}
+
+
+def run_solver(case: Case, solver: Solver, seed: int, data_dir: Path) -> Curve:
+    problem = case.problem
+    if problem.space != unit_cube(problem.dim) or problem.reference_point or case.workers > 1:
+        raise ValueError("This solver needs one objective on the unit cube, and one worker.")
+    objective = problem.build(seed, data_dir)
+    values: list[float] = []
+    curve = Curve()
+    started = time.process_time()
+
+    def function(u: Array) -> float:
+        if len(values) == case.trials:
+            raise _BudgetSpentError
+        evaluation_started = time.process_time()
+        outcome = objective(dict(zip(problem.space, np.clip(u, 0, 1).tolist(), strict=True)))
+        if not outcome.values or outcome.constraints:
+            raise ValueError("This solver takes neither failures nor constraints.")
+        if outcome.values[0] < min(values, default=np.inf):
+            curve.add(len(values) + 1, score([outcome], None))
+        values.append(outcome.values[0])
+        curve.objective_seconds += time.process_time() - evaluation_started
+        if len(values) % TIMING_INTERVAL == 0 or len(values) == case.trials:
+            seconds = time.process_time() - started - curve.objective_seconds
+            curve.sampler_seconds.append(round(seconds, 3))
+        return outcome.values[0]
+
+    rng = np.random.default_rng([seed, 3])
+    restarts = (rng.random(problem.dim) for _ in itertools.count())
+    with contextlib.suppress(_BudgetSpentError):
+        solver(function, itertools.chain([np.full(problem.dim, 0.5)], restarts), rng)
+    curve.objective_seconds = round(curve.objective_seconds, 3)
+    return curve
