@@ -15,12 +15,12 @@ from pathlib import Path
 import numpy as np
 import optuna
 from optuna.trial import TrialState
-from optuna_newtonbo._study.ledger import read_study
 
 from benchmarks.problems.base import as_vector, unit_cube
 from benchmarks.problems.synthetic import ackley
 from optuna_newtonbo import NewtonBOSampler
-from optuna_newtonbo._study import record
+from optuna_newtonbo._study.storage import record
+from optuna_newtonbo._study.trials.reader import read_study
 
 SPACE = unit_cube(10)
 
@@ -41,7 +41,7 @@ def work(url: str, name: str, folder: Path) -> None:
     while not (folder / "report").exists():
         time.sleep(0.05)
     with sampler._view(study) as view:
-        (folder / f"{own}.regions").write_text(repr(sorted(view.ledger.regions().items())))
+        (folder / f"{own}.regions").write_text(repr(sorted(view.reader.regions().items())))
 
 
 def run(url: str, n_workers: int, n_trials: int, trials_between_kills: int) -> dict[str, float]:
