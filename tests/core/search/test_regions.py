@@ -93,4 +93,4 @@ def test_replay_does_not_depend_on_the_order_of_arrival(seed):
         piecemeal.finish(number, results[number])
         piecemeal.regions()
     assert len(whole.regions()) == 2
-    assert piecemeal.regions() == whole.regions(n)
+    assert piecemeal.regions() == whole.regions()
