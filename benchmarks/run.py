@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from benchmarks import results
-from benchmarks.cases import Case
+from benchmarks.cases import FORM, Case
 from benchmarks.running.pool import METHOD_NAMES, run_all
 from benchmarks.suites import SUITES, Block, expand
 
@@ -35,7 +35,7 @@ def non_negative(text: str) -> int:
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.run", description=__doc__)
     parser.add_argument("suites", nargs="*", help=f"any of: {', '.join(SUITES)}")
-    parser.add_argument("--cases", nargs="+", help="problem[:trials][:wWORKERS][:paper]")
+    parser.add_argument("--cases", nargs="+", help=FORM)
     parser.add_argument("--methods", nargs="+", choices=METHOD_NAMES, metavar="METHOD")
     parser.add_argument("--seeds", type=positive, help="how many")
     parser.add_argument("--first-seed", type=non_negative, help="by default the suite's, or 0")

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from benchmarks.ablations import CHANGES
+from benchmarks.cases import PRUNERS
 from benchmarks.problems import bbob
 from benchmarks.problems.base import FIRST_REPORTED_SEED
+from benchmarks.problems.hyperparameters import model_choice, yahpo
 from benchmarks.results import RunKey
 
 
@@ -81,6 +83,23 @@ PAPER_METHODS += EMBEDDINGS + ADDITIVE
 PAPER_CASES = [f"{case}:paper" for case in [*HEADLINE[:-1], "rover:550", *CONTROL]]
 CURVATURE = [*bbob.NUMBERED, "styblinski_tang_30"]
 CURVATURE_RIVALS = ["bobyqa", "cobyqa", "lq-cmaes"]
+TUNING_TRAIN = yahpo.TUNING_TASKS
+TUNING = [*yahpo.REPORTED_TASKS, *(problem.name for problem in model_choice.PROBLEMS)]
+TUNING_PEERS = ["tpe-default", "gp", "smac", "hebo"]
+
+
+def yardstick(task: str) -> str:
+    """The mean result of random search on this case is the task's unit of regret."""
+    return f"{task}:10"
+
+
+def _pruned(tasks: Sequence[str]) -> list[str]:
+    """The epochs of 20 whole trainings buy about 100 pruned trials."""
+    with_curves = [task for task in tasks if task.startswith("lcbench")]
+    return [f"{task}:20:{pruner}" for pruner in PRUNERS for task in with_curves]
+
+
+PRUNING_TRAIN, PRUNING = _pruned(TUNING_TRAIN), _pruned(TUNING)
 
 SUITES: dict[str, list[Block]] = {
     "smoke": [Block(["branin_2:14", "zdt1_30:14:w3"], ["default", "tpe"], 1)],
@@ -119,4 +138,17 @@ SUITES: dict[str, list[Block]] = {
     "paper": [Block(PAPER_CASES, PAPER_METHODS, 1)],
     "curvature-tuning": [Block(CURVATURE, ["default", *CURVATURE_RIVALS], 2)],
     "curvature": [Block(CURVATURE, ["default", *CURVATURE_RIVALS], 3, FIRST_REPORTED_SEED)],
+    "tuning-train": [
+        Block(TUNING_TRAIN, ["default", "tpe-default"], 10),
+        Block([*map(yardstick, TUNING_TRAIN)], ["random"], 20),
+        Block(TUNING_TRAIN, ["gp"], 2),
+    ],
+    "tuning": [
+        Block(TUNING, ["default", "tpe-default"], 10, FIRST_REPORTED_SEED),
+        Block([*map(yardstick, TUNING)], ["random"], 20, FIRST_REPORTED_SEED),
+        Block(TUNING, ["gp", "smac"], 5, FIRST_REPORTED_SEED),
+        Block(TUNING, ["hebo"], 1, FIRST_REPORTED_SEED),
+    ],
+    "pruning-train": [Block(PRUNING_TRAIN, ["default", "tpe-default"], 5)],
+    "pruning": [Block(PRUNING, ["default", "tpe-default"], 10, FIRST_REPORTED_SEED)],
 }

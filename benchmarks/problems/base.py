@@ -29,6 +29,18 @@ class Outcome:
 
 
 Objective = Callable[[dict[str, Any]], Outcome]
+# Makes a trial's `suggest_` calls, and returns what the objective takes.
+Suggest = Callable[[Any], dict[str, Any]]
+# The value after each epoch.
+LearningCurve = Callable[[dict[str, Any]], Array]
+
+
+@dataclass(frozen=True)
+class Training:
+    """What a pruner needs of a problem. ``build`` takes the data folder."""
+
+    epochs: int
+    build: Callable[[Path], LearningCurve]
 
 
 @dataclass(frozen=True)
@@ -41,6 +53,9 @@ class Problem:
     build: Callable[[int, Path], Objective]
     # Several objectives are scored by minus the hypervolume below this point.
     reference_point: tuple[float, ...] | None = None
+    # A define-by-run problem has this, and its space holds the parameters of all branches.
+    suggest: Suggest | None = None
+    training: Training | None = None
 
     @property
     def dim(self) -> int:

@@ -25,8 +25,9 @@ def require(package: str) -> ModuleType:
 @dataclass(frozen=True)
 class DataFile:
     name: str
-    sha256: str  # of the unpacked text, with LF line endings
+    sha256: str  # of the unpacked content; a text has LF line endings
     source: str
+    is_text: bool = True
 
     def read(self, data_dir: Path) -> bytes:
         path = data_dir / self.name
@@ -37,7 +38,8 @@ class DataFile:
             content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
         except (OSError, EOFError, zlib.error) as error:
             raise UnavailableError(f"{path} cannot be unpacked: {error}.") from error
-        content = content.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n")
+        if self.is_text:
+            content = content.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n")
         if hashlib.sha256(content).hexdigest() != self.sha256:
             raise UnavailableError(f"{path} has the wrong checksum. It should be {self.source}.")
         return content

@@ -35,6 +35,9 @@ LABELS = {
 }
 _UNPLOTTED_LABELS = {
     "random": "RandomSampler",
+    "tpe-default": "TPE",
+    "smac": "SMAC3",
+    "hebo": "HEBO",
     "bobyqa": "BOBYQA",
     "cobyqa": "COBYQA",
     "lq-cmaes": "lq-CMA-ES",

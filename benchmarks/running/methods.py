@@ -49,6 +49,7 @@ METHODS: dict[str, Factory] = {
     "tpe": lambda case, seed: samplers.TPESampler(
         multivariate=True, constant_liar=case.workers > 1, **_common(case, seed)
     ),
+    "tpe-default": lambda case, seed: samplers.TPESampler(seed=seed),
     "cmaes": lambda case, seed: samplers.CmaEsSampler(
         warn_independent_sampling=False, **_common(case, seed)
     ),

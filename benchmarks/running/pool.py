@@ -16,29 +16,36 @@ from benchmarks import results
 from benchmarks.cases import Case
 from benchmarks.results import Curve, RunKey
 from benchmarks.running.derivative_free import SOLVERS, run_solver
+from benchmarks.running.external import PEERS, run_peer
 from benchmarks.running.methods import METHODS
+from benchmarks.running.pruning import run_pruned_study
 from benchmarks.running.study import run_study
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _PACKAGES = ("optuna", "numpy", "scipy", "torch", "botorch", "cmaes", "scikit-learn")
 _SOLVER_PACKAGES = {"bobyqa": "nlopt", "cobyqa": "scipy", "lq-cmaes": "cma"}
-METHOD_NAMES = [*METHODS, *SOLVERS]
+METHOD_NAMES = [*METHODS, *SOLVERS, *PEERS]
 
 
 def run_one(key: RunKey, data_dir: Path) -> Curve:
     # Imported before the clock starts, for every method alike.
     import optuna_newtonbo._core.pes_botorch  # noqa: F401
 
-    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    case = Case.parse(key.case)
+    # Samplers log each branch's parameters when they first meet them, which is no news here.
+    quiet = case.problem.suggest is not None
+    optuna.logging.set_verbosity(optuna.logging.ERROR if quiet else optuna.logging.WARNING)
     warnings.simplefilter("ignore")
     # A run in which our sampler falls back to random points counts as failed.
     warnings.filterwarnings("error", category=RuntimeWarning, module="optuna_newtonbo")
-    case = Case.parse(key.case)
+    if key.method in PEERS:
+        return run_peer(case, PEERS[key.method], key.seed, data_dir)
     if key.method in SOLVERS:
         curve = run_solver(case, SOLVERS[key.method], key.seed, data_dir)
         packages = [_SOLVER_PACKAGES[key.method]]
     else:
-        curve = run_study(case, METHODS[key.method](case, key.seed), key.seed, data_dir)
+        run = run_pruned_study if case.pruner else run_study
+        curve = run(case, METHODS[key.method](case, key.seed), key.seed, data_dir)
         packages = list(_PACKAGES)
     curve.versions = ", ".join(f"{p} {importlib.metadata.version(p)}" for p in packages)
     return curve

@@ -19,7 +19,7 @@ from optuna.distributions import (
 from optuna.trial import TrialState
 
 from benchmarks.cases import Case
-from benchmarks.problems.base import Outcome
+from benchmarks.problems.base import Outcome, Problem
 from benchmarks.results import TIMING_INTERVAL, Curve
 
 # Simulated trials last a log-normal time with this spread.
@@ -55,13 +55,24 @@ def score(outcomes: list[Outcome], reference: tuple[float, ...] | None) -> float
     return best.values[0] if best.noise_free is None else best.noise_free
 
 
+def _ask(study: optuna.Study, problem: Problem) -> tuple[optuna.Trial, dict[str, Any]]:
+    if problem.suggest:
+        trial = study.ask()
+        return trial, problem.suggest(trial)
+    trial = study.ask(problem.space)
+    params = study._storage.get_trial_params(trial._trial_id)
+    return trial, {name: params[name] for name in problem.space}
+
+
 def run_study(case: Case, sampler: optuna.samplers.BaseSampler, seed: int, data_dir: Path) -> Curve:
     """Workers are simulated by ask and tell. The paper's protocol waits for each whole batch."""
     problem = case.problem
     objective = problem.build(seed, data_dir)
     directions = ["minimize"] * len(problem.reference_point or (0,))
     study = optuna.create_study(sampler=sampler, directions=directions)
-    study.enqueue_trial({name: midpoint(d) for name, d in problem.space.items()})
+    # In a define-by-run study, every sampler starts as it does for a user.
+    if problem.suggest is None:
+        study.enqueue_trial({name: midpoint(d) for name, d in problem.space.items()})
     durations = np.random.default_rng([seed, 2]).lognormal(0, _DURATION_SPREAD, case.trials)
     running: list[tuple[float, int, optuna.Trial, dict[str, Any]]] = []
     outcomes: list[Outcome] = []
@@ -71,14 +82,13 @@ def run_study(case: Case, sampler: optuna.samplers.BaseSampler, seed: int, data_
     while len(outcomes) < case.trials:
         if not (case.paper_protocol and running):
             for _ in range(min(case.workers, case.trials - len(outcomes)) - len(running)):
-                trial = study.ask(problem.space)
-                params = study._storage.get_trial_params(trial._trial_id)
+                trial, params = _ask(study, problem)
                 end = clock + (1 if case.paper_protocol else durations[trial.number])
                 heapq.heappush(running, (end, trial.number, trial, params))
         clock, _, trial, params = heapq.heappop(running)
 
         evaluation_started = time.process_time()
-        outcome = objective({name: params[name] for name in problem.space})
+        outcome = objective(params)
         objective_seconds += time.process_time() - evaluation_started
         outcomes.append(outcome)
         curve.add(len(outcomes), score(outcomes, problem.reference_point))

@@ -1,0 +1,34 @@
+"""A peer's side of the talk with `benchmarks.running.external`: a line of JSON each way."""
+
+from __future__ import annotations
+
+import importlib.metadata
+import json
+import os
+import sys
+import time
+from typing import Any
+
+
+class Runner:
+    """Has the task's `parameters`, `trials` and `seed`, and evaluates configurations."""
+
+    def __init__(self, packages: list[str]) -> None:
+        # Whatever the tuner prints must not end up among the messages.
+        self._messages = os.fdopen(os.dup(1), "w")
+        os.dup2(2, 1)
+        task = json.loads(sys.stdin.readline())
+        self.parameters: list[dict[str, Any]] = task["parameters"]
+        self.trials: int = task["trials"]
+        self.seed: int = task["seed"]
+        self._versions = ", ".join(f"{p} {importlib.metadata.version(p)}" for p in packages)
+        self._started = time.process_time()
+
+    def evaluate(self, params: dict[str, Any]) -> float:
+        seconds = time.process_time() - self._started
+        message = {"params": params, "seconds": seconds, "versions": self._versions}
+        # NumPy's scalars turn into Python's by `item`.
+        print(json.dumps(message, default=lambda x: x.item()), file=self._messages, flush=True)
+        if not (reply := sys.stdin.readline()):
+            sys.exit()
+        return json.loads(reply)

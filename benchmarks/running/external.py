@@ -1,0 +1,116 @@
+"""One run of a tuner in `benchmarks/peers`, which suggests from another interpreter."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+from optuna.distributions import BaseDistribution, CategoricalDistribution, IntDistribution
+from optuna.trial import FixedTrial
+
+from benchmarks import peers
+from benchmarks.cases import Case
+from benchmarks.problems.base import Objective, Problem
+from benchmarks.problems.data import UnavailableError
+from benchmarks.problems.hyperparameters.tracing import conditions
+from benchmarks.results import TIMING_INTERVAL, Curve
+
+
+class Peer(NamedTuple):
+    script: Path
+    # The environment variable that names its interpreter. Unset, it is ours.
+    variable: str
+
+
+_FOLDER = Path(peers.__file__).parent
+PEERS = {
+    "smac": Peer(_FOLDER / "run_smac.py", "NEWTONBO_SMAC_PYTHON"),
+    "hebo": Peer(_FOLDER / "run_hebo.py", "NEWTONBO_HEBO_PYTHON"),
+}
+
+
+def describe(problem: Problem) -> list[dict[str, Any]]:
+    """The parameters and their conditions, in a form that needs no Optuna."""
+    assert problem.suggest
+    described: dict[str, dict[str, Any]] = {}
+    for name, d in problem.space.items():
+        if isinstance(d, CategoricalDistribution):
+            described[name] = {"type": "categorical", "choices": d.choices}
+        else:
+            kind = "int" if isinstance(d, IntDistribution) else "float"
+            described[name] = {"type": kind, "low": d.low, "high": d.high, "log": d.log}
+    for name, condition in conditions(problem.suggest).items():
+        described[name] |= {"parent": condition.parent, "parent_values": condition.values}
+    return [{"name": name, **fields} for name, fields in described.items()]
+
+
+def _within(distribution: BaseDistribution, value: Any) -> Any:
+    """A bound that went through a logarithm and single precision may come back just outside."""
+    if isinstance(distribution, CategoricalDistribution):
+        return value
+    value = min(max(value, distribution.low), distribution.high)
+    return round(value) if isinstance(distribution, IntDistribution) else value
+
+
+def _serve(case: Case, objective: Objective, messages: IO[str], replies: IO[str]) -> Curve | None:
+    """None if the peer stopped before the budget was spent."""
+    problem, curve = case.problem, Curve()
+    assert problem.suggest
+    for count in range(1, case.trials + 1):
+        if not (line := messages.readline()):
+            return None
+        message = json.loads(line)
+        params = {name: _within(problem.space[name], v) for name, v in message["params"].items()}
+        evaluation_started = time.process_time()
+        (value,) = objective(problem.suggest(FixedTrial(params))).values
+        curve.objective_seconds += time.process_time() - evaluation_started
+        print(json.dumps(value), file=replies, flush=True)
+        curve.add(count, min(value, curve.final))
+        if count % TIMING_INTERVAL == 0 or count == case.trials:
+            curve.sampler_seconds.append(round(message["seconds"], 3))
+    curve.objective_seconds, curve.versions = round(curve.objective_seconds, 3), message["versions"]
+    return curve
+
+
+def run_peer(case: Case, peer: Peer, seed: int, data_dir: Path) -> Curve:
+    if case.problem.suggest is None or case.workers > 1 or case.pruner:
+        raise ValueError("This tuner needs a define-by-run problem, one worker and no pruner.")
+    hint = f"{peer.variable} names the Python in which this tuner is installed."
+    named = os.environ.get(peer.variable, sys.executable)
+    if not (python := shutil.which(named)):
+        raise UnavailableError(f"{named} is no program. {hint}")
+    objective = case.problem.build(seed, data_dir)
+    task = {"parameters": describe(case.problem), "trials": case.trials, "seed": seed}
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
+        curve = None
+        with (
+            contextlib.suppress(BrokenPipeError),
+            subprocess.Popen(
+                [os.path.abspath(python), peer.script],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                cwd=folder,
+                # The order of a set must not change a seeded run.
+                env={**os.environ, "PYTHONHASHSEED": "0"},
+                text=True,
+            ) as process,
+        ):
+            try:
+                print(json.dumps(task), file=process.stdin, flush=True)
+                curve = _serve(case, objective, process.stdout, process.stdin)
+            finally:
+                process.kill()
+        if curve is None:
+            log.seek(0)
+            last_words = log.read().strip().rpartition("\n")[2]
+            raise UnavailableError(f"{peer.script.name} stopped early ({last_words}). {hint}")
+    return curve
