@@ -11,7 +11,8 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
-# The tested release. Installed first and alone, or pip takes the newest CUDA build.
+# For the tests' oracles and the benchmarks' peers.
+# Installed first and alone, or pip takes the newest CUDA build.
 TORCH = "torch==2.13.0"
 # Each task's extra, and its arguments to Python.
 TASKS = {
@@ -33,7 +34,8 @@ def prepare(folder: Path, extra: str) -> Path:
             f"Installing the extra '{extra}' into {folder}. This takes a few minutes.", flush=True
         )
         pip = [str(python), "-m", "pip", "--disable-pip-version-check", "install", "-qq"]
-        for wanted in ([TORCH], ["-e", f"{ROOT}[{extra}]"]):
+        package = ["-e", f"{ROOT}[{extra}]"]
+        for wanted in [package] if extra == "examples" else [[TORCH], package]:
             if subprocess.run([*pip, *wanted]).returncode:
                 sys.exit(f"pip could not install {wanted[-1]}; its message is above.")
         stamp.touch()

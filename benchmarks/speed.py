@@ -20,7 +20,6 @@ import torch
 from optuna.trial import FrozenTrial, TrialState
 from threadpoolctl import threadpool_limits
 
-import optuna_newtonbo._core.search.pes_botorch  # noqa: F401  (imports are left out of times)
 from benchmarks.cases import Case
 from benchmarks.problems.base import as_vector, unit_cube
 from benchmarks.problems.synthetic import ackley

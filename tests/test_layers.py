@@ -41,11 +41,11 @@ def test_a_layer_imports_only_those_below_it_and_the_core_no_optuna(layer):
     assert any(name[0] == "optuna" for name in names) == layer.startswith("_study")
 
 
-def test_torch_is_not_imported_before_a_restart():
+def test_a_study_with_restarts_imports_nothing_heavy():
     code = """
 import sys
-from tests.helpers import bowl, run
-run(bowl, 10)
-print([name for name in ("torch", "cma", "plotly") if name in sys.modules])
+from tests.helpers import kinds, run, bowl
+assert "restart" in kinds(run(bowl, 120))
+print([name for name in ("torch", "matplotlib", "plotly") if name in sys.modules])
 """
     assert python("-c", code).stdout.strip() == "[]"

@@ -28,9 +28,8 @@ METHOD_NAMES = [*METHODS, *SOLVERS, *PEERS]
 
 
 def run_one(key: RunKey, data_dir: Path) -> Curve:
-    # Imported before the clock starts, for every method alike.
-    import optuna_newtonbo._core.search.pes_botorch  # noqa: F401
-
+    # Imported before the clock starts.
+    importlib.import_module("torch" if key.method == "gp" else "cmaes")
     case = Case.parse(key.case)
     # Samplers log each branch's parameters when they first meet them, which is no news here.
     quiet = case.problem.suggest is not None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -60,30 +59,22 @@ def solve_by_descent(
 
 
 def solve_by_cma(model: Quadratic, low: Array, high: Array, rng: np.random.Generator) -> Array:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        import cma
+    # Only the published method needs it, and it is slow to import.
+    import cmaes
 
-        dim = len(low)
-        options = {
-            "popsize": _CMA_POPULATION,
-            "CMA_diagonal": dim > _CMA_MAX_FULL_DIM,
-            # By default cma seeds and draws from NumPy's global generator, prints, and logs.
-            "seed": np.nan,
-            "randn": lambda *shape: rng.standard_normal(shape),
-            "verbose": -9,
-            "verb_log": 0,
-        }
-        # The search runs over angles, whose sines fill the box. cma needs two or more.
-        strategy = cma.CMAEvolutionStrategy(np.zeros(max(dim, 2)), 0.7, options)
-        best, best_value = np.zeros(dim), 0.0
-        for _ in range(_CMA_GENERATIONS):
-            angles = strategy.ask()
-            steps = low + (high - low) * (1 + np.sin(np.array(angles)[:, :dim])) / 2
-            values = model.value(steps)
-            if values.min() < best_value:
-                best, best_value = steps[values.argmin()], values.min()
-            if values.min() == values.max():
-                break
-            strategy.tell(angles, values.tolist())
+    dim = len(low)
+    variant = cmaes.CMA if dim <= _CMA_MAX_FULL_DIM else cmaes.SepCMA
+    seed = int(rng.integers(2**31))
+    # The search runs over angles, whose sines fill the box. CMA-ES needs two or more.
+    strategy = variant(np.zeros(max(dim, 2)), 0.7, seed=seed, population_size=_CMA_POPULATION)
+    best, best_value = np.zeros(dim), 0.0
+    for _ in range(_CMA_GENERATIONS):
+        angles = [strategy.ask() for _ in range(_CMA_POPULATION)]
+        steps = low + (high - low) * (1 + np.sin(np.array(angles)[:, :dim])) / 2
+        values = model.value(steps)
+        if values.min() < best_value:
+            best, best_value = steps[values.argmin()], values.min()
+        if values.min() == values.max():
+            break
+        strategy.tell(list(zip(angles, values.tolist(), strict=True)))
     return best

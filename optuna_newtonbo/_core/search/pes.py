@@ -10,6 +10,7 @@ from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.model.gp import GaussianProcess, cholesky
 from optuna_newtonbo._core.model.kernels import squared_distances
 from optuna_newtonbo._core.search.acquisition import Acquisition
+from optuna_newtonbo._core.search.entropy import information_gain
 from optuna_newtonbo._core.search.outcomes import OutcomeModels
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 
@@ -28,11 +29,11 @@ class Budget(NamedTuple):
     n_candidates: int
     # Expectation propagation compares each optimum with this many of the best points.
     n_compared: int
-    max_ep_iterations: int
+    n_ep_iterations: int
 
 
-THOROUGH = Budget(n_optima=12, n_candidates=128, n_compared=32, max_ep_iterations=20)
-QUICK = Budget(n_optima=4, n_candidates=48, n_compared=8, max_ep_iterations=6)
+THOROUGH = Budget(n_optima=12, n_candidates=128, n_compared=32, n_ep_iterations=20)
+QUICK = Budget(n_optima=4, n_candidates=48, n_compared=8, n_ep_iterations=6)
 
 
 def _draw_candidates(allowed: AllowedPoints, good: Array, rng: np.random.Generator) -> Array:
@@ -62,12 +63,7 @@ def maximise_pes(
     rng: np.random.Generator,
     known_minima: Array | None = None,
 ) -> Array:
-    """Optima are the minima of joint posterior samples on the candidates.
-
-    Candidates are scored and not optimised, because BoTorch's gradient of PES can be NaN.
-    """
-    from optuna_newtonbo._core.search.pes_botorch import information_gain
-
+    """Optima are the minima of joint posterior samples on the candidates."""
     gp = outcomes.objectives[0].gp
     best = gp.Z[gp.y.argsort()[: budget.n_compared]] * gp.kernel.lengthscales + gp.kernel.origin
     candidates = _draw_candidates(allowed, best, rng)
@@ -90,6 +86,6 @@ def maximise_pes(
     # Among the rest of the space, an optimum need not beat the minima that are known.
     compared = best if known_minima is None else candidates[-budget.n_compared :]
     gains = information_gain(
-        gp, compared, optima, candidates, running[-_MAX_PENDING:], budget.max_ep_iterations
+        gp, compared, optima, candidates, running[-_MAX_PENDING:], budget.n_ep_iterations
     )
     return candidates[np.nanargmax(gains)]
