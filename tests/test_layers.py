@@ -7,7 +7,10 @@ from tests.helpers import ROOT, python
 PACKAGE = ROOT / "optuna_newtonbo"
 # From the bottom up.
 LAYERS = [
-    *(f"_core.{name}" for name in ("arrays", "optimise", "space", "model", "search")),
+    *(
+        f"_core.{name}"
+        for name in ("arrays", "optimise", "space", "model", "analysis", "acquisition", "search")
+    ),
     *(f"_study.{name}" for name in ("storage", "trials", "samplers", "monitoring")),
 ]
 

@@ -10,6 +10,7 @@ Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
 
-def point_key(x: Array) -> int:
+def point_keys(X: Array) -> list[int]:
     """Equal for points that agree in single precision, which is how records store them."""
-    return hash(np.clip(x, -1e30, 1e30).astype(np.float32).tobytes())
+    rows = np.minimum(np.maximum(X, -1e30), 1e30).astype(np.float32)
+    return [hash(row.tobytes()) for row in rows]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.model import metric
 from optuna_newtonbo._core.model.gp import GaussianProcess, cholesky, invert_lower
 from optuna_newtonbo._core.model.hyperparameters import LENGTHSCALE, Hyperparameters, Prior
 from optuna_newtonbo._core.model.kernels import NOISE
@@ -89,10 +90,10 @@ def _next_tie(prior: Prior, tie: float, weighted_squares: float, determined: flo
 
 
 def _likelihood_terms(
-    prior: Prior, at: Hyperparameters, likelihood: Likelihood, y: Array
+    prior: Prior, at: Hyperparameters, likelihood: Likelihood, y: Array, n_sheared: int
 ) -> tuple[Array, Array]:
-    """The gradient and U, by the same variables as the prior's."""
-    gradient, U, names = likelihood.derivatives(y)
+    """The gradient and U, by the prior's variables and then by the shear's pairs."""
+    gradient, U, names = likelihood.derivatives(y, n_sheared)
     dim = len(at.deviations)
     named = {name: (gradient[j], U[:, j]) for j, name in enumerate(names, dim)}
     above_floor = 1 / (1 + prior.noise_floor * math.exp(-at.logs[NOISE]))
@@ -100,14 +101,16 @@ def _likelihood_terms(
     # The common lengthscale moves all the others.
     named[LENGTHSCALE] = gradient[:dim].sum(), U[:, :dim].sum(1)
     slopes, columns = zip(*(named[name] for name in prior.normals), strict=True)
-    return np.append(gradient[:dim], slopes), np.column_stack([U[:, :dim], *columns])
+    pairs = slice(dim + len(names), None)
+    gradient = np.concatenate([gradient[:dim], slopes, gradient[pairs]])
+    return gradient, np.column_stack([U[:, :dim], *columns, U[:, pairs]])
 
 
-def _shortened(prior: Prior, step: Array) -> Array:
+def _too_long_by(prior: Prior, step: Array) -> float:
     of_deviations, named = np.split(step, [-len(prior.normals)])
     common = dict(zip(prior.normals, named, strict=True))[LENGTHSCALE]
     longest = np.abs(of_deviations + common).max() / _MAX_LENGTHSCALE_STEP
-    return step / max(1.0, longest, np.abs(named).max() / _MAX_WEIGHT_STEP)
+    return max(1.0, longest, np.abs(named).max() / _MAX_WEIGHT_STEP)
 
 
 def _moved(prior: Prior, at: Hyperparameters, step: Array) -> Hyperparameters:
@@ -119,25 +122,40 @@ def _moved(prior: Prior, at: Hyperparameters, step: Array) -> Hyperparameters:
     return replace(at, deviations=np.maximum(at.deviations + step[:dim], shortest), logs=logs)
 
 
-def fit(prior: Prior, X: Array, y: Array, start: Hyperparameters, n_steps: int) -> Fit:
+def fit(
+    prior: Prior, X: Array, y: Array, start: Hyperparameters, n_steps: int, n_sheared: int = 0
+) -> Fit:
+    """A shear is learned between the first ``n_sheared`` columns, where the data support it."""
     dim, origin, at = X.shape[1], X[y.argmin()], start.under(prior)
     likelihood = _likelihood(prior, at, X, origin)
-    for _ in range(n_steps):
+    for remaining in reversed(range(n_steps)):
         warp, warp_cost = (
             _likeliest_warp(likelihood, y) if prior.adaptive else (Warp.standardising(y), 0.0)
         )
         warped = warp(y)
         prior_loss, prior_gradient, precisions = _prior_terms(prior, at)
         loss = float(likelihood.loss(warped)) + prior_loss
-        gradient, U = _likelihood_terms(prior, at, likelihood, warped)
-        step, determined = _newton_step(gradient + prior_gradient, U, precisions + _DAMPING)
-        step = _shortened(prior, step)
+        # Until there is a shear, the lengthscales get the first chance to explain the data.
+        shears = metric.can_be_learned(len(y), n_sheared) and not (remaining and at.shear is None)
+        gradient, U = _likelihood_terms(prior, at, likelihood, warped, n_sheared * shears)
+
+        n = len(precisions)
+        gradient[:n] += prior_gradient
+        spread = metric.likeliest_spread(gradient[n:], U[:, n:], at.shear is None) if shears else 0
+        of_pairs = np.full(len(gradient) - n, spread**-2) if spread else np.empty(0)
+        used = slice(n + len(of_pairs))
+        damped = np.append(precisions + _DAMPING, of_pairs)
+        step, determined = _newton_step(gradient[used], U[:, used], damped)
+        step /= _too_long_by(prior, step[:n])
 
         for fraction in _STEP_FRACTIONS:
-            moved = _moved(prior, at, fraction * step)
+            moved, pairs = _moved(prior, at, fraction * step[:n]), fraction * step[n:]
+            if spread:
+                shear = metric.sheared(at.shear, np.exp(at.deviations), pairs, n_sheared)
+                moved = replace(moved, shear=shear)
             candidate = _likelihood(prior, moved, X, origin)
             moved_loss = float(candidate.loss(warped)) + _prior_terms(prior, moved)[0]
-            if moved_loss < loss:
+            if moved_loss + of_pairs @ pairs**2 / 2 < loss:
                 at, likelihood, loss = moved, candidate, moved_loss
                 break
         if prior.adaptive:

@@ -14,8 +14,6 @@ from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.model.kernels import Kernel
 from optuna_newtonbo._core.optimise.quadratic import Quadratic
 
-# A share of each prior variance, added so that duplicate points leave K positive definite.
-JITTER = 1e-10
 # Rounding makes smaller posterior variances meaningless.
 _MIN_VARIANCE = 1e-13
 
@@ -53,7 +51,7 @@ class GaussianProcess:
         covariance = self.kernel.between(new, Z)
         explained = covariance[:, :n] @ self.inverse_factor.T
         rest = covariance[:, n:] - explained @ explained.T
-        rest.flat[:: len(new) + 1] += self.noise + JITTER * self.kernel.diagonal(new)
+        rest.flat[:: len(new) + 1] += self.noise + self.kernel.jitter(new)
         inverse_factor = np.zeros((len(Z), len(Z)))
         inverse_factor[:n, :n] = self.inverse_factor
         inverse_factor[n:, n:] = invert_lower(cholesky(rest))
@@ -130,26 +128,26 @@ class LocalPosterior:
         half = pull.sum() * z - pull @ gp.Z
         if trend:
             half += trend * z * (weights @ gp._Z2 + 2 * of_variance * gp.variance * z * z)
-        return 2 * half / gp.kernel.lengthscales
+        return gp.kernel.by_x(2 * half)
 
     def _hessian(self, of_mean: float, of_variance: float) -> Callable[[Array], Array]:
-        """Products of rows with the Hessian of the same sum. No D x D matrix is formed."""
+        """Products of rows with the Hessian of the same sum. Only a shear makes it D x D."""
         gp, z, kernel = self._gp, self._z, self._gp.kernel
         weights = self._weights(of_mean, of_variance)
         of_variance *= gp.variance
-        offsets = (z - gp.Z) / kernel.lengthscales
+        offsets = z - gp.Z
         bends = 4 * weights * sum(term.curvature(self._r2) for term in kernel.terms)
         of_trend = kernel.trend * (2 * weights @ gp._Z2 + 12 * of_variance * z * z)
-        diagonal = (2 * weights @ self._slope + of_trend) / kernel.lengthscales**2
-        if not of_variance:
-            return lambda v: diagonal * v + ((v @ offsets.T) * bends) @ offsets
-        jacobian = self._slope[:, None] * offsets + kernel.trend * z * gp._Z2 / kernel.lengthscales
-        whitened = gp.inverse_factor @ (2 * jacobian)
-        return lambda v: (
-            diagonal * v
-            + ((v @ offsets.T) * bends) @ offsets
-            - 2 * of_variance * (v @ whitened.T) @ whitened
-        )
+        diagonal = 2 * weights @ self._slope + of_trend
+        if of_variance:
+            jacobian = self._slope[:, None] * offsets + kernel.trend * z * gp._Z2
+            offsets = np.vstack([offsets, gp.inverse_factor @ (2 * jacobian)])
+            bends = np.append(bends, np.full(len(bends), -2 * of_variance))
+        if kernel.shear is not None:
+            matrix = kernel.by_x(kernel.by_x((offsets.T * bends) @ offsets + np.diag(diagonal)).T)
+            return lambda v: v @ matrix
+        offsets, diagonal = kernel.by_x(offsets), diagonal / kernel.lengthscales**2
+        return lambda v: diagonal * v + ((v @ offsets.T) * bends) @ offsets
 
     def quadratic(self, lam: float) -> Quadratic:
         """The paper's model: g and B are the gradient and Hessian of mu + lam * sigma.

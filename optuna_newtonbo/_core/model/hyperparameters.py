@@ -12,6 +12,7 @@ import numpy as np
 
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.model.kernels import NOISE, TREND, Kernel, Term
+from optuna_newtonbo._core.model.metric import Metric
 
 LENGTHSCALE = "lengthscale"
 
@@ -19,6 +20,14 @@ LENGTHSCALE = "lengthscale"
 class Normal(NamedTuple):
     mean: float
     spread: float
+
+
+class Window(NamedTuple):
+    """How many of the nearest points a local model holds."""
+
+    first_points: int
+    points_per_column: int
+    learns_a_metric: bool = True
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,8 @@ class Prior:
     # The GP's size is bounded in all, and beyond its first points also for each column.
     max_points: int = 1000
     points_per_column: int = 1000
+    # With a window, steps from the best point get a local model, which learns a metric.
+    window: Window | None = None
     # Takes this prior's place while the objective looks rugged.
     coarse: Prior | None = None
 
@@ -62,10 +73,17 @@ class Hyperparameters:
     deviations: Array
     logs: Mapping[str, float]
     tie: float
+    shear: Array | None = None
 
     @classmethod
     def initial(cls, prior: Prior, dim: int) -> Hyperparameters:
         return cls(np.zeros(dim), {}, prior.tie).under(prior)
+
+    @classmethod
+    def from_metric(cls, prior: Prior, metric: Metric) -> Hyperparameters:
+        logs = np.log(metric.lengthscales / math.sqrt(len(metric.lengthscales)))
+        common, tie = float(logs.mean()), max(float(logs.std()), prior.tie)
+        return cls(logs - common, {LENGTHSCALE: common}, tie, metric.shear).under(prior)
 
     def under(self, prior: Prior) -> Hyperparameters:
         """With that prior's variables. New ones start at their means."""
@@ -77,5 +95,5 @@ class Hyperparameters:
         values = dict(zip(self.logs, np.exp(list(self.logs.values())).tolist(), strict=True))
         terms = tuple(term._replace(weight=values.get(term.name, 1.0)) for term in prior.terms)
         lengthscales = math.sqrt(dim) * np.exp(self.deviations + self.logs[LENGTHSCALE])
-        kernel = Kernel(origin, lengthscales, terms, dim * values.get(TREND, 0.0))
+        kernel = Kernel(origin, lengthscales, terms, dim * values.get(TREND, 0.0), self.shear)
         return kernel, values[NOISE] + prior.noise_floor

@@ -16,6 +16,8 @@ from optuna_newtonbo._core.arrays import Array
 
 # Beyond this, exp(-x) adds nothing, and its denormal results slow every later product.
 _MAX_DECAY = 60.0
+# A share of each prior variance, and how that grows with the squared distance from the origin.
+_JITTER, _ROUNDING = 1e-10, 1e-3
 # Names of the weights that belong to no stationary term.
 TREND, NOISE = "trend", "noise"
 
@@ -82,9 +84,24 @@ class Kernel:
     lengthscales: Array
     terms: tuple[Term, ...]
     trend: float = 0.0
+    # Mixes the columns before the lengthscales divide them.
+    shear: Array | None = None
 
     def scale(self, X: Array) -> Array:
-        return (X - self.origin) / self.lengthscales
+        offsets = X - self.origin
+        return (offsets if self.shear is None else offsets @ self.shear) / self.lengthscales
+
+    def by_x(self, by_z: Array) -> Array:
+        """Rows of derivatives."""
+        by_z = by_z / self.lengthscales
+        return by_z if self.shear is None else by_z @ self.shear.T
+
+    @cached_property
+    def axis_lengthscales(self) -> Array:
+        """Along the cube's own axes."""
+        if self.shear is None:
+            return self.lengthscales
+        return 1 / np.linalg.norm(self.shear / self.lengthscales, axis=1)
 
     def stationary(self, r2: Array) -> tuple[Array, Array]:
         """The sum of the stationary terms, and its slope in r^2."""
@@ -104,6 +121,10 @@ class Kernel:
     @cached_property
     def at_origin(self) -> float:
         return 1 + sum(term.weight for term in self.terms)
+
+    def jitter(self, Z: Array) -> Array:
+        """Keeps K positive definite, despite duplicate points and rounding in the distances."""
+        return _JITTER * (self.diagonal(Z) + _ROUNDING * self.at_origin * (Z * Z).sum(-1))
 
     def diagonal(self, Z: Array) -> Array:
         if not self.trend:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.model.gp import JITTER, GaussianProcess, cholesky, invert_lower
+from optuna_newtonbo._core.model.gp import GaussianProcess, cholesky, invert_lower
 from optuna_newtonbo._core.model.kernels import NOISE, TREND, Kernel, squared_distances
 
 # The variance that constant values get.
@@ -22,7 +22,9 @@ def likeliest_variance(whitened: Array) -> Array:
 
 
 class Derivatives(NamedTuple):
-    """Of the loss, by the logarithms of the lengthscales and then of the named weights."""
+    """Of the loss, by the logarithms of the lengthscales and of the named weights, and then by
+    a shear's step in each pair of columns.
+    """
 
     gradient: Array
     # U'U is the average information matrix: the mean of the observed and the expected Hessian,
@@ -52,7 +54,7 @@ class Likelihood:
         for part in self._parts.values():
             K += part
         K += 1
-        K.flat[:: len(Z) + 1] += noise + JITTER * K.diagonal()
+        K.flat[:: len(Z) + 1] += noise + kernel.jitter(Z)
         self._factor = cholesky(K.T)
 
     def _whiten(self, columns: Array) -> Array:
@@ -68,7 +70,8 @@ class Likelihood:
         misfit = (whitened * whitened).sum(0) / variance + len(y) * np.log(2 * np.pi * variance)
         return misfit / 2 + np.log(self._factor.diagonal()).sum()
 
-    def derivatives(self, y: Array) -> Derivatives:
+    def derivatives(self, y: Array, n_sheared: int = 0) -> Derivatives:
+        """The pairs are those of the first ``n_sheared`` columns."""
         Z, slope, trend = self._Z, self._slope, self._kernel.trend
         squares = Z * Z
         lower = lapack.dpotri(self._factor, lower=True)[0]
@@ -80,16 +83,28 @@ class Likelihood:
 
         # For each variable, dK times alpha and the trace of K^-1 dK.
         pull, mixed = slope * alpha, inverse * slope
-        products = -2 * (squares * pull.sum(1)[:, None] - 2 * Z * (pull @ Z) + pull @ squares)
-        traces = 4 * ((Z * (mixed @ Z)).sum(0) - mixed.sum(1) @ squares)
+        moments, spread = pull @ Z, mixed @ Z
+        products = -2 * (squares * pull.sum(1)[:, None] - 2 * Z * moments + pull @ squares)
+        traces = 4 * ((Z * spread).sum(0) - mixed.sum(1) @ squares)
         if trend:
-            products -= 4 * trend * squares * (alpha @ squares)
-            traces -= 4 * trend * (squares * (inverse @ squares)).sum(0)
-        products = np.column_stack(
-            [products, *(part @ alpha for part in self._parts.values()), self._noise * alpha]
-        )
-        of_parts = [np.vdot(inverse, part) for part in self._parts.values()]
-        traces = np.concatenate([traces, of_parts, [self._noise * inverse.trace()]])
+            fitted, solved = alpha @ squares, inverse @ squares
+            products -= 4 * trend * squares * fitted
+            traces -= 4 * trend * (squares * solved).sum(0)
+        of_parts = [part @ alpha for part in self._parts.values()]
+        products = np.column_stack([products, *of_parts, self._noise * alpha])
+        traces_of_parts = [np.vdot(inverse, part) for part in self._parts.values()]
+        traces = np.concatenate([traces, traces_of_parts, [self._noise * inverse.trace()]])
+        if n_sheared:
+            a, b = np.triu_indices(n_sheared, 1)
+            pairs = Z[:, a] * Z[:, b]
+            crossed = Z[:, a] * moments[:, b] + Z[:, b] * moments[:, a]
+            of_pairs = -4 * (pairs * pull.sum(1)[:, None] - crossed + pull @ pairs)
+            pair_traces = 8 * ((Z.T @ spread)[a, b] - mixed.sum(1) @ pairs)
+            if trend:
+                both = squares[:, a] + squares[:, b]
+                of_pairs -= 2 * trend * (pairs * (fitted[a] + fitted[b]) + both * (alpha @ pairs))
+                pair_traces -= 4 * trend * (pairs * (solved[:, a] + solved[:, b])).sum(0)
+            products, traces = np.hstack([products, of_pairs]), np.append(traces, pair_traces)
 
         fits = alpha @ products / variance
         U = self._whiten(products)

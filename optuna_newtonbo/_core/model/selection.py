@@ -8,6 +8,7 @@ from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.model.fit import Fit, fit
 from optuna_newtonbo._core.model.hyperparameters import Hyperparameters, Prior
 from optuna_newtonbo._core.model.kernels import TREND
+from optuna_newtonbo._core.model.metric import Metric
 
 _COLD_STEPS, _WARM_STEPS = 6, 2
 # The trend is tried from this many points a column on, again at each such growth,
@@ -19,27 +20,28 @@ _COARSE_TRIAL_GROWTH = 1.12
 _RUGGED_NOISE, _FINE_MIN_GAIN = math.exp(-3.0), 0.4
 
 
-def _refit(prior: Prior, X: Array, y: Array, previous: Fit | None) -> Fit:
+def _refit(prior: Prior, X: Array, y: Array, previous: Fit | None, n_sheared: int = 0) -> Fit:
     if previous is None:
-        return fit(prior, X, y, Hyperparameters.initial(prior, X.shape[1]), _COLD_STEPS)
-    return fit(prior, X, y, previous.hyperparameters, _WARM_STEPS)
+        return fit(prior, X, y, Hyperparameters.initial(prior, X.shape[1]), _COLD_STEPS, n_sheared)
+    return fit(prior, X, y, previous.hyperparameters, _WARM_STEPS, n_sheared)
 
 
 class ModelSelection:
     """Between trials of the alternatives, only the chosen prior is fitted."""
 
-    def __init__(self, prior: Prior) -> None:
+    def __init__(self, prior: Prior, n_sheared: int = 0, metric: Metric | None = None) -> None:
+        self._n_sheared, self._stored_metric = n_sheared, metric
         self._full_prior = prior
         self._fine_prior = prior.without(TREND)
         self._fine: Fit | None = None
         self._coarse: Fit | None = None
-        self._rugged = False
+        self.rugged = False
         self._trend_trial_at = self._coarse_trial_at = 0.0
 
     def fit(self, X: Array, y: Array, n_known: int) -> Fit:
         """X and y are chosen from ``n_known`` points."""
         coarse_prior, due = self._full_prior.coarse, n_known >= self._coarse_trial_at
-        if coarse_prior is None or not (due or self._rugged):
+        if coarse_prior is None or not (due or self.rugged):
             return self._fit_fine(X, y, n_known)
         self._coarse = coarse = _refit(coarse_prior, X, y, self._coarse)
         if not due:
@@ -47,11 +49,16 @@ class ModelSelection:
         self._coarse_trial_at = _COARSE_TRIAL_GROWTH * n_known
         fine = self._fit_fine(X, y, n_known)
         gain = (coarse.loss - fine.loss) / len(y)
-        self._rugged = coarse.gp.noise > _RUGGED_NOISE and gain < _FINE_MIN_GAIN
-        return coarse if self._rugged else fine
+        self.rugged = coarse.gp.noise > _RUGGED_NOISE and gain < _FINE_MIN_GAIN
+        return coarse if self.rugged else fine
 
     def _fit_fine(self, X: Array, y: Array, n_known: int) -> Fit:
-        self._fine = _refit(self._fine_prior, X, y, self._fine)
+        if self._fine is None and self._stored_metric is not None:
+            # With the trend, which a metric mostly goes with. It is put to the test below.
+            self._fine_prior = self._full_prior
+            start = Hyperparameters.from_metric(self._fine_prior, self._stored_metric)
+            self._fine = fit(self._fine_prior, X, y, start, _COLD_STEPS)
+        self._fine = _refit(self._fine_prior, X, y, self._fine, self._n_sheared)
         if len(y) >= 10 + _TREND_MIN_POINTS * X.shape[1] and n_known >= self._trend_trial_at:
             self._trend_trial_at = _TREND_TRIAL_GROWTH * n_known
             self._fine = self._try_other_trend(self._fine, X, y)

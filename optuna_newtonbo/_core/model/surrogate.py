@@ -14,6 +14,7 @@ from optuna_newtonbo._core.model.gp import GaussianProcess
 from optuna_newtonbo._core.model.hyperparameters import Prior
 from optuna_newtonbo._core.model.kernels import squared_distances
 from optuna_newtonbo._core.model.likelihood import likeliest_variance
+from optuna_newtonbo._core.model.metric import Metric
 from optuna_newtonbo._core.model.selection import ModelSelection
 from optuna_newtonbo._core.model.warp import Warp
 
@@ -22,6 +23,8 @@ _REFIT_GROWTH = 0.07
 _FIRST_POINTS = 100
 # Of a bounded GP's points, this share covers the space away from the centres.
 _COVER_SHARE = 0.15
+# Between refits a local model takes the points within this many times its window's radius.
+_ADMITTED = 2.0
 
 
 class Model(NamedTuple):
@@ -31,15 +34,19 @@ class Model(NamedTuple):
     rows: Indices
 
 
-def choose_rows(X: Array, rows: Indices, centres: Array, lengthscales: Array, size: int) -> Indices:
+def choose_rows(
+    X: Array, rows: Indices, centres: Array, lengthscales: Array, size: int, n_cover: int
+) -> Indices:
     """The rows nearest to each centre, and a farthest-point cover of the rest."""
     if len(rows) <= size:
         return rows
     distances = cdist(centres, X, "sqeuclidean", w=lengthscales**-2)[:, rows]
+    if not n_cover:
+        return np.sort(rows[distances.min(0).argpartition(size)[:size]])
     # The first centre is the best, and gets twice the points of each other.
     ranks = distances.argsort(1).argsort(1) * np.r_[1, np.full(len(centres) - 1, 2)][:, None]
     order = ranks.min(0).argsort(kind="stable")
-    n_near = size - int(_COVER_SHARE * size)
+    n_near = size - n_cover
     pool = order[n_near :: max(1, (len(order) - n_near) // size)]
     Z = (X[rows[pool]] - centres[0]) / lengthscales
     between, gaps = squared_distances(Z, Z), distances[:, pool].min(0)
@@ -65,11 +72,16 @@ class Surrogate:
         """X has only gained rows since the last call. Rows whose y is NaN are left out."""
         known = np.flatnonzero(~np.isnan(y))
         only_grew = np.array_equal(known[: len(self._known)], self._known)
-        if self._fit is None or not only_grew or len(known) >= self._refit_at:
+        new = (
+            self._admitted(X, known[len(self._known) :], centres)
+            if self._fit and only_grew
+            else None
+        )
+        if self._fit is None or new is None or len(self._rows) + len(new) >= self._refit_at:
             self._fit = self._refit(X, y, known, centres)
-            self._refit_at = len(known) + max(1, int(_REFIT_GROWTH * len(self._rows)))
+            self._refit_at = len(self._rows) + max(1, int(_REFIT_GROWTH * len(self._rows)))
         else:
-            gp, new = self._fit.gp, known[len(self._known) :]
+            gp = self._fit.gp
             if len(new):
                 gp = gp.extend(X[new], y[new])
                 self._rows = np.concatenate([self._rows, new])
@@ -82,9 +94,55 @@ class Surrogate:
         self._known = known
         return Model(self._fit.gp, self._fit.warp, self._rows)
 
+    def _admitted(self, X: Array, new: Indices, centres: Array) -> Indices | None:
+        """Those of the new rows that join the GP. None calls for a refit."""
+        return new
+
     def _refit(self, X: Array, y: Array, known: Indices, centres: Array) -> Fit:
+        self._rows = self._choose_rows(X, known, centres)
+        return self._selection.fit(X[self._rows], y[self._rows], len(known))
+
+    def _choose_rows(self, X: Array, known: Indices, centres: Array) -> Indices:
         dim = X.shape[1]
         lengthscales = self._fit.gp.kernel.lengthscales if self._fit else np.ones(dim)
         size = min(_FIRST_POINTS + self._prior.points_per_column * dim, self._prior.max_points)
-        self._rows = choose_rows(X, known, centres, lengthscales, size)
-        return self._selection.fit(X[self._rows], y[self._rows], len(known))
+        return choose_rows(X, known, centres, lengthscales, size, int(_COVER_SHARE * size))
+
+
+class LocalSurrogate(Surrogate):
+    """On the points nearest to one centre, in a metric that it learns."""
+
+    def __init__(self, prior: Prior, dim: int, n_sheared: int, metric: Metric | None) -> None:
+        super().__init__(prior)
+        assert prior.window is not None
+        first_points, points_per_column, _ = prior.window
+        self.size = min(first_points + points_per_column * dim, prior.max_points)
+        self._selection = ModelSelection(prior, n_sheared, metric)
+        self._metric = metric
+
+    @property
+    def rugged(self) -> bool:
+        return self._selection.rugged
+
+    @property
+    def metric(self) -> Metric | None:
+        """The same object for as long as the shear stays."""
+        kernel, known = self._fit.gp.kernel if self._fit else None, self._metric
+        if kernel and kernel.shear is not None and (not known or known.shear is not kernel.shear):
+            self._metric = Metric(kernel.shear, kernel.lengthscales)
+        return self._metric
+
+    def _admitted(self, X: Array, new: Indices, centres: Array) -> Indices | None:
+        if self._fit is None or len(self._known) <= self.size:
+            return new
+        gp = self._fit.gp
+        reach = _ADMITTED * np.linalg.norm(gp.Z[: self.size], axis=1).max()
+        near = np.linalg.norm(gp.kernel.scale(np.vstack([centres[0], X[new]])), axis=1) <= reach
+        return new[near[1:]] if near[0] else None
+
+    def _choose_rows(self, X: Array, known: Indices, centres: Array) -> Indices:
+        lengthscales = self._fit.gp.kernel.lengthscales if self._fit else np.ones(X.shape[1])
+        if len(known) > self.size and (metric := self.metric) and not self.rugged:
+            X, centres = X @ metric.shear, centres @ metric.shear
+            lengthscales = lengthscales if self._fit else metric.lengthscales
+        return choose_rows(X, known, centres, lengthscales, self.size, 0)

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from optuna_newtonbo._core.arrays import Array, Mask
+from optuna_newtonbo._core.acquisition.improvement import Acquisition
+from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.optimise.lbfgs import minimise_in_box
-from optuna_newtonbo._core.search.acquisition import Acquisition
+from optuna_newtonbo._core.optimise.quadratic import Quadratic, Solver
+from optuna_newtonbo._core.search.trust_box import TrustBox
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 
 _N_STARTS = 16
@@ -16,51 +18,48 @@ _SHORTENINGS = np.array([[0.5], [0.2], [0.05], [0.01], [0.0]])
 _REFINEMENT_EVALUATIONS = 20
 # In the logarithm of the expected improvement.
 _REFINEMENT_TOLERANCE = 1e-3
-_MAX_MOVES = 3
+_MAX_MOVES, _FINE_GRID = 3, 0.03
 
 
-def trust_box(
-    allowed: AllowedPoints, centre: Array, radius: float, lengthscales: Array, max_stretch: float
-) -> tuple[Array, Array]:
-    """Sides follow the lengthscales, as in TuRBO. Categories stay put."""
-    stretch = lengthscales / np.exp(np.log(lengthscales).mean())
-    reach = radius * np.clip(stretch, 1 / max_stretch, max_stretch)
-    reach[allowed.cube.n_ordered :] = 0
-    low, high = np.maximum(centre - reach, 0), np.minimum(centre + reach, 1)
-    return low, high
+def newton_step(model: Quadratic, box: TrustBox, solver: Solver, rng: np.random.Generator) -> Array:
+    def hessian_product(steps: Array) -> Array:
+        return box.by_step(model.hessian_product(box.offsets(steps)))
+
+    return solver(Quadratic(box.by_step(model.gradient), hessian_product), box.low, box.high, rng)
 
 
-def confine(low: Array, high: Array, x: Array, movable: Mask) -> tuple[Array, Array]:
-    """The box, with the other columns held at x."""
-    return np.where(movable, low, x), np.where(movable, high, x)
+def climb(acquisition: Acquisition, box: TrustBox, start: Array | None = None) -> Array:
+    """The step to a local optimum of the acquisition, from ``start`` or else from the centre."""
 
+    def loss_and_gradient(step: Array) -> tuple[float, Array]:
+        x = box.centre + box.offsets(step)
+        if box.axes is None:
+            return acquisition.loss_and_gradient(x)
+        inside = np.minimum(np.maximum(x, box.floor), box.ceiling)
+        loss, gradient = acquisition.loss_and_gradient(inside)
+        return loss, box.by_step(gradient * (inside == x))
 
-def _descend(acquisition: Acquisition, start: Array, low: Array, high: Array) -> Array:
+    start = np.zeros_like(box.low) if start is None else start
     limits = _REFINEMENT_EVALUATIONS, _REFINEMENT_TOLERANCE
-    return minimise_in_box(acquisition.loss_and_gradient, start, low, high, *limits)
+    return minimise_in_box(loss_and_gradient, start, box.low, box.high, *limits)
 
 
 def refine(
-    acquisition: Acquisition,
-    centre: Array,
-    newton_point: Array,
-    low: Array,
-    high: Array,
-    rng: np.random.Generator,
+    acquisition: Acquisition, box: TrustBox, newton: Array, rng: np.random.Generator
 ) -> Array:
-    """Descend from the best of the Newton point and some random points near it or the centre."""
-    shape = _N_STARTS, len(centre)
-    bases = np.where(rng.random((_N_STARTS, 1)) < 0.5, newton_point, centre)
+    """Climb from the best of the Newton step and some random ones near it or the centre."""
+    shape, low, high = (_N_STARTS, len(newton)), box.low, box.high
+    bases = np.where(rng.random((_N_STARTS, 1)) < 0.5, newton, 0)
     perturbed = rng.random(shape) * np.sum(high > low) < _PERTURBED
     starts = np.where(perturbed, low + (high - low) * rng.random(shape), bases)
-    starts[0] = newton_point
-    point = _descend(acquisition, starts[acquisition.loss(starts).argmin()], low, high)
+    starts[0] = newton
+    step = climb(acquisition, box, starts[acquisition.loss(box.points(starts)).argmin()])
     if not acquisition.constraints:
-        return point
-    # The Newton step ignores the constraints, and the descent may have stuck on their far side.
-    options = np.vstack([point, centre + _SHORTENINGS * (newton_point - centre)])
-    best = acquisition.loss(options).argmin()
-    return _descend(acquisition, options[best], low, high) if best else point
+        return step
+    # The Newton step ignores the constraints, and the climb may have stuck on their far side.
+    options = np.vstack([step, _SHORTENINGS * newton])
+    best = acquisition.loss(box.points(options)).argmin()
+    return climb(acquisition, box, options[best]) if best else step
 
 
 def move_locally(
@@ -71,16 +70,8 @@ def move_locally(
     for _ in range(_MAX_MOVES):
         candidates = np.vstack([x, allowed.neighbours(x, rng)])
         best = np.where(allowed.is_new(candidates), acquisition.loss(candidates), np.inf).argmin()
-        if best == 0:
+        x, was = candidates[best], x
+        # Further steps on a fine grid would gain next to nothing.
+        if np.abs(x - was).max() < _FINE_GRID:
             break
-        x = candidates[best]
     return x
-
-
-def refine_floats(
-    acquisition: Acquisition, allowed: AllowedPoints, x: Array, low: Array, high: Array
-) -> Array:
-    """Let the continuous parameters follow the discrete ones."""
-    low, high = confine(low, high, x, allowed.cube.continuous & allowed.movable(x))
-    start = np.clip(x, low, high)
-    return _descend(acquisition, start, low, high)

@@ -8,21 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optuna_newtonbo._core.acquisition.improvement import Acquisition, Bound
+from optuna_newtonbo._core.acquisition.outcomes import OutcomeModels, Surrogates, with_unobserved
+from optuna_newtonbo._core.acquisition.pes import maximise_pes
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.model.surrogate import Model
 from optuna_newtonbo._core.optimise.quadratic import draw_lambda
-from optuna_newtonbo._core.search.acquisition import Acquisition, Bound
-from optuna_newtonbo._core.search.newton_step import (
-    confine,
-    move_locally,
-    refine,
-    refine_floats,
-    trust_box,
+from optuna_newtonbo._core.search import global_step, probes
+from optuna_newtonbo._core.search.border import best_valid
+from optuna_newtonbo._core.search.newton_step import climb, move_locally, newton_step, refine
+from optuna_newtonbo._core.search.regions import (
+    Forecast,
+    Kind,
+    Placement,
+    Region,
+    Replay,
+    Resolution,
 )
-from optuna_newtonbo._core.search.outcomes import OutcomeModels, Surrogates, with_unobserved
-from optuna_newtonbo._core.search.pes import maximise_pes
-from optuna_newtonbo._core.search.regions import Forecast, Kind, Placement, Region, Replay
-from optuna_newtonbo._core.search.schedules import SearchState, along_the_front
+from optuna_newtonbo._core.search.schedules import LEADER, SearchState, along_the_front
 from optuna_newtonbo._core.search.settings import Settings
 from optuna_newtonbo._core.search.target import (
     Target,
@@ -31,17 +34,22 @@ from optuna_newtonbo._core.search.target import (
     target_below,
     target_gap,
 )
+from optuna_newtonbo._core.search.trust_box import trust_box
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.history import History
 
 # The paper's second restart condition, on the model's scale of values.
 _MIN_GRADIENT_NORM = 1e-5
+# In standard deviations of the noise.
+_NOISE_BAND = 4.0
 
 
 class Proposal(NamedTuple):
     kind: Kind
     point: Array
     placement: Placement | None = None
+    # The name of an error that was recovered from.
+    error: str = ""
 
 
 def propose(
@@ -52,17 +60,29 @@ def propose(
     surrogates: Surrogates,
     allowed: AllowedPoints,
     rng: np.random.Generator,
-    restart: Callable[[], Array] | None,
+    restart: Callable[[Callable[[], Array]], Array],
 ) -> Proposal:
-    """The point of trial ``number``. ``restart`` replaces PES as the source of new centres."""
-    regions = replay.regions()
-    outcomes = surrogates.update(history, regions.values())
-    model = outcomes.objectives[0]
-    several = len(outcomes.objectives) > 1
+    """The point of trial ``number``. ``restart`` gives a new centre, and is handed PES to call."""
+    if settings.explores and global_step.on_a_plateau(history):
+        return Proposal("global", global_step.fill_a_gap(history, allowed, rng))
+    regions, several = replay.regions(), history.Y.shape[1] > 1
+    outcomes = surrogates.near_the_best(history, replay.centres())
+    incumbent = _incumbent(history, outcomes.objectives[0], settings.denoise)
+    if not history.reachable[incumbent]:
+        outcomes = surrogates.update(history, replay.centres())
+        return Proposal("global", global_step.step_into_reach(history, outcomes, allowed, rng))
+
     n_regions = settings.n_regions_on_a_front if several else settings.n_regions
-    incumbent = _incumbent(history, model, settings.denoise)
-    state = SearchState(history, regions, replay.placements, n_regions, model, incumbent)
+    model = outcomes.objectives[0]
+    state = SearchState(number, history, regions, replay.placements, n_regions, model, incumbent)
     index, centre, opens, expendable = (along_the_front if several else settings.schedule)(state)
+    gaining = index == LEADER and not opens and regions[LEADER].idle == 0
+    if settings.explores and not several and not gaining:
+        stalled = index != LEADER
+        if proposal := _explore(settings, state, replay, surrogates, allowed, stalled, rng):
+            return proposal
+    if index != LEADER:
+        outcomes = surrogates.update(history, replay.centres())
 
     if centre is not None:
         if several and len(history.front):
@@ -75,13 +95,42 @@ def propose(
         if step is not None:
             return step
 
-    if restart:
-        point = restart()
-    else:
-        minima = _known_minima(history, regions, incumbent) if settings.restart_elsewhere else None
-        point = maximise_pes(outcomes, allowed, history.running, settings.pes_budget, rng, minima)
+    minima = _known_minima(history, regions, incumbent) if settings.restart_elsewhere else None
+    budget = settings.pes_budget
+    point = restart(lambda: maximise_pes(outcomes, allowed, history, budget, rng, minima))
     placement = Placement(index, number, settings.initial_radius, settings.rule)
     return Proposal("restart", point, placement)
+
+
+def _explore(
+    settings: Settings,
+    state: SearchState,
+    replay: Replay,
+    surrogates: Surrogates,
+    allowed: AllowedPoints,
+    stalled: bool,
+    rng: np.random.Generator,
+) -> Proposal | None:
+    """A probe or a global step, for the share of the trials that each has earned."""
+    history, incumbent, probed = state.history, state.incumbent, replay.by_kind["probe"]
+    if rng.random() < probes.share(history, probed, stalled):
+        point = probes.probe(allowed.snap(history.X[[incumbent]])[0], len(probed), allowed)
+        return None if point is None else Proposal("probe", point)
+    if rng.random() >= global_step.share(
+        history, allowed, incumbent, replay.by_kind["global"], stalled
+    ):
+        return None
+    outcomes = surrogates.update(history, replay.centres())
+    target = target_below(history, outcomes.objectives, incumbent, settings.denoise)
+    acquisition = _acquisition(settings, history, outcomes, None, target)
+    point = global_step.search_the_cube(acquisition, allowed, history.X, rng)
+    is_far = np.abs(point - history.X[incumbent]).max() > global_step.NEAR
+    return Proposal("global", point) if is_far else None
+
+
+def _known_minima(history: History, regions: Mapping[int, Region], incumbent: int) -> Array:
+    bests = (history.row_of(region.best) for region in regions.values())
+    return history.X[[incumbent, *(row for row in bests if row is not None)]]
 
 
 def _incumbent(history: History, model: Model, denoise: bool) -> int:
@@ -91,13 +140,12 @@ def _incumbent(history: History, model: Model, denoise: bool) -> int:
     return history.best_row(history.eligible)
 
 
-def _known_minima(history: History, regions: Mapping[int, Region], incumbent: int) -> Array:
-    bests = (history.row_of(region.best) for region in regions.values())
-    return history.X[[incumbent, *(row for row in bests if row is not None)]]
-
-
 def _acquisition(
-    settings: Settings, history: History, outcomes: OutcomeModels, region: int, target: Target
+    settings: Settings,
+    history: History,
+    outcomes: OutcomeModels,
+    region: int | None,
+    target: Target,
 ) -> Acquisition:
     running = history.running if settings.constant_liar else history.running[:0]
     if history.violations[target.centre] > 0:
@@ -133,19 +181,25 @@ def _step(
     if expendable and gradient_norm <= _MIN_GRADIENT_NORM:
         return None
 
-    model = outcomes.objectives[0]
-    lengthscales = model.gp.kernel.lengthscales
-    box = trust_box(allowed, centre, placement.radius, lengthscales, settings.max_stretch)
-    low, high = confine(*box, centre, allowed.movable(centre))
-    point = centre + settings.solver(quadratic, low - centre, high - centre, rng)
+    model, cube = outcomes.objectives[0], allowed.cube
+    kernel, radius, stretch = model.gp.kernel, placement.radius, settings.max_stretch
+    movable = allowed.movable(centre) & cube.ordered
+    box = trust_box(kernel, centre, radius, movable, stretch, quadratic.gradient)
+    step = newton_step(quadratic, box, settings.solver, rng)
     # A bare Newton step knows nothing of constraints or of a front, so these are always refined.
     plain = len(target.thresholds) == 1 and not history.constraints.size
     refined = settings.sigma_scale is not None or not plain
-    if refined:
-        point = refine(acquisition, centre, point, low, high, rng)
-    if not allowed.cube.continuous.all():
-        point = move_locally(acquisition, allowed, point, rng)
-        point = refine_floats(acquisition, allowed, point, *box) if refined else point
+    step = refine(acquisition, box, step, rng) if refined else step
+    point = box.points(step)
+    if not cube.continuous.all():
+        point, unrounded = move_locally(acquisition, allowed, point, rng), point
+        if refined and np.abs(point - unrounded).max() > radius / 10:
+            # The floats follow the discrete parameters.
+            floats = trust_box(
+                kernel, point, radius / 2, allowed.movable(point) & cube.continuous, stretch
+            )
+            point = floats.points(climb(acquisition, floats))
+    point = best_valid(acquisition, allowed, centre, point, history.X, rng)
 
     success = success_threshold(history, outcomes.objectives, target, settings.margin)
     placement = replace(placement, centre=int(history.numbers[target.centre]), target=success)
@@ -153,4 +207,8 @@ def _step(
         expected = model.warp.invert(target.thresholds[0] + float(quadratic.value(point - centre)))
         forecast = Forecast(finite(success.values[0] - expected), gradient_norm)
         placement = replace(placement, forecast=forecast)
+    elif settings.radius_follows_steps and len(target.thresholds) == 1:
+        level, deviation = target.thresholds[0], (model.gp.noise * model.gp.variance) ** 0.5
+        noise = model.warp.invert(level + _NOISE_BAND * deviation) - model.warp.invert(level)
+        placement = replace(placement, resolution=Resolution(box.length(step), finite(noise)))
     return Proposal("step", point, placement)

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import math
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
-Kind = Literal["start", "step", "restart", "pes", "fallback"]
+Kind = Literal["start", "step", "restart", "global", "probe", "pes", "fallback"]
 
 # The paper's appendix leaves these open; they are the textbook eta_0, eta_1 and a loose mu.
 _POOR_RATIO, _GOOD_RATIO, _RADIUS_PER_GRADIENT = 0.1, 0.75, 10.0
+
+# A failure that is clear of the noise counts as this many. Such a success draws the radius in to
+# so many times its step, but to no less than this share.
+_CLEAR_FAILURE, _RADII_PER_STEP, _LEAST_SHARE = 2, 8.0, 0.7
 
 
 class Score(NamedTuple):
@@ -38,6 +44,15 @@ class Forecast(NamedTuple):
     gradient_norm: float
 
 
+class Resolution(NamedTuple):
+    """With this, a result that is clear of the noise says more about the radius."""
+
+    # The step's length, in radii.
+    length: float
+    # A difference from the target that noise could make, in the objective's units.
+    noise: float
+
+
 @dataclass(frozen=True)
 class Placement:
     """Where a step or a restart belongs. It holds all that replaying it needs."""
@@ -51,6 +66,7 @@ class Placement:
     centre: int | None = None
     target: Score | None = None
     forecast: Forecast | None = None
+    resolution: Resolution | None = None
 
 
 @dataclass(frozen=True)
@@ -73,8 +89,8 @@ class Region:
 Results = Mapping[int, Score | None]
 
 
-def _by_streaks(region: Region, success: bool, rule: RadiusRule) -> Region:
-    successes, failures = (region.successes + 1, 0) if success else (0, region.failures + 1)
+def _by_streaks(region: Region, success: bool, weight: int, rule: RadiusRule) -> Region:
+    successes, failures = (region.successes + 1, 0) if success else (0, region.failures + weight)
     radius = region.radius
     if successes >= rule.successes_to_grow:
         radius, successes = min(2 * radius, rule.max_radius), 0
@@ -103,7 +119,15 @@ def _with_result(region: Region, number: int, placement: Placement, score: Score
     if placement.radius != region.radius:
         return region
     if placement.forecast is None:
-        region = _by_streaks(region, success, placement.rule)
+        length, noise = placement.resolution or (1.0, math.inf)
+        clear = score is not None and abs(score.values[0] - target.values[0]) > noise
+        region = _by_streaks(region, success, _CLEAR_FAILURE if clear else 1, placement.rule)
+        if success and clear:
+            share = max(_RADII_PER_STEP * length, _LEAST_SHARE)
+            least = min(placement.radius, placement.rule.min_radius)
+            region = replace(
+                region, radius=max(min(region.radius, share * placement.radius), least)
+            )
     else:
         decrease = target.values[0] - score.values[0] if score and success else 0.0
         region = _by_ratio(region, decrease, placement.forecast, placement.rule)
@@ -138,6 +162,8 @@ class Replay:
     def __init__(self) -> None:
         self.placements: dict[int, Placement] = {}
         self.results: dict[int, Score | None] = {}
+        # The numbers of the trials of each kind, in order.
+        self.by_kind: dict[Kind, list[int]] = defaultdict(list)
         self._after: list[dict[int, Region]] = []
         self._n_trials = 0
 
@@ -150,6 +176,9 @@ class Replay:
     def finish(self, number: int, score: Score | None) -> None:
         self.results[number] = score
         del self._after[number:]
+
+    def centres(self) -> list[int | None]:
+        return [region.centre for region in self.regions().values()]
 
     def regions(self) -> Mapping[int, Region]:
         n_trials = self._n_trials

@@ -26,6 +26,8 @@ _SAME_BASIN, _LONGEST_UNIT = 0.15, 0.5
 
 @dataclass(frozen=True)
 class SearchState:
+    # Of the trial that is to be chosen.
+    number: int
     history: History
     regions: Mapping[int, Region]
     placements: Mapping[int, Placement]
@@ -45,7 +47,8 @@ class SearchState:
 
     def best_row(self, index: int) -> int | None:
         region = self.regions.get(index)
-        return self.history.row_of(region.best) if region else None
+        row = self.history.row_of(region.best) if region else None
+        return row if row is not None and self.history.reachable[row] else None
 
     def awaits_restart(self, index: int) -> bool:
         return self.load(index) > 0 and index in self.regions and self.regions[index].best is None
@@ -90,7 +93,7 @@ def in_turn(state: SearchState) -> Assignment:
 
 
 def _stalled(state: SearchState, region: Region) -> bool:
-    relevance = state.model.gp.kernel.lengthscales**-2
+    relevance = state.model.gp.kernel.axis_lengthscales**-2
     # A gradient takes about one step for each dimension that matters.
     effective_dim = relevance.sum() ** 2 / (relevance @ relevance)
     patience = _MIN_PATIENCE + int(effective_dim) + len(state.history.running)
@@ -99,10 +102,10 @@ def _stalled(state: SearchState, region: Region) -> bool:
 
 
 def _scout_is_spent(state: SearchState, index: int, centre: int) -> bool:
-    offset = state.history.X[centre] - state.history.X[state.incumbent]
-    lengthscales = state.model.gp.kernel.lengthscales
+    kernel = state.model.gp.kernel
+    here, best = kernel.scale(state.history.X[[centre, state.incumbent]])
     # A smooth model's lengthscales exceed the cube, and would make every point near.
-    distance = np.linalg.norm(offset / lengthscales) * max(1, lengthscales.min() / _LONGEST_UNIT)
+    distance = np.linalg.norm(here - best) * max(1, kernel.axis_lengthscales.min() / _LONGEST_UNIT)
     return bool(distance < _SAME_BASIN) or _stalled(state, state.regions[index])
 
 
@@ -121,7 +124,7 @@ def leader_and_scouts(state: SearchState) -> Assignment:
     scouts = [i for i in range(1, state.n_regions) if not state.awaits_restart(i)]
     if scouts:
         index = state.least_busy(scouts)
-        waited = max(region.latest for region in state.regions.values()) - leader.latest
+        waited = state.number - 1 - leader.latest
         stalled = _stalled(state, leader) and waited < _LEADER_PERIOD - 1
         crowded = state.load(LEADER) >= _WORKERS_PER_SCOUT * (state.load(index) + 1)
         if stalled or crowded:

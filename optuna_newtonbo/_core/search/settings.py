@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from optuna_newtonbo._core.model.hyperparameters import Normal, Prior
+from optuna_newtonbo._core.acquisition import pes
+from optuna_newtonbo._core.model.hyperparameters import Normal, Prior, Window
 from optuna_newtonbo._core.model.kernels import MATERN_52, RBF, TREND, Term
 from optuna_newtonbo._core.optimise.quadratic import Solver, solve_by_cma, solve_by_descent
-from optuna_newtonbo._core.search import pes
 from optuna_newtonbo._core.search.regions import RadiusRule
 from optuna_newtonbo._core.search.schedules import Schedule, in_turn, leader_and_scouts
 from optuna_newtonbo._core.search.target import Margin
@@ -31,6 +31,8 @@ class Settings:
     initial_radius: float
     rule: RadiusRule
     ratio_rule: bool
+    # Whether results that are clear of the noise move the radius sooner.
+    radius_follows_steps: bool
     margin: Margin
     # How many times longer or shorter than the radius a side of the box may be.
     max_stretch: float
@@ -40,6 +42,8 @@ class Settings:
     sigma_scale: float | None
     pes_budget: pes.Budget
     restart_elsewhere: bool
+    # Whether global steps and probes compete with the regions.
+    explores: bool
     constant_liar: bool = True
     n_regions_on_a_front: int = REGIONS_ON_A_FRONT
 
@@ -62,6 +66,7 @@ PAPER = Settings(
     initial_radius=0.4,
     rule=RadiusRule(min_radius=0.05, max_radius=0.8, successes_to_grow=3, failures_to_shrink=3),
     ratio_rule=False,
+    radius_follows_steps=False,
     margin=Margin(of_best=1e-3, of_spread=0.0),
     max_stretch=math.inf,
     lambda_bound=1.0,
@@ -69,6 +74,7 @@ PAPER = Settings(
     sigma_scale=None,
     pes_budget=pes.THOROUGH,
     restart_elsewhere=False,
+    explores=False,
 )
 
 # docs/method.md gives the reason for each difference, and what it earns.
@@ -84,6 +90,7 @@ DEFAULT = Settings(
         adaptive=True,
         max_points=500,
         points_per_column=20,
+        window=Window(first_points=30, points_per_column=8),
         coarse=Prior(
             terms=(Term(MATERN_52),),
             common=Normal(-1.0, 0.1),
@@ -97,13 +104,15 @@ DEFAULT = Settings(
     schedule=leader_and_scouts,
     n_regions=2,
     initial_radius=0.2,
-    rule=RadiusRule(min_radius=1e-3, max_radius=0.8, successes_to_grow=2, failures_to_shrink=8),
+    rule=RadiusRule(min_radius=1e-6, max_radius=0.8, successes_to_grow=2, failures_to_shrink=8),
     ratio_rule=False,
-    margin=Margin(of_best=0.0, of_spread=1e-3),
+    radius_follows_steps=True,
+    margin=Margin(of_best=0.0, of_spread=1e-2),
     max_stretch=3.0,
     lambda_bound=0.0,
     solver=solve_by_descent,
     sigma_scale=2.0,
     pes_budget=pes.QUICK,
     restart_elsewhere=True,
+    explores=True,
 )

@@ -13,11 +13,13 @@ from optuna_newtonbo._core.space.history import History
 from optuna_newtonbo._core.space.pareto import choose_gap
 
 # The gaps at the ends of the front reach this far beyond the worst values.
-_CEILING_MARGIN = 0.1
+_CEILING_MARGIN = 1.0
+# The spread of the good values reaches to the one of this rank, plus one for each column.
+_SPREAD_RANK = 10
 
 
 class Margin(NamedTuple):
-    """A success gains this share of |best|, plus this share of the median less the best."""
+    """A success gains this share of |best|, plus this share of the good values' spread."""
 
     of_best: float
     of_spread: float
@@ -55,8 +57,8 @@ def success_threshold(
     """In the objectives' own units, so that a replay needs no model."""
     values = []
     for (gp, warp, _), threshold in zip(models, target.thresholds, strict=True):
-        # Before its shift, the warp has the median at about 1.
-        spread = -warp.shift + 1 - gp.y.min()
+        rank = min(len(gp.y) // 2, _SPREAD_RANK + len(gp.kernel.origin))
+        spread = np.partition(gp.y, rank)[rank] - gp.y.min()
         value = finite(warp.invert(threshold - margin.of_spread * spread))
         values.append(finite(value - margin.of_best * abs(value)))
     return Score(float(history.violations[target.centre]), tuple(values))

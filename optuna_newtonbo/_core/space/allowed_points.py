@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Set
+from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
-from optuna_newtonbo._core.arrays import Array, Mask, point_key
+from optuna_newtonbo._core.arrays import Array, Mask, point_keys
 from optuna_newtonbo._core.space.conditions import Condition, unused_columns
-from optuna_newtonbo._core.space.cube import Cube
+from optuna_newtonbo._core.space.cube import CHOSEN, Cube
 
 _MAX_NEIGHBOURS = 128
-_RANDOM_ATTEMPTS = 32
+_SPREADS = np.geomspace(1e-3, 1, 32)
+_UNIFORM_DRAWS, _POOLS, _WALK = 200, 100, 30
+_EACH_WAY = np.array([[-1.0], [1.0]])
 
 
 @dataclass(frozen=True)
@@ -25,77 +27,116 @@ class AllowedPoints:
     tried: Set[int]
     running: Set[int]
     conditions: list[Condition]
+    # Each parameter as it is in the best trial that has it.
+    best_values: Array
+    # Trials that ended before their other parameters were asked for: the columns that they have,
+    # and the keys of those columns alone.
+    dead_ends: Sequence[tuple[Mask, Set[int]]] = ()
+    # The user's own test of points.
+    limits: Callable[[Array], Mask] | None = None
 
     @cached_property
     def free(self) -> Mask:
         """By column."""
         return self.cube.per_column(np.isnan(self.fixed))
 
+    @cached_property
+    def given(self) -> Array:
+        return np.clip(self.cube.encode(self.fixed[None])[0], -1, 2)
+
+    @cached_property
+    def best_snapped(self) -> Array:
+        return np.where(self.free, self.cube.snap(self.best_values[None])[0], self.given)
+
+    def unused(self, X: Array) -> Mask:
+        return unused_columns(self.conditions, self.cube, X)
+
     def movable(self, x: Array) -> Mask:
         """The free columns that the objective will read at x."""
-        return self.free & ~unused_columns(self.conditions, x[None])[0]
+        return self.free & ~self.unused(x[None])[0]
 
     def snap(self, X: Array) -> Array:
         X = self.cube.snap(X)
-        if self.free.all() and not self.conditions:
-            return X
-        # An unused parameter goes where the history has it, so that it promises nothing new.
-        given = np.clip(self.cube.encode(self.fixed[None]), -1, 2)
-        X = np.where(self.free, X, given)
-        return np.where(unused_columns(self.conditions, X), given, X)
+        return self._as_stored(X if self.free.all() else np.where(self.free, X, self.given))
+
+    def _as_stored(self, X: Array) -> Array:
+        """An unused parameter goes where the history has it, so that it promises nothing new."""
+        return np.where(self.unused(X), self.cube.absent_point, X) if self.conditions else X
+
+    def completed(self, x: Array) -> Array:
+        """With good values for the unused parameters, in case they are switched on."""
+        if not self.conditions:
+            return x
+        return np.where(self.unused(x[None])[0], self.best_snapped, x)
+
+    def is_valid(self, X: Array) -> Mask:
+        return np.ones(len(X), bool) if self.limits is None else self.limits(X)
+
+    def first_open(self, X: Array) -> Array | None:
+        """The first row that is new and valid."""
+        for x in X[self.is_new(X)] if len(X) else ():
+            if self.is_valid(x[None])[0]:
+                return x
+        return None
 
     def is_new(self, X: Array) -> Mask:
-        keys = map(point_key, X)
-        return np.array([key not in self.tried and key not in self.running for key in keys], bool)
+        new = np.array([k not in self.tried and k not in self.running for k in point_keys(X)], bool)
+        for columns, keys in self.dead_ends:
+            new &= [key not in keys for key in point_keys(X[:, columns])]
+        return new
 
     def neighbours(self, x: Array, rng: np.random.Generator) -> Array:
-        """Points that differ from x by one grid step or by one choice."""
-        cube, numbers = self.cube, self.cube.decode(x[None])[0]
-        free = np.isnan(self.fixed)
-        moves = [
-            (j, number)
-            for j in np.flatnonzero((cube.step > 0) & free[: cube.n_ordered]).tolist()
-            for number in (numbers[j] - cube.step[j], numbers[j] + cube.step[j])
-            if abs(number - min(max(number, cube.low[j]), cube.high[j])) < cube.step[j] / 2
-        ]
-        for j, size in enumerate(cube.n_choices, cube.n_ordered):
-            moves += [(j, choice) for choice in range(size) if free[j] and choice != numbers[j]]
+        """Points that differ from x, a snapped one, by one grid step or by one choice."""
+        cube, unused = self.cube, self.unused(x[None])[0]
+        steps = cube.grid_moves(x[None], _EACH_WAY).ravel() if len(cube.grid) else []
+        columns = np.concatenate([cube.grid, cube.grid, np.arange(cube.n_ordered, cube.dim)])
+        values = np.concatenate([steps, np.full(cube.dim - cube.n_ordered, CHOSEN)])
+        moves = np.flatnonzero((self.free & ~unused)[columns] & (values != x[columns]))
         if len(moves) > _MAX_NEIGHBOURS:
-            moves = [moves[i] for i in rng.choice(len(moves), _MAX_NEIGHBOURS, replace=False)]
-        moved = np.tile(numbers, (len(moves), 1))
-        for row, (j, number) in zip(moved, moves, strict=True):
-            row[j] = number
-        return self.snap(cube.encode(moved))
+            moves = rng.choice(moves, _MAX_NEIGHBOURS, replace=False)
+        changed = cube.owners == cube.owners[columns[moves], None]
+        moved = np.where(changed, 0, np.where(unused, self.best_snapped, x))
+        moved[np.arange(len(moves)), columns[moves]] = values[moves]
+        return self._as_stored(moved)
 
     def untried_near(self, x: Array, rng: np.random.Generator) -> Array:
-        """x if it is new, else a new point as near as is easily found; x if none is left."""
+        """x if it is new and valid, else such a point near it; x if none is easily found."""
         x = self.snap(x[None])[0]
-        if self.is_new(x[None])[0]:
-            return x
-        spreads = np.geomspace(1e-3, 1, _RANDOM_ATTEMPTS)[:, None]
+        spreads, shape = _SPREADS[:, None], (len(_SPREADS), len(x))
         for make_candidates in (
+            lambda: x[None],
             lambda: rng.permutation(self.neighbours(x, rng)),
-            lambda: self.snap(x + spreads * rng.normal(size=(_RANDOM_ATTEMPTS, len(x)))),
-            lambda: self.snap(self.cube.random(_RANDOM_ATTEMPTS, rng)),
-            lambda: rng.permutation(self._first_cells()),
+            lambda: self.snap(self.completed(x) + spreads * rng.normal(size=shape)),
         ):
-            candidates = make_candidates()
-            new = self.is_new(candidates)
-            if new.any():
-                return candidates[new.argmax()]
+            if (found := self.first_open(make_candidates())) is not None:
+                return found
         return x
 
-    def _first_cells(self) -> Array:
-        """More cells of the grid than have been tried, or all of them."""
-        cube = self.cube
-        steps = np.concatenate([cube.step, np.ones(len(cube.n_choices))])
-        lows = np.concatenate([cube.low, np.zeros(len(cube.n_choices))])
-        highs = np.concatenate([cube.high, np.array(cube.n_choices) - 1])
-        axes = np.flatnonzero((steps > 0) & np.isnan(self.fixed))
-        sizes = [round(min((highs[j] - lows[j]) / steps[j], 1e9)) + 1 for j in axes]
-        cells = np.arange(min(math.prod(sizes), len(self.tried) + len(self.running) + 1))
-        numbers = np.tile(lows, (len(cells), 1))
-        for j, size in zip(axes, sizes, strict=True):
-            cells, index = np.divmod(cells, size)
-            numbers[:, j] += index * steps[j]
-        return self.snap(cube.encode(numbers))
+    def any_valid(self, known: Array, rng: np.random.Generator) -> Array | None:
+        """A random valid point, and a new one if possible. ``known`` holds tried points."""
+        drawn = self.snap(self.cube.random(_UNIFORM_DRAWS, rng))
+        if (x := self.first_open(drawn)) is not None:
+            return x
+        # The valid part is small. Find a point in it, and walk away from that.
+        pools = chain([rng.permutation(known), drawn], (self._skewed(rng) for _ in range(_POOLS)))
+        x = next((x for pool in pools for x in pool if self.is_valid(x[None])[0]), None)
+        for _ in range(_WALK if x is not None else 0):
+            targets = self.cube.random(len(_SPREADS), rng)
+            few = rng.random((len(self.cube.first_columns), len(targets))) < 2 / len(
+                self.cube.first_columns
+            )
+            start = self.completed(x)
+            shares = np.where(self.cube.ordered, _SPREADS[::-1, None] ** 0.5, 1)
+            moved = self.snap(start + self.cube.per_column(few).T * shares * (targets - start))
+            x = found if (found := self.first_open(moved)) is not None else x
+        return x
+
+    def _skewed(self, rng: np.random.Generator) -> Array:
+        """Points where limits on sums, products and orders tend to hold."""
+        X = self.cube.random(_UNIFORM_DRAWS, rng)
+        U = X[:, : self.cube.n_ordered]
+        in_order = rng.random(len(X)) < 0.25
+        U[in_order] = np.sort(U[in_order], axis=1)
+        U *= np.exp(-rng.exponential(2.0, (len(X), 1)))
+        U[::2] = 1 - U[::2]
+        return self.snap(X)

@@ -1,4 +1,4 @@
-"""Conditional parameters: which discrete parameter switches each of them on."""
+"""Conditional parameters: when the objective asks for each, as learned from the trials."""
 
 from __future__ import annotations
 
@@ -6,18 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optuna_newtonbo._core.arrays import Array, Mask
+from optuna_newtonbo._core.arrays import Array, Indices, Mask
 from optuna_newtonbo._core.space.cube import Cube
 
-# A switch must account for this share of the trials that lack the parameter.
-_MIN_EXPLAINED = 0.8
-_EARLIEST, _LATEST = 50, 250
+_MAX_CLAUSES = 4
+# A clause must account for this share of the absences that are still unexplained.
+_MIN_EXPLAINED = 0.4
+# So many complete trials in a row show that the script has gained or lost a parameter.
+_TRIALS_AFTER_AN_EDIT = 3
 
 
-class Condition(NamedTuple):
-    """``columns`` are in use only while the ``switch`` columns are within these bounds."""
+class Clause(NamedTuple):
+    """Holds while the columns of one parameter, the switch, are within these bounds."""
 
-    columns: Mask
     switch: slice
     low: Array
     high: Array
@@ -27,33 +28,109 @@ class Condition(NamedTuple):
         return np.maximum(self.low - switch, switch - self.high).max(1) <= 1e-9
 
 
-def infer_conditions(cube: Cube, X: Array, absent: Mask) -> list[Condition]:
-    """``absent`` has a column for each parameter.
+class Condition(NamedTuple):
+    """These parameters, with these columns, are in use while all the clauses hold."""
 
-    Bounds that are too narrow mend themselves: the parameter then turns up outside them.
+    parameters: Mask
+    columns: Mask
+    clauses: tuple[Clause, ...] = ()
+    # Whether the script was edited to ask for them, or to ask no more.
+    added: bool = False
+    removed: bool = False
+    # Whether all this accounts for every trial that lacks them.
+    exact: bool = True
+
+    def holds(self, X: Array) -> Mask:
+        holds = np.full(len(X), not self.removed)
+        for clause in self.clauses:
+            holds &= clause.holds(X)
+        return holds
+
+
+def _best_clause(cube: Cube, having: Array, lacking: Array, usable: Mask) -> Clause | None:
+    """The one that excludes most of ``lacking``. Of equals, a category and then a grid."""
+    n = cube.n_ordered
+    low, high = having.min(0), having.max(0)
+    below, above = lacking < low - 1e-9, lacking > high + 1e-9
+    excluded = np.logical_or.reduceat(below | above, cube.first_columns, axis=1).sum(0) * usable
+    preference = np.concatenate([(cube.step > 0) / 4, np.full(len(cube.n_choices), 0.5)])
+    best = int((excluded + preference).argmax())
+    if excluded[best] < _MIN_EXPLAINED * len(lacking):
+        return None
+    if best >= n:
+        block = cube.blocks[best - n]
+        return Clause(block, low[block], high[block])
+    # Halfway to the nearest absence, and open on a side that has none.
+    lower = (low[best] + lacking[below[:, best], best].max(initial=-np.inf)) / 2
+    upper = (high[best] + lacking[above[:, best], best].min(initial=np.inf)) / 2
+    return Clause(slice(best, best + 1), np.array([lower]), np.array([upper]))
+
+
+def _explain(
+    condition: Condition, cube: Cube, X: Array, having: Indices, lacking: Indices, usable: Mask,
+    complete: Mask,
+) -> Condition:  # fmt: skip
+    while len(lacking):
+        clause = None
+        if len(condition.clauses) < _MAX_CLAUSES:
+            clause = _best_clause(cube, X[having], X[lacking], usable)
+        rest = lacking[clause.holds(X[lacking])] if clause else lacking
+        if len(rest) and len(certain := lacking[complete[lacking]]):
+            if certain[-1] < having[0] and len(having) >= _TRIALS_AFTER_AN_EDIT:
+                return condition._replace(added=True)
+            later = np.count_nonzero(certain > having[-1])
+            if later >= _TRIALS_AFTER_AN_EDIT and not np.any(
+                (having[0] < certain) & (certain < having[-1])
+            ):
+                return condition._replace(removed=True)
+        if clause is None:
+            return condition._replace(exact=False)
+        condition, lacking = condition._replace(clauses=(*condition.clauses, clause)), rest
+    return condition
+
+
+def infer_conditions(
+    cube: Cube, X: Array, absent: Mask, telling: Mask, complete: Mask
+) -> list[Condition]:
+    """Switches come before what they switch. ``absent`` has a column for each parameter.
+
+    Rows are in the order of time. Only an absence from a ``telling`` row counts, since the others
+    were cut short. A wrong condition mends itself: a trial then contradicts it.
     """
-    if len(X) > _EARLIEST + _LATEST:
-        rows = np.r_[:_EARLIEST, -_LATEST:0]
-        X, absent = X[rows], absent[rows]
-    if not absent.any():
+    if not absent[telling].any():
         return []
-    switches = [slice(j, j + 1) for j in np.flatnonzero(cube.step).tolist()] + cube.blocks
-    patterns, pattern_of = np.unique(absent, axis=1, return_inverse=True)
+    groups: dict[bytes, list[int]] = {}
+    for parameter in np.argsort(absent.sum(0), kind="stable").tolist():
+        groups.setdefault(absent[:, parameter].tobytes(), []).append(parameter)
     conditions = []
-    for index, lacking in enumerate(patterns.T):
-        if lacking.all() or not lacking.any():
-            continue
-        columns = cube.per_column(pattern_of.ravel() == index)
-        low, high = X[~lacking].min(0), X[~lacking].max(0)
-        options = [Condition(columns, s, low[s], high[s]) for s in switches if not columns[s].any()]
-        explained = [1 - option.holds(X[lacking]).mean() for option in options]
-        if max(explained, default=0) >= _MIN_EXPLAINED:
-            conditions.append(options[np.argmax(explained)])
+    for group in groups.values():
+        missing = absent[:, group[0]]
+        having, lacking = np.flatnonzero(~missing), np.flatnonzero(missing & telling)
+        if len(having) and len(lacking):
+            parameters = np.zeros(absent.shape[1], bool)
+            parameters[group] = True
+            usable = ~absent[having].any(0) & ~parameters
+            always = Condition(parameters, cube.per_column(parameters))
+            conditions.append(_explain(always, cube, X, having, lacking, usable, complete))
     return conditions
 
 
-def unused_columns(conditions: list[Condition], X: Array) -> Mask:
+def unused_columns(conditions: list[Condition], cube: Cube, X: Array) -> Mask:
     unused = np.zeros(X.shape, bool)
     for condition in conditions:
-        unused[~condition.holds(X)] |= condition.columns
+        unused |= ~condition.holds(X)[:, None] & condition.columns
+        # A switch that is itself unused stands where it does in the trials that lack it.
+        X = np.where(unused, cube.absent_point, X)
     return unused
+
+
+def outdated(conditions: list[Condition], X: Array, absent: Mask) -> Mask:
+    """The rows that today's script could not give, for a parameter that it has gained or lost."""
+    rows = np.zeros(len(X), bool)
+    for condition in conditions:
+        missing = absent[:, condition.parameters.argmax()]
+        if condition.removed:
+            rows |= ~missing
+        elif condition.added:
+            rows |= missing & condition.holds(X)
+    return rows

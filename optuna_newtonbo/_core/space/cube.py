@@ -5,13 +5,20 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from optuna_newtonbo._core.arrays import Array, Mask
+from optuna_newtonbo._core.arrays import Array, Indices, Mask
 
 # A chosen category's column has this value and the others 0, so that two choices are 1 apart.
 CHOSEN = 0.5**0.5
+# Scripts divide by their floats and take logarithms, so none is a bound or the middle. It stays
+# about this share of its range away, and no two by the same share.
+_MARGIN = 4e-7
+
+_T = TypeVar("_T", bound=np.generic)
 
 
 @dataclass(frozen=True)
@@ -45,9 +52,33 @@ class Cube:
     def continuous(self) -> Mask:
         return np.concatenate([self.step == 0, np.zeros(sum(self.n_choices), bool)])
 
+    @cached_property
+    def ordered(self) -> Mask:
+        return np.arange(self.dim) < self.n_ordered
+
+    @cached_property
+    def first_columns(self) -> Indices:
+        """Of each parameter."""
+        return np.array([*range(self.n_ordered), *(block.start for block in self.blocks)], np.intp)
+
+    @cached_property
+    def absent_point(self) -> Array:
+        return self.encode(np.full((1, len(self.first_columns)), np.nan))[0]
+
+    @cached_property
+    def _margins(self) -> Array:
+        return _MARGIN * (0.5 + np.arange(self.n_ordered) * 0.6180339887 % 1) * (self.step == 0)
+
+    def _ordinary(self, U: Array) -> Array:
+        """Ordered columns within the cube, and off the special values."""
+        margins = self._margins
+        U = np.minimum(np.maximum(U, margins), 1 - margins)
+        return np.where(np.abs(U - 0.5) < margins / 4, 0.5 + margins, U)
+
     def _half_linear(self, values: Array) -> Array:
         """Halved, so that the widest range of floats does not overflow."""
-        return np.log(values, out=values.copy(), where=self.log) / 2
+        # Zero or less lies infinitely far below a logarithmic range.
+        return np.log(np.maximum(values, 5e-324), out=values.copy(), where=self.log) / 2
 
     @cached_property
     def _span(self) -> tuple[Array, Array]:
@@ -72,7 +103,7 @@ class Cube:
     def decode(self, X: Array) -> Array:
         """Points to rows of numbers, in range and on their grids."""
         start, width = self._span
-        values = 2 * (start + np.clip(X[:, : self.n_ordered], 0, 1) * width)
+        values = 2 * (start + self._ordinary(X[:, : self.n_ordered]) * width)
         np.exp(values, out=values, where=self.log)
         if self.step.any():
             grid = self.step > 0
@@ -81,25 +112,57 @@ class Cube:
         chosen = [X[:, block].argmax(1) for block in self.blocks]
         return np.column_stack([np.clip(values, self.low, self.high), *chosen])
 
+    @cached_property
+    def grid(self) -> Indices:
+        """The ordered columns that have steps."""
+        return np.flatnonzero(self.step)
+
+    @cached_property
+    def _grid_alone(self) -> Cube:
+        return Cube(*(a[self.grid] for a in (self.low, self.high, self.step, self.log)))
+
+    def grid_moves(self, X: Array, n_steps: Array | float = 0.0) -> Array:
+        """The ``grid`` columns of X, rounded and then moved by so many steps within their range."""
+        alone = self._grid_alone
+        start, width = alone._span
+        values = 2 * (start + np.minimum(np.maximum(X[:, self.grid], 0), 1) * width)
+        np.exp(values, out=values, where=alone.log)
+        values = alone.low + (np.rint((values - alone.low) / alone.step) + n_steps) * alone.step
+        values = np.minimum(np.maximum(values, alone.low), alone.high)
+        return (alone._half_linear(values) - start) / width
+
     def snap(self, X: Array) -> Array:
         """The nearest points that can be evaluated."""
-        return np.clip(X, 0, 1) if self.continuous.all() else self.encode(self.decode(X))
+        snapped = np.zeros(X.shape)
+        snapped[:, : self.n_ordered] = self._ordinary(X[:, : self.n_ordered])
+        if len(self.grid):
+            snapped[:, self.grid] = self.grid_moves(X)
+        rows = np.arange(len(X))
+        for block in self.blocks:
+            snapped[rows, block.start + X[:, block].argmax(1)] = CHOSEN
+        return snapped
 
     def from_quantiles(self, quantiles: Array) -> Array:
-        """Points from one number in [0, 1) for each parameter."""
+        """Points from one number in [0, 1) for each parameter. They are not yet snapped."""
         X = np.zeros((len(quantiles), self.dim))
         X[:, : self.n_ordered] = quantiles[:, : self.n_ordered]
         for block, column in zip(self.blocks, quantiles.T[self.n_ordered :], strict=True):
             chosen = (column * (block.stop - block.start)).astype(int)
             X[np.arange(len(X)), block.start + chosen] = CHOSEN
-        return self.snap(X)
+        return X
 
     def random(self, n: int, rng: np.random.Generator) -> Array:
         return self.from_quantiles(rng.random((n, self.n_ordered + len(self.n_choices))))
 
-    def per_column(self, flags: Mask) -> Mask:
-        """Each parameter's flag, for all of its columns."""
-        return np.repeat(flags, [1] * self.n_ordered + list(self.n_choices))
+    @cached_property
+    def owners(self) -> Indices:
+        """The parameter of each column."""
+        sizes = [1] * self.n_ordered + list(self.n_choices)
+        return np.repeat(np.arange(len(sizes)), sizes)
+
+    def per_column(self, of_parameters: NDArray[_T]) -> NDArray[_T]:
+        """Each parameter's entry, for all of its columns."""
+        return of_parameters[self.owners]
 
     def per_parameter(self, columns: Array) -> Array:
         """One figure for each parameter: the mean over its columns."""

@@ -12,6 +12,10 @@ from optuna_newtonbo._core.arrays import Array, Indices, Mask
 # A value this many times further from the best than the early ones marks a trial gone wrong.
 _HUGE = 1e3
 _EARLY_TRIALS = 10
+# So does a worst value that recurs, and is this many times further from the best than the rest.
+_PENALTY, _SAME_PENALTY = 100, 1e-3
+# A run of failures that is less likely than this by chance has a cause outside the parameters.
+_OUTAGE_CHANCE, _MIN_OTHER_TRIALS = 1e-6, 5
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,10 @@ class History:
     constraints: Array
     # Complete, finite and within today's ranges.
     exact: Mask
+    # Those that the next trial could repeat, given today's script and its fixed parameters.
+    reachable: Mask
+    # Failures that say nothing about their points.
+    excused: Mask
     # With several objectives, the feasible exact rows that no other dominates.
     front: Indices
     running: Array
@@ -43,7 +51,16 @@ class History:
     @cached_property
     def eligible(self) -> Mask:
         """The rows that may centre a region."""
-        return self.exact if self.exact.any() else ~self.failed
+        reachable = self.reachable & ~self.failed
+        for rows in (self.exact & reachable, reachable & ~self.exact.any(), self.exact):
+            if rows.any():
+                return rows
+        return ~self.failed
+
+    @cached_property
+    def costs(self) -> Array:
+        """The first objective, and infinity where a trial failed or broke a constraint."""
+        return np.where(self.failed | (self.violations > 0), np.inf, self.Y[:, 0])
 
     def best_row(self, among: Mask) -> int:
         """Feasible first, then lowest in the first objective."""
@@ -56,13 +73,42 @@ class History:
         rows = np.flatnonzero(self.numbers == (-1 if number is None else number))
         return int(rows[0]) if len(rows) and not self.failed[rows[0]] else None
 
+    @cached_property
     def huge(self) -> Mask:
         """Rows whose value is a penalty or a divergence, and would flatten all the others."""
-        halves = self.Y / 2
-        early = np.sort(halves[~self.failed][:_EARLY_TRIALS], axis=0)
-        best = np.nanmin(halves, axis=0)
-        usual = early[len(early) * 2 // 5] - best
-        return ((usual > 0) & ((halves - best) / _HUGE > usual)).any(1)
+        excess = self.Y / 2 - np.nanmin(self.Y, axis=0) / 2
+        # However large, a value on the front is a price worth knowing.
+        prices = excess[self.front].max(0, initial=0)
+        return np.any([_huge(*pair) for pair in zip(excess.T, prices, strict=True)], axis=0)
+
+
+def _huge(excess: Array, usual: float) -> Mask:
+    """``excess`` is each value's distance from the best, or NaN."""
+    ordinary = excess[~np.isnan(excess)]
+    while True:
+        rest = ordinary[ordinary < (1 - _SAME_PENALTY) * (worst := ordinary.max())]
+        if len(ordinary) - len(rest) < 2 or not 0 < rest.max(initial=0) < worst / _PENALTY:
+            break
+        ordinary = rest
+    early = np.sort(ordinary[:_EARLY_TRIALS])
+    usual = max(usual, early[len(early) * 2 // 5])
+    return (excess > worst) | ((usual > 0) & (excess / _HUGE > usual))
+
+
+def outages(failed: Mask) -> Mask:
+    """The runs of failures that are over, and too long for the rate of the other failures."""
+    edges = np.diff(failed.astype(int), prepend=0)
+    found = np.zeros(len(failed), bool)
+    # A run that still goes on has no end.
+    runs = zip(np.flatnonzero(edges > 0).tolist(), np.flatnonzero(edges < 0).tolist(), strict=False)
+    n_failed, n_trials = np.count_nonzero(failed), len(failed)
+    for start, end in sorted(runs, key=lambda run: run[0] - run[1]):
+        n_failed, n_trials = n_failed - (end - start), n_trials - (end - start)
+        rate = (n_failed + 1) / (n_trials + 2)
+        if n_trials < _MIN_OTHER_TRIALS or rate ** (end - start) > _OUTAGE_CHANCE:
+            break
+        found[start:end] = True
+    return found
 
 
 def total_violation(constraints: Array) -> Array:

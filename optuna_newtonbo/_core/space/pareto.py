@@ -7,8 +7,8 @@ import numpy as np
 from optuna_newtonbo._core.arrays import Array, Indices
 
 _MAX_GAPS = 32
-# The gap beyond an end of the front counts as this many average spacings.
-_END_GAP = 1.0
+# The gap beyond an end of the front has no size, and counts as this share of the others together.
+_END_GAP = 0.5
 
 
 def add_to_front(front: Indices, Y: Array, row: int) -> Indices:
@@ -42,16 +42,16 @@ def choose_gap(
     pairs = [(int(point), improved) for point in members for improved in range(n_objectives)]
     pairs = [pairs[i] for i in rng.permutation(len(pairs))[:_MAX_GAPS]]
     extent = np.ptp(front, axis=0) + 1e-12
-    corners, volumes = [], []
+    corners, volumes, ends = [], [], []
     for point, improved in pairs:
         corner = _corner(front, point, improved, ceiling)
         sides = (corner - front[point]) / extent
         lower = front[front[:, improved] < corner[improved], improved]
         if len(lower):
             sides[improved] = (corner[improved] - lower.max()) / extent[improved]
-        else:
-            sides[:] = _END_GAP / size
+        ends.append(not len(lower))
         corners.append(corner)
         volumes.append(np.log(np.clip(sides, 1e-12, 1)).sum())
-    chosen = np.argmax(volumes + rng.gumbel(size=len(volumes)))
+    of_an_end = np.logaddexp.reduce(np.where(ends, -1e3, volumes)) + np.log(_END_GAP)
+    chosen = np.argmax(np.where(ends, of_an_end, volumes) + rng.gumbel(size=len(volumes)))
     return pairs[chosen][0], corners[chosen]

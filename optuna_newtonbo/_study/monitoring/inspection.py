@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from optuna import Study
 
-from optuna_newtonbo._core.search.outcomes import Surrogates
+from optuna_newtonbo._core.acquisition.outcomes import Surrogates
 from optuna_newtonbo._core.search.settings import DEFAULT
 from optuna_newtonbo._study.samplers import isolation
 from optuna_newtonbo._study.trials.arrays import TrialArrays
@@ -97,7 +97,7 @@ def relevances(reader: TrialReader) -> dict[str, float]:
         # The coarse model ties its lengthscales too tightly to rank them.
         surrogates = Surrogates(replace(DEFAULT.prior, coarse=None))
         for model in surrogates.update(history).objectives:
-            squares = space.cube.per_parameter(model.gp.kernel.lengthscales**-2)
+            squares = space.cube.per_parameter(model.gp.kernel.axis_lengthscales**-2)
             shares += squares / squares.sum()
     ranked = sorted(
         zip(space.names, (shares / shares.sum()).tolist(), strict=True), key=lambda p: -p[1]

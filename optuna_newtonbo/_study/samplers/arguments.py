@@ -55,6 +55,12 @@ def optional_sampler(given: Mapping[str, Any], name: str) -> BaseSampler | None:
     return value
 
 
+def optional_function(given: Mapping[str, Any], name: str) -> None:
+    # An old pickle lacks the newer arguments.
+    if given.get(name) is not None and not callable(given[name]):
+        raise TypeError(f"{name} must be a function or None, got {given[name]!r}.")
+
+
 def _with_radii(base: Settings, radii: list[Any]) -> Settings:
     """A radius that is not given yields to those that are."""
     given = {

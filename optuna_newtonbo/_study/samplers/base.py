@@ -5,16 +5,16 @@ from __future__ import annotations
 import abc
 import secrets
 import warnings
-import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import optuna
 from optuna import Study
 from optuna.distributions import BaseDistribution
-from optuna.samplers import BaseSampler, TPESampler
+from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_newtonbo._core.arrays import Array
@@ -22,11 +22,11 @@ from optuna_newtonbo._core.search.propose import Proposal
 from optuna_newtonbo._core.search.settings import Settings
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.history import History
-from optuna_newtonbo._study.samplers import arguments, isolation, start_design
+from optuna_newtonbo._study.samplers import arguments, isolation, start_design, validity
 from optuna_newtonbo._study.storage import labels, old_pickles, optuna_private, record
 from optuna_newtonbo._study.storage.record import Record
 from optuna_newtonbo._study.trials.cache import StudyCache
-from optuna_newtonbo._study.trials.encoding import Distributions, Encoding
+from optuna_newtonbo._study.trials.search_space import Distributions
 
 _logger = optuna.logging.get_logger("optuna.newtonbo")
 
@@ -44,7 +44,7 @@ class StudySampler(BaseSampler):
         self._seed = secrets.randbits(64) if seed is None else arguments.integer("seed", seed, 0)
         self._independent = arguments.optional_sampler(given, "independent_sampler")
         self._warn_independent = arguments.flag(given, "warn_independent_sampling")
-        self._caches: dict[str, StudyCache] = {}
+        self._caches: dict[tuple[Any, ...], StudyCache] = {}
 
     @abc.abstractmethod
     def _set_up(self, given: dict[str, Any]) -> None:
@@ -79,33 +79,35 @@ class StudySampler(BaseSampler):
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> Distributions:
         with isolation.exclusive(), self._cache(study) as cache:
             cache.read_for = trial.number
-            return dict(cache.reader.space())
+            return cache.search_space()
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: Distributions
     ) -> dict[str, Any]:
-        with (
-            isolation.numerics(),
-            self._cache(study, lambda c: c.read_for != trial.number) as cache,
-        ):
+        number = trial.number
+        with isolation.numerics(), self._cache(study, lambda c: c.read_for != number) as cache:
             cache.read_for = None
             if not search_space:
-                if not cache.reader.has_results:
-                    _publish(study, trial, Record(trial.number, "start"))
+                if not cache.reader.n_results:
+                    _publish(study, trial, Record(number, "start"))
                 return {}
+            metric = None
             for _ in range(_MAX_ATTEMPTS):
-                history, allowed = cache.prepare(trial, search_space)
+                history, allowed = cache.prepare(study, trial, search_space)
+                if (is_valid := self._given.get("is_valid")) is not None:
+                    limits = validity.Validity(is_valid, cache, allowed, history.X)
+                    allowed = replace(allowed, limits=limits)
                 # A second attempt, after a clash, sees one more running trial and so draws anew.
-                rng = np.random.default_rng([self._seed, trial.number, len(allowed.running)])
-                kind, point, placement = self._propose(study, trial, cache, history, allowed, rng)
-                point = allowed.untried_near(point, rng)
-                space = cache.space
-                own = Record(trial.number, kind, placement, space.fingerprint, record.pack(point))
+                rng = np.random.default_rng([self._seed, number, len(allowed.running)])
+                proposal = self._propose(study, trial, cache, history, allowed, rng)
+                point = _open_point(proposal, history, allowed, rng)
+                plan = cache.plan(number, history, allowed, point)
+                metric = cache.metric_to_store() or metric
+                own = record.of(number, proposal, cache.space.fingerprint, plan.point, metric)
                 _publish(study, trial, own)
-                if not cache.clashes(study, trial.number, allowed, point):
+                if not cache.clashes(study, number, allowed, allowed.snap(plan.point[None])[0]):
                     break
-            params = space.params(point)
-        return {name: params[name] for name in search_space}
+        return {name: v for name, v in plan.steady_values().items() if name in search_space}
 
     def sample_independent(
         self,
@@ -114,21 +116,28 @@ class StudySampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        with isolation.numerics(), self._cache(study, lambda c: False) as cache:
-            if not cache.reader.has_results:
-                space = Encoding({param_name: param_distribution})
-                midpoint = self._settings.midpoint_first and trial.number == 0
-                return space.params(self._start_point(study, trial, space, midpoint))[param_name]
-            if self._warn_independent and cache.first_report(f"parameter {param_name}"):
+        name, distribution = param_name, param_distribution
+        with isolation.numerics(), self._cache(study, lambda cache: False) as cache:
+            plan = cache.plans.get(trial.number)
+            if plan is not None and plan.parameter(name, distribution) is not None:
+                values = cache.planned_values(trial, name, distribution)
+                if (is_valid := self._given.get("is_valid")) is not None:
+                    values = validity.valid_values(is_valid, plan, trial, name, values)
+                return next(values, plan.value(name, distribution))
+            starting = cache.reader.n_results < max(self._settings.n_startup_trials, 1)
+            if not starting and self._warn_independent and cache.first_report(f"name {name}"):
                 _logger.warning(
-                    f"{self} leaves `{param_name}` in trial {trial.number} to "
-                    f"{self._independent or 'TPESampler'}, because it is new, rarely used, or its "
-                    "range has changed. Set `warn_independent_sampling=False` to silence this."
+                    f"{self} has no results for `{name}` yet, so in trial {trial.number} it comes "
+                    f"from {self._independent or 'the start design'}. Set "
+                    "`warn_independent_sampling=False` to silence this."
                 )
-        # A new seed for each draw, so that workers and resumed runs do not repeat each other.
-        seed = zlib.crc32(f"{self._seed} {trial.number} {param_name}".encode())
-        sampler = self._independent or TPESampler(seed=seed, n_startup_trials=5, multivariate=False)
-        return sampler.sample_independent(study, trial, param_name, param_distribution)
+            quantile = float(self._quantiles(cache, [name], trial.number)[0])
+        if self._independent is not None and not starting:
+            return self._independent.sample_independent(study, trial, name, distribution)
+        if self._settings.midpoint_first and trial.number == 0:
+            so_far = trial.params, trial.distributions
+            return start_design.near_the_middle(distribution, quantile, *so_far)
+        return start_design.value_at(distribution, quantile)
 
     def _inner_samplers(self) -> list[BaseSampler]:
         return [self._independent] if self._independent else []
@@ -153,15 +162,16 @@ class StudySampler(BaseSampler):
         self, study: Study, is_stale: Callable[[StudyCache], bool] = lambda cache: True
     ) -> Iterator[StudyCache]:
         self._check_study(study)
+        key = study.study_name, *study.directions
         # Taken out while in use, so that an error or an interrupt leaves nothing half updated.
-        cache = self._caches.pop(study.study_name, None)
+        cache = self._caches.pop(key, None)
         if cache is None or is_stale(cache):
             trials = optuna_private.all_trials(study)
             if cache is None or not cache.reader.continues_into(trials):
                 cache = StudyCache(study, self._settings.prior)
             cache.reader.read(trials)
         yield cache
-        self._caches[study.study_name] = cache
+        self._caches[key] = cache
         if len(self._caches) > _CACHED_STUDIES:
             del self._caches[next(iter(self._caches))]
 
@@ -174,42 +184,73 @@ class StudySampler(BaseSampler):
         allowed: AllowedPoints,
         rng: np.random.Generator,
     ) -> Proposal:
-        settings = self._settings
         n_results = np.count_nonzero(~history.failed)
-        if not n_results or n_results + len(history.running) < settings.n_startup_trials:
-            midpoint = settings.midpoint_first and start_design.midpoint_is_due(
-                cache.reader, history, allowed.cube.n_ordered, trial.number
-            )
-            return Proposal("start", self._start_point(study, trial, cache.space, midpoint))
+        if not n_results or n_results + len(history.running) < self._settings.n_startup_trials:
+            return Proposal("start", self._start_point(cache, history, trial.number))
+        absent = cache.arrays.absent
+        point = start_design.newly_allowed(cache.space, trial.number, history, absent, allowed, rng)
+        if point is not None:
+            return Proposal("start", point)
         try:
             proposal = self._search(study, trial, cache, history, allowed, rng)
             if not np.isfinite(proposal.point).all():
                 raise FloatingPointError("the proposed point is not finite")
         except Exception as error:
+            if isolation.is_the_users(error):
+                raise
             cache.forget_models()
-            if cache.first_report("fallback"):
-                warnings.warn(
-                    f"{self} could not use its model for trial {trial.number} "
-                    f"({type(error).__name__}: {error}). It takes a random point near the best "
-                    "one and rebuilds the model. The records of such trials have the kind "
-                    "'fallback'; further ones are not reported.",
-                    RuntimeWarning,
-                    stacklevel=2,
-                )
+            remedy = "takes a random point near the best one and rebuilds the model"
+            cause = self._report(cache, trial, "its model", error, remedy)
             best = history.X[history.best_row(history.eligible)]
-            return Proposal("fallback", rng.normal(best, _FALLBACK_SPREAD))
+            return Proposal("fallback", rng.normal(best, _FALLBACK_SPREAD), error=cause)
         return proposal
 
-    def _start_point(
-        self, study: Study, trial: FrozenTrial, space: Encoding, midpoint: bool
-    ) -> Array:
-        if midpoint:
-            return start_design.midpoint(space)
-        # Workers without a seed agree on the design through the study's name.
-        seed = zlib.crc32(study.study_name.encode()) if self._given["seed"] is None else self._seed
-        return start_design.latin_hypercube_point(
-            space, trial.number, self._settings.n_startup_trials, seed
+    def _report(
+        self, cache: StudyCache, trial: FrozenTrial, part: str, error: Exception, remedy: str
+    ) -> str:
+        """Warns once for each part. Returns the mark for the record."""
+        if cache.first_report(part):
+            warnings.warn(
+                f"{self} could not use {part} for trial {trial.number} "
+                f"({type(error).__name__}: {error}). It {remedy}. The records of such trials name "
+                "the error; further ones are not reported.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        return type(error).__name__
+
+    def _start_point(self, cache: StudyCache, history: History, number: int) -> Array:
+        space = cache.space
+        quantiles = self._quantiles(cache, space.names, number)
+        if self._settings.midpoint_first and start_design.middle_is_due(
+            cache.reader, history, space.cube.n_ordered, number
+        ):
+            return start_design.middle_point(space, quantiles)
+        return space.cube.from_quantiles(quantiles[None])[0]
+
+    def _quantiles(self, cache: StudyCache, names: Sequence[str], number: int) -> Array:
+        unseeded = self._given["seed"] is None
+        seed = start_design.shared_seed(cache.reader) if unseeded else self._seed
+        return start_design.latin_hypercube(names, number, self._settings.n_startup_trials, seed)
+
+
+def _open_point(
+    proposal: Proposal, history: History, allowed: AllowedPoints, rng: np.random.Generator
+) -> Array:
+    """The proposed point, or else a valid one, untried if that is easily found."""
+    point = proposal.point
+    # The start design would crowd on the border if its points were moved there.
+    if proposal.kind != "start" or allowed.is_valid(point[None])[0]:
+        point = allowed.untried_near(point, rng)
+    if allowed.is_valid(point[None])[0]:
+        return point
+    if (valid := allowed.any_valid(np.vstack([history.X, history.running]), rng)) is None:
+        fixed = "" if allowed.free.all() else " with this trial's fixed values"
+        raise validity.ValidityError(
+            f"is_valid allows none of the many points that were tried{fixed}. If it allows "
+            "some, enqueue one, and the search goes on from there."
         )
+    return valid
 
 
 def _publish(study: Study, trial: FrozenTrial, own: Record) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import threading
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -38,3 +39,18 @@ def numerics() -> Iterator[None]:
     """One BLAS thread, as the matrices are too small to gain from more, and silent overflow."""
     with _lock, _blas().limit(limits=1), np.errstate(all="ignore"):
         yield
+
+
+def is_the_users(error: Exception, any_class: bool = False) -> bool:
+    """Whether the host program raised it in the midst of our work, as a timeout does.
+
+    Our numerics raise only Python's and NumPy's classes. ``any_class`` is for other code.
+    """
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        # A signal handler is given the frame that it interrupts, which is its caller's.
+        values = list(frame.f_locals.values())
+        values += [item for value in values if type(value) is tuple for item in value]
+        if frame.f_back is not None and any(value is frame.f_back for value in values):
+            return True
+    ours = type(error).__module__.split(".")[0] in ("builtins", "numpy", "scipy")
+    return isinstance(error, TimeoutError) or not (ours or any_class)

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from functools import partial
+import math
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import numpy as np
 from optuna import Study
 from optuna.samplers import BaseSampler
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.search.propose import Proposal, propose
 from optuna_newtonbo._core.search.settings import DEFAULT, PAPER
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.history import History
-from optuna_newtonbo._study.samplers import arguments
+from optuna_newtonbo._study.samplers import arguments, isolation
 from optuna_newtonbo._study.samplers.base import StudySampler
+from optuna_newtonbo._study.storage import optuna_private
 from optuna_newtonbo._study.trials.cache import StudyCache
 from optuna_newtonbo._study.trials.encoding import Encoding
 
@@ -69,17 +71,22 @@ class NewtonBOSampler(StudySampler):
             Sampler that chooses the centre of a restarted region. By default it is the search of
             :class:`PESSampler`, on this sampler's own model.
         independent_sampler:
-            Sampler for parameters that the model does not cover, such as those of a rarely taken
-            branch. By default a :class:`~optuna.samplers.TPESampler`.
+            Sampler for a parameter that first appears after the start design, until a trial with
+            it has finished. By default the start design gives its value.
         warn_independent_sampling:
-            If :obj:`True`, log a warning the first time that a parameter goes to
-            ``independent_sampler``.
+            If :obj:`True`, log a warning for each such parameter.
         constant_liar:
             If :obj:`True`, running trials count as slightly disappointing results, so that
             parallel workers try different points.
         deterministic_objective:
             If :obj:`True`, the model assumes no noise, and the best value seen is trusted.
             Leave it off for a rugged objective, whose bumps are better treated as noise.
+        constraints_func:
+            A function of a finished trial that returns its constraints' values, as Optuna's
+            samplers take it. A trial is feasible if all are 0 or less.
+        is_valid:
+            A cheap function of a trial's active parameters, by name. No trial goes to a point for
+            which it returns :obj:`False`, unless it is asked before its parameters are known.
 
     Raises:
         TypeError: If an argument has the wrong type.
@@ -101,6 +108,8 @@ class NewtonBOSampler(StudySampler):
         warn_independent_sampling: bool = True,
         constant_liar: bool = True,
         deterministic_objective: bool = False,
+        constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
+        is_valid: Callable[[dict[str, Any]], bool] | None = None,
     ) -> None:
         self._set_up(arguments.given_to(locals()) | {"paper": False})
 
@@ -120,6 +129,8 @@ class NewtonBOSampler(StudySampler):
         warn_independent_sampling: bool = True,
         constant_liar: bool = True,
         deterministic_objective: bool = False,
+        constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
+        is_valid: Callable[[dict[str, Any]], bool] | None = None,
     ) -> NewtonBOSampler:
         """Create the sampler with the settings of Chen et al. (ECAI 2025).
 
@@ -141,6 +152,19 @@ class NewtonBOSampler(StudySampler):
     def _set_up(self, given: dict[str, Any]) -> None:
         self._configure(given, arguments.configure(PAPER if given["paper"] else DEFAULT, given))
         arguments.optional_sampler(given, "restart_sampler")
+        arguments.optional_function(given, "constraints_func")
+        arguments.optional_function(given, "is_valid")
+
+    def after_trial(
+        self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> None:
+        function = self._given.get("constraints_func")
+        if function is not None and state in (TrialState.COMPLETE, TrialState.PRUNED):
+            constraints = [float(value) for value in function(trial)]
+            if any(map(math.isnan, constraints)):
+                raise ValueError(f"constraints_func gave NaN for trial {trial.number}.")
+            optuna_private.set_constraints(study, trial, constraints)
+        super().after_trial(study, trial, state, values)
 
     def _inner_samplers(self) -> list[BaseSampler]:
         others = super()._inner_samplers()
@@ -156,19 +180,41 @@ class NewtonBOSampler(StudySampler):
         allowed: AllowedPoints,
         rng: np.random.Generator,
     ) -> Proposal:
-        sampler, replay = self._given["restart_sampler"], cache.reader.replay
-        restart = partial(_ask, sampler, study, trial, cache.space) if sampler else None
-        return propose(
-            self._settings, trial.number, history, replay, cache.surrogates, allowed, rng, restart
+        errors = []
+
+        def restart(by_pes: Callable[[], Array]) -> Array:
+            """A source of new centres that fails costs this restart only."""
+            sources = {"PES": by_pes}
+            if (sampler := self._given["restart_sampler"]) is not None:
+                sources = {
+                    "restart_sampler": lambda: _ask(sampler, study, trial, cache.space)
+                } | sources
+            for name, source in sources.items():
+                try:
+                    return source()
+                except Exception as error:
+                    if isolation.is_the_users(error, any_class=name != "PES"):
+                        raise
+                    remedy = "restarts at a random point" if name == "PES" else "restarts by PES"
+                    errors.append(self._report(cache, trial, name, error, remedy))
+            return allowed.cube.random(1, rng)[0]
+
+        replay, surrogates = cache.reader.replay, cache.surrogates
+        proposal = propose(
+            self._settings, trial.number, history, replay, surrogates, allowed, rng, restart
         )
+        return proposal._replace(error=errors[0]) if errors else proposal
 
 
 def _ask(sampler: BaseSampler, study: Study, trial: FrozenTrial, space: Encoding) -> Array:
-    params = sampler.sample_relative(
+    relative = sampler.sample_relative(
         study, trial, sampler.infer_relative_search_space(study, trial)
     )
-    params = {
-        name: params[name] if name in params else sampler.sample_independent(study, trial, name, d)
-        for name, d in space.distributions.items()
-    }
-    return space.cube.encode(space.numbers([params]))[0]
+    numbers = np.full(len(space.names), np.nan)
+    for j, parameter in enumerate(space.parameters):
+        name, d = parameter.name, parameter.distribution
+        if parameter.pin is None:
+            known = name in relative and parameter.kind != "branch"
+            value = relative[name] if known else sampler.sample_independent(study, trial, name, d)
+            numbers[j] = space.numbers({name: value}, {name: d})[j]
+    return space.cube.encode(numbers[None])[0]

@@ -9,7 +9,7 @@ from optuna import Study
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial
 
-from optuna_newtonbo._core.search.pes import maximise_pes
+from optuna_newtonbo._core.acquisition.pes import maximise_pes
 from optuna_newtonbo._core.search.propose import Proposal
 from optuna_newtonbo._core.search.settings import PAPER
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
@@ -34,11 +34,10 @@ class PESSampler(StudySampler):
             Size of the space-filling start design. Trials that the study already has count
             towards it.
         independent_sampler:
-            Sampler for parameters that the model does not cover. By default a
-            :class:`~optuna.samplers.TPESampler`.
+            Sampler for a parameter that first appears after the start design, until a trial with
+            it has finished. By default the start design gives its value.
         warn_independent_sampling:
-            If :obj:`True`, log a warning the first time that a parameter goes to
-            ``independent_sampler``.
+            If :obj:`True`, log a warning for each such parameter.
 
     Raises:
         TypeError: If an argument has the wrong type.
@@ -71,6 +70,6 @@ class PESSampler(StudySampler):
         allowed: AllowedPoints,
         rng: np.random.Generator,
     ) -> Proposal:
-        outcomes = cache.surrogates.update(history, cache.reader.regions().values())
+        outcomes = cache.surrogates.update(history, cache.reader.replay.centres())
         budget = self._settings.pes_budget
-        return Proposal("pes", maximise_pes(outcomes, allowed, history.running, budget, rng))
+        return Proposal("pes", maximise_pes(outcomes, allowed, history, budget, rng))

@@ -45,8 +45,17 @@ def enqueued_params(trial: FrozenTrial) -> Mapping[str, Any]:
     return trial.system_attrs.get("fixed_params") or {}
 
 
+def partially_fixed_params(study: Study) -> Mapping[str, Any]:
+    return getattr(study.sampler, "_fixed_params", {})
+
+
+def set_constraints(study: Study, trial: FrozenTrial, values: list[float] | None) -> None:
+    """Where the samplers of Optuna 4 and 5 put those of ``constraints_func``."""
+    set_system_attr(study, trial, "constraints", values)
+
+
 def constraints(trial: FrozenTrial) -> Mapping[str, float]:
     if hasattr(trial, "constraints"):
         return trial.constraints
-    # Before Optuna 5, only another sampler's constraints_func stores them.
+    # Before Optuna 5, only a constraints_func stores them.
     return {str(i): value for i, value in enumerate(trial.system_attrs.get("constraints") or ())}

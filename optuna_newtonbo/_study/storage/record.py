@@ -11,10 +11,19 @@ import numpy as np
 from optuna.trial import FrozenTrial
 
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.search.regions import Forecast, Kind, Placement, RadiusRule, Score
+from optuna_newtonbo._core.model.metric import Metric
+from optuna_newtonbo._core.search.propose import Proposal
+from optuna_newtonbo._core.search.regions import (
+    Forecast,
+    Kind,
+    Placement,
+    RadiusRule,
+    Resolution,
+    Score,
+)
 
 KEY = "newtonbo:record"
-VERSION = 1
+VERSION = 2
 MAX_REGIONS = 1000
 
 
@@ -30,21 +39,33 @@ class Record:
     # The fingerprint of the space that the point lies in, and the point, still packed.
     space: str = ""
     packed_point: str = ""
+    # The name of the error that the sampler recovered from.
+    error: str = ""
+    # The lengthscales and then the shear's rows, in the trials before which they changed.
+    packed_metric: str = ""
 
     def point(self, space: str, dim: int) -> Array | None:
         """None unless it is a point of that space."""
-        if space != self.space:
+        return _unpack(self.packed_point, dim) if space == self.space else None
+
+    def metric(self, space: str, dim: int) -> Metric | None:
+        """None unless it has a sound one, of that space."""
+        numbers = _unpack(self.packed_metric, dim + dim * dim) if space == self.space else None
+        if numbers is None:
             return None
-        try:
-            point = np.frombuffer(base64.b64decode(self.packed_point), "<f4")
-        except ValueError:
-            return None
-        return point.astype(float) if len(point) == dim and np.isfinite(point).all() else None
+        lengthscales, shear = numbers[:dim], numbers[dim:].reshape(dim, dim)
+        # Every step of a shear keeps the volume.
+        sound = (lengthscales > 0).all() and abs(np.linalg.slogdet(shear)[1]) < 1
+        return Metric(shear, lengthscales) if sound else None
 
     def to_json(self) -> dict[str, Any]:
         fields: dict[str, Any] = {"version": VERSION, "trial": self.number, "kind": self.kind}
         if self.space:
             fields |= {"space": self.space, "point": self.packed_point}
+        if self.packed_metric:
+            fields["metric"] = self.packed_metric
+        if self.error:
+            fields["error"] = self.error
         if (placement := self.placement) is not None:
             fields |= {
                 "region": placement.region,
@@ -55,13 +76,29 @@ class Record:
             if placement.target is not None:
                 target = [placement.target.violation, *placement.target.values]
                 fields |= {"centre": placement.centre, "target": target}
+            if placement.resolution is not None:
+                fields["resolution"] = list(placement.resolution)
             if placement.forecast is not None:
                 fields["forecast"] = list(placement.forecast)
         return fields
 
 
-def pack(point: Array) -> str:
-    return base64.b64encode(np.clip(point, -1e30, 1e30).astype("<f4").tobytes()).decode()
+def of(number: int, proposal: Proposal, space: str, point: Array, metric: Metric | None) -> Record:
+    kind, _, placement, error = proposal
+    packed_metric = _pack(np.append(metric.lengthscales, metric.shear)) if metric else ""
+    return Record(number, kind, placement, space, _pack(point), error, packed_metric)
+
+
+def _pack(numbers: Array) -> str:
+    return base64.b64encode(np.clip(numbers, -1e30, 1e30).astype("<f4").tobytes()).decode()
+
+
+def _unpack(text: str, size: int) -> Array | None:
+    try:
+        numbers = np.frombuffer(base64.b64decode(text), "<f4")
+    except ValueError:
+        return None
+    return numbers.astype(float) if len(numbers) == size and np.isfinite(numbers).all() else None
 
 
 def _count(value: Any, limit: float = math.inf) -> int:
@@ -81,15 +118,17 @@ def _placement(fields: dict[str, Any]) -> Placement:
     rule = RadiusRule(
         _number(smallest, True), _number(largest, True), _count(successes), _count(failures)
     )
-    centre = target = forecast = None
+    centre = target = forecast = resolution = None
     if fields["kind"] == "step":
         violation, first, *others = map(_number, fields["target"])
         centre, target = _count(fields["centre"]), Score(violation, (first, *others))
         if "forecast" in fields:
             forecast = Forecast(*map(_number, fields["forecast"]))
+        if "resolution" in fields:
+            resolution = Resolution(*map(_number, fields["resolution"]))
     region, opened = _count(fields["region"], MAX_REGIONS), _count(fields["opened"])
     radius = _number(fields["radius"], True)
-    return Placement(region, opened, radius, rule, centre, target, forecast)
+    return Placement(region, opened, radius, rule, centre, target, forecast, resolution)
 
 
 def read(trial: FrozenTrial) -> Record | None:
@@ -104,7 +143,8 @@ def read(trial: FrozenTrial) -> Record | None:
             f"reads formats up to {VERSION}. Upgrade optuna-newtonbo to open this study."
         )
     try:
-        if version != VERSION:
+        # Format 2 only adds to format 1.
+        if type(version) is not int or version < 1:
             raise ValueError("it has no known version")
         if fields["trial"] != trial.number:
             # A retry carries a copy of the failed trial's record, and that is no fault.
@@ -121,6 +161,8 @@ def read(trial: FrozenTrial) -> Record | None:
             placement,
             str(fields.get("space", "")),
             str(fields.get("point", "")),
+            str(fields.get("error", "")),
+            str(fields.get("metric", "")),
         )
     except (KeyError, TypeError, ValueError, OverflowError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)

@@ -1,19 +1,23 @@
-"""A study's trials as points of one space."""
+"""A study's trials as points of one cube."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections import Counter, defaultdict
+from collections.abc import Sequence, Set
 
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
-from optuna_newtonbo._core.arrays import Array, Mask, point_key
-from optuna_newtonbo._core.space.conditions import Condition, infer_conditions
-from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._core.arrays import Array, Indices, Mask, point_keys
+from optuna_newtonbo._core.space import conditions
+from optuna_newtonbo._core.space.conditions import Condition
+from optuna_newtonbo._core.space.history import History, outages
 from optuna_newtonbo._core.space.pareto import add_to_front
 from optuna_newtonbo._study.storage import optuna_private
+from optuna_newtonbo._study.trials import ranges
 from optuna_newtonbo._study.trials.encoding import Encoding
-from optuna_newtonbo._study.trials.pruning import PrunedValues, last_report
+from optuna_newtonbo._study.trials.pruning import PrunedValues, has_report
 from optuna_newtonbo._study.trials.reader import TrialReader
 
 MAX_CELLS = 200_000_000
@@ -21,8 +25,18 @@ MAX_CELLS = 200_000_000
 _MAX_OUTSIDE = 0.5
 # Bounds the memory that a worker needs to join a large study.
 _CHUNK = 512
-# Such a trial may not have suggested all of its parameters.
-_CUT_SHORT = (TrialState.RUNNING, TrialState.FAIL)
+# Conditions are learned from the earliest and the latest rows of each set of parameters.
+_EARLIEST, _LATEST, _MAX_CONSULTED = 30, 60, 1000
+_MAX_DEAD_END_PATTERNS = 8
+# One failure that closes off a whole branch, one of at most so many, is excused once the study
+# has doubled and grown by this many trials more.
+_LARGE_BRANCH, _WAIT = 20, 20
+
+
+def _ran_its_course(trial: FrozenTrial) -> bool:
+    """Else it may not have suggested all of its parameters."""
+    state = trial.state
+    return state == TrialState.COMPLETE or (state == TrialState.PRUNED and has_report(trial))
 
 
 class TrialArrays:
@@ -30,8 +44,8 @@ class TrialArrays:
 
     def __init__(self, reader: TrialReader, space: Encoding) -> None:
         self._reader, self.space = reader, space
-        self.tried: set[int] = set()
-        self._n_read = self._size = 0
+        self._n_read = 0
+        self.trials: list[FrozenTrial] = []
         self._numbers = np.empty(0, np.intp)
         self._X = np.empty((0, space.cube.dim))
         self._Y = np.empty((0, len(reader.signs)))
@@ -40,41 +54,60 @@ class TrialArrays:
         self._exact = np.empty(0, bool)
         self._absent = np.empty((0, len(space.names)), bool)
         self._front = np.empty(0, np.intp)
-        self._conditions: list[Condition] | None = None
         self._pruned = PrunedValues(reader.signs[0])
+        self._keys: Counter[int] = Counter()
+        # The key of each row whose trial is in the state FAIL.
+        self._failures: dict[int, int] = {}
+        self._closed_branches: list[int] = []
+        self._cut_short: dict[bytes, list[int]] = defaultdict(list)
+        self._by_pattern: dict[bytes, list[int]] = defaultdict(list)
+        self.conditions: list[Condition] = []
+        self._n_judged = 0
+        self.always_present = np.ones(len(space.names), bool)
 
-    def conditions(self) -> list[Condition]:
-        if self._conditions is None:
-            n = self._size
-            self._conditions = infer_conditions(self.space.cube, self._X[:n], self._absent[:n])
-        return self._conditions
+    @property
+    def all_present(self) -> bool:
+        return bool(self.always_present.all())
+
+    @property
+    def absent(self) -> Mask:
+        return self._absent[: len(self.trials)]
+
+    def one_of_each_shape(self) -> list[FrozenTrial]:
+        """The latest trial with each set of parameters."""
+        return [self.trials[row] for row in sorted(rows[-1] for rows in self._by_pattern.values())]
 
     def locate(self, trials: Sequence[FrozenTrial]) -> tuple[Array, Mask, Mask]:
         """Their points, which of these are known well enough to use, and what they lack.
 
         The parameters count, since they can differ from the proposal. The record fills in for a
-        trial that has not yet suggested them all.
+        trial that has not suggested them all.
         """
-        cube = self.space.cube
-        numbers = self.space.numbers(
-            [{**optuna_private.enqueued_params(t), **t.params} for t in trials]
-        )
-        for row, trial in zip(numbers, trials, strict=True):
-            record = self._reader.records.get(trial.number)
-            if record and trial.state in _CUT_SHORT and (absent := np.isnan(row)).any():
-                proposed = record.point(self.space.fingerprint, cube.dim)
-                if proposed is not None:
-                    row[absent] = cube.decode(proposed[None])[0, absent]
+        space, cube = self.space, self.space.cube
+        numbers = np.array([space.numbers(t.params, t.distributions) for t in trials])
+        absent = np.isnan(numbers)
+        for i in np.flatnonzero(absent.any(1)).tolist():
+            if not _ran_its_course(trial := trials[i]):
+                numbers[i] = self._intended(trial)
         X = cube.encode(numbers)
         near = (np.abs(X - 0.5) <= 0.5 + _MAX_OUTSIDE).all(1)
-        absent = np.isnan(numbers)
-        cut_short = np.array([trial.state in _CUT_SHORT for trial in trials])
-        return X, near & np.where(cut_short, absent.mean(1) <= 0.5, ~absent.all(1)), absent
+        return X, near & ~np.isnan(numbers).all(1), absent
+
+    def _intended(self, trial: FrozenTrial) -> Array:
+        space, cube = self.space, self.space.cube
+        given = {**optuna_private.enqueued_params(trial), **trial.params}
+        row = space.numbers(given, trial.distributions)
+        record = self._reader.records.get(trial.number)
+        if record is None or (proposed := record.point(space.fingerprint, cube.dim)) is None:
+            return row
+        filled = np.where(np.isnan(row), cube.decode(proposed[None])[0], row)
+        unused = conditions.unused_columns(self.conditions, cube, cube.encode(filled[None]))
+        return np.where(unused[0, cube.first_columns], row, filled)
 
     def running(self, apart_from: int) -> tuple[list[FrozenTrial], Array]:
         trials = [t for t in self._reader.running() if t.number != apart_from]
         if not trials:
-            return [], self._X[:0]
+            return [], np.empty((0, self.space.cube.dim))
         X, known, _ = self.locate(trials)
         return [trial for trial, keep in zip(trials, known, strict=True) if keep], X[known]
 
@@ -83,51 +116,130 @@ class TrialArrays:
         first, placements = self._reader.abandoned_before(), self._reader.replay.placements
         awaited = [i for i, trial in enumerate(running) if trial.number >= first]
         placed = [placements.get(running[i].number) for i in awaited]
-        n = self._size
+        n = len(self.trials)
         return History(
             self._numbers[:n],
             self._X[:n],
             self._Y[:n],
             self._constraints[:n],
             self._exact[:n],
+            ~conditions.outdated(self.conditions, self._X[:n], self.absent),
+            self._excused(),
             self._front,
             points[awaited],
             np.array([placement.region if placement else -1 for placement in placed], np.intp),
         )
 
+    def _excused(self) -> Mask:
+        crashed = np.zeros(len(self.trials), bool)
+        if not self._failures:
+            return crashed
+        crashed[list(self._failures)] = True
+        excused = outages(crashed)
+        for row in self._closed_branches:
+            twins = sum(self.trials[r].params == self.trials[row].params for r in self._failures)
+            excused[row] |= twins == 1 and len(crashed) >= 2 * row + _WAIT
+        return excused
+
+    def tried(self, history: History) -> Set[int]:
+        if not history.excused.any():
+            return self._keys.keys()
+        rows = np.flatnonzero(history.excused).tolist()
+        return (self._keys - Counter(self._failures[row] for row in rows)).keys()
+
+    def dead_ends(self, history: History) -> list[tuple[Mask, Set[int]]]:
+        found: list[tuple[Mask, Set[int]]] = []
+        for rows in list(self._cut_short.values())[:_MAX_DEAD_END_PATTERNS]:
+            columns = self.space.cube.per_column(~self._absent[rows[0]])
+            ended = history.X[np.array(rows)[~history.excused[rows]]]
+            passed = history.X[~history.failed][-_MAX_CONSULTED:]
+            keys = set(point_keys(ended[:, columns])) - set(point_keys(passed[:, columns]))
+            found.append((columns, keys))
+        return found
+
+    def repeatable(self, history: History) -> list[FrozenTrial]:
+        """The trials that today's script could give again, and should not."""
+        outdated = conditions.outdated(self.conditions, history.X, self.absent)
+        dropped = history.excused | (outdated & ~history.failed)
+        return [trial for trial, drop in zip(self.trials, dropped, strict=True) if not drop]
+
     def catch_up(self) -> None:
-        finished = self._reader.finished
+        finished, dim = self._reader.finished, self.space.cube.dim
+        if len(finished) * dim > MAX_CELLS:
+            raise ValueError(
+                f"The study has {len(finished):,} trials of {dim:,} numeric parameters and "
+                f"categorical choices, and the limit on their product is {MAX_CELLS:,}."
+            )
         self._reserve(len(finished))
+        first_new = len(self.trials)
         while chunk := finished[self._n_read : self._n_read + _CHUNK]:
             X, known, absent = self.locate(chunk)
-            inside = np.abs(X - 0.5).max(1) <= 0.5 + 1e-9
-            for i in np.flatnonzero(known):
-                self._absent[self._size] = absent[i]
-                self._add(chunk[i], X[i], bool(inside[i]))
+            inside, keys = np.abs(X - 0.5).max(1) <= 0.5 + 1e-9, point_keys(X)
+            for i in np.flatnonzero(known & ~absent.all(1)).tolist():
+                self._add_point(chunk[i], X[i], absent[i], keys[i])
+                self._add_result(chunk[i], bool(inside[i]))
             self._n_read += len(chunk)
         self._pruned.write_into(self._Y[:, 0])
+        if not self.all_present and self._conditions_in_doubt(first_new):
+            self._infer_conditions()
+
+    def _conditions_in_doubt(self, first_new: int) -> bool:
+        n, cube = len(self.trials), self.space.cube
+        if n - self._n_judged > n // 100 and not all(c.exact for c in self.conditions):
+            return True
+        unused = conditions.unused_columns(self.conditions, cube, self._X[first_new:n])
+        unused, absent = unused[:, cube.first_columns], self.absent[first_new:]
+        telling = np.array([_ran_its_course(t) for t in self.trials[first_new:]], bool)
+        return bool((unused & ~absent).any() or (absent & ~unused)[telling].any())
+
+    def _infer_conditions(self) -> None:
+        rows: Indices = np.sort(np.concatenate(list(self._by_pattern.values())))[-_MAX_CONSULTED:]
+        trials = [self.trials[row] for row in rows.tolist()]
+        telling = np.array([_ran_its_course(trial) for trial in trials])
+        complete = np.array([trial.state == TrialState.COMPLETE for trial in trials])
+        self.conditions = conditions.infer_conditions(
+            self.space.cube, self._X[rows], self._absent[rows], telling, complete
+        )
+        self._n_judged = len(self.trials)
 
     def _reserve(self, rows: int) -> None:
         if rows <= len(self._X):
             return
-        if rows * self.space.cube.dim > MAX_CELLS:
-            raise ValueError(
-                f"The study has {rows:,} trials of {self.space.cube.dim:,} numeric parameters and "
-                f"categorical choices, and the limit on their product is {MAX_CELLS:,}."
-            )
-        more = rows + rows // 4 + 64 - len(self._X)
+        size = min(rows + rows // 4 + 64, MAX_CELLS // self.space.cube.dim)
+        more = size - len(self._X)
+        try:
+            # In place, since a copy would double the memory.
+            self._X.resize((size, self.space.cube.dim))
+        except ValueError:
+            # A debugger or a kept traceback refers to it.
+            self._X = np.pad(self._X, ((0, more), (0, 0)))
         self._numbers, self._exact = (np.pad(a, (0, more)) for a in (self._numbers, self._exact))
         self._absent = np.pad(self._absent, ((0, more), (0, 0)))
-        self._X, self._Y, self._constraints = (
+        self._Y, self._constraints = (
             np.pad(a, ((0, more), (0, 0)), constant_values=np.nan)
-            for a in (self._X, self._Y, self._constraints)
+            for a in (self._Y, self._constraints)
         )
 
-    def _add(self, trial: FrozenTrial, x: Array, inside: bool) -> None:
-        row, self._size = self._size, self._size + 1
-        self._numbers[row], self._X[row] = trial.number, x
-        self._conditions = None
-        self.tried.add(point_key(x))
+    def _add_point(self, trial: FrozenTrial, x: Array, absent: Mask, key: int) -> None:
+        row = len(self.trials)
+        self.trials.append(trial)
+        self._numbers[row], self._X[row], self._absent[row] = trial.number, x, absent
+        self._keys[key] += 1
+        alike = self._by_pattern[absent.tobytes()]
+        alike.append(row)
+        del alike[_EARLIEST:-_LATEST]
+        if absent.any():
+            self.always_present &= ~absent
+            if not _ran_its_course(trial):
+                self._cut_short[absent.tobytes()].append(row)
+        if trial.state == TrialState.FAIL:
+            self._failures[row] = key
+            sizes = map(ranges.n_values, trial.distributions.values())
+            if absent.any() and math.prod(sizes, start=1.0) <= _LARGE_BRANCH:
+                self._closed_branches.append(row)
+
+    def _add_result(self, trial: FrozenTrial, inside: bool) -> None:
+        row = len(self.trials) - 1
         for name, value in optuna_private.constraints(trial).items():
             if name not in self._constraint_columns:
                 self._constraint_columns[name] = len(self._constraint_columns)
@@ -141,5 +253,5 @@ class TrialArrays:
                 self._pruned.add_complete(trial, score.values[0])
             elif inside and not score.violation:
                 self._front = add_to_front(self._front, self._Y, row)
-        elif single and trial.state == TrialState.PRUNED and (report := last_report(trial)):
-            self._pruned.add_pruned(row, *report)
+        elif single and trial.state == TrialState.PRUNED and has_report(trial):
+            self._pruned.add_pruned(row, trial)

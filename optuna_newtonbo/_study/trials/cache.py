@@ -2,22 +2,43 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 from optuna import Study
+from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
-from optuna_newtonbo._core.arrays import Array, point_key
+from optuna_newtonbo._core.acquisition.outcomes import Surrogates
+from optuna_newtonbo._core.arrays import Array, point_keys
 from optuna_newtonbo._core.model.hyperparameters import Prior
-from optuna_newtonbo._core.search.outcomes import Surrogates
+from optuna_newtonbo._core.model.metric import Metric
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.history import History
 from optuna_newtonbo._study.storage import optuna_private
+from optuna_newtonbo._study.trials import ranges
 from optuna_newtonbo._study.trials.arrays import TrialArrays
-from optuna_newtonbo._study.trials.encoding import Distributions, Encoding
+from optuna_newtonbo._study.trials.encoding import Encoding
+from optuna_newtonbo._study.trials.plan import Choices, Plan
 from optuna_newtonbo._study.trials.reader import TrialReader
+from optuna_newtonbo._study.trials.repeats import nearest_untried, repeats
+from optuna_newtonbo._study.trials.search_space import Distributions, Parameter, Parameters, steady
 
 # Two proposals made at the same moment clash if no coordinate differs by more than this.
 _CLASH_DISTANCE = 1e-3
+
+
+def _as_asked(parameter: Parameter, asked: Distributions, fixed: Mapping[str, Any]) -> Parameter:
+    name, d = parameter.name, parameter.distribution
+    if parameter.kind in ("branch", "dependent") or parameter.pin is not None:
+        return parameter
+    if name in fixed and isinstance(d, ranges.Range):
+        inside = d.low <= ranges.as_float(fixed[name]) <= d.high
+        return parameter if inside else parameter.pinned(fixed[name])
+    own = asked.get(name, d)
+    return parameter if own is d or own == d else replace(parameter, distribution=own)
 
 
 class StudyCache:
@@ -25,15 +46,20 @@ class StudyCache:
         self.reader = TrialReader(study)
         # The trial whose search space came from the latest reading, until it is sampled.
         self.read_for: int | None = None
+        # Of this process's running trials, by number.
+        self.plans: dict[int, Plan] = {}
         self._prior = prior
         self._reported: set[str] = set()
-        self._arrays = TrialArrays(self.reader, Encoding({}))
+        self._parameters: Parameters = ()
+        self.fixed: dict[str, Any] = {}
+        self._stored_metric: Metric | None = None
+        self.arrays = TrialArrays(self.reader, Encoding(()))
         self.surrogates = Surrogates(prior)
 
     @property
     def space(self) -> Encoding:
         """That of the latest suggestion."""
-        return self._arrays.space
+        return self.arrays.space
 
     def first_report(self, subject: str) -> bool:
         is_first = subject not in self._reported
@@ -41,31 +67,134 @@ class StudyCache:
         return is_first
 
     def forget_models(self) -> None:
-        self.surrogates = Surrogates(self._prior)
+        self.surrogates = Surrogates(self._prior, self.space.cube)
+
+    def _restore_models(self) -> None:
+        space, records = self.space, self.reader.records
+        stored = (records[n].metric(space.fingerprint, space.cube.dim) for n in reversed(records))
+        self._stored_metric = next((metric for metric in stored if metric), None)
+        self.surrogates = Surrogates(self._prior, space.cube, self._stored_metric)
+
+    def metric_to_store(self) -> Metric | None:
+        """None unless it has changed."""
+        metric = self.surrogates.local.metric if self.surrogates.local else None
+        changed, self._stored_metric = metric is not self._stored_metric, metric
+        return metric if changed else None
+
+    def search_space(self) -> Distributions:
+        return {p.name: p.distribution for p in self.reader.space()}
 
     def prepare(
-        self, trial: FrozenTrial, search_space: Distributions
+        self, study: Study, trial: FrozenTrial, asked: Distributions
     ) -> tuple[History, AllowedPoints]:
         """The other trials as arrays, and the points that this one may take."""
-        reader = self.reader
-        # Parameters that PartialFixedSampler took out still explain the earlier values.
-        distributions = {**reader.space(), **search_space}
-        if self.space.distributions != distributions:
-            self._arrays = TrialArrays(reader, Encoding(distributions))
-            self.forget_models()
-        fixed = {**optuna_private.enqueued_params(trial), **trial.params}
-        for name in distributions.keys() - search_space.keys() - fixed.keys():
-            # It will most likely give the value that it last gave.
-            fixed[name] = next(t.params[name] for t in reversed(reader.trials) if name in t.params)
+        fixed = self.fixed = self._fixed_values(study, trial, asked)
+        known = self.reader.space()
+        unknown = asked.keys() - {parameter.name for parameter in known}
+        known += steady({name: asked[name] for name in sorted(unknown)})
+        parameters = tuple(_as_asked(parameter, asked, fixed) for parameter in known)
+        if parameters != self._parameters:
+            self._parameters = parameters
+            self.arrays = TrialArrays(self.reader, Encoding(parameters))
+            self._restore_models()
 
-        arrays, space = self._arrays, self.space
+        arrays, space = self.arrays, self.space
+        arrays.catch_up()
         running, points = arrays.running(apart_from=trial.number)
         history = arrays.history(running, points)
-        taken = set(map(point_key, points))
+        pins = {p.name: p.pin for p in parameters if p.pin is not None}
         allowed = AllowedPoints(
-            space.cube, space.numbers([fixed])[0], arrays.tried, taken, arrays.conditions()
+            space.cube,
+            space.numbers(pins | fixed, trial.distributions),
+            arrays.tried(history),
+            set(point_keys(points)),
+            arrays.conditions,
+            self._best_values(history),
+            arrays.dead_ends(history),
         )
-        return history, allowed
+        return self._with_fixed(history, allowed), allowed
+
+    def _fixed_values(
+        self, study: Study, trial: FrozenTrial, asked: Distributions
+    ) -> dict[str, Any]:
+        fixed, of_wrapper = {}, optuna_private.partially_fixed_params(study)
+        # A wrapper took these out. One that we do not know will likely repeat its last value.
+        for name in self.search_space().keys() - asked.keys():
+            last = next(t.params[name] for t in reversed(self.reader.trials) if name in t.params)
+            fixed[name] = of_wrapper.get(name, last)
+        return {**fixed, **optuna_private.enqueued_params(trial), **trial.params}
+
+    def _best_values(self, history: History) -> Array:
+        cube = self.space.cube
+        if history.failed.all():
+            return cube.absent_point
+        if self.arrays.all_present:
+            return history.X[history.best_row(history.eligible)]
+        order = np.lexsort((history.Y[:, 0], history.violations, history.failed))
+        rows = order[self.arrays.absent[order].argmin(0)]
+        return history.X[cube.per_column(rows), np.arange(cube.dim)]
+
+    def _with_fixed(self, history: History, allowed: AllowedPoints) -> History:
+        """Trials at other values of a fixed parameter are out of this one's reach."""
+        if allowed.free.all():
+            return history
+        cube = allowed.cube
+        # The position of a fixed value within a dependent range is only a guess.
+        guessed = cube.per_column(np.array([p.kind == "dependent" for p in self.space.parameters]))
+        columns = np.flatnonzero(~allowed.free & ~guessed)
+        owners = cube.owners[columns]
+        agrees = np.abs(history.X[:, columns] - allowed.given[columns]) < 1e-9
+        agrees |= self.arrays.absent[:, owners]
+        return replace(history, reachable=history.reachable & agrees.all(1))
+
+    def plan(self, number: int, history: History, allowed: AllowedPoints, point: Array) -> Plan:
+        """The values for a point, changed as little as it takes to repeat no trial."""
+        plan = Plan(self.space, allowed.completed(point), self.fixed)
+        if not self._is_surely_new(history, allowed, point):
+            others = self.arrays.repeatable(history) + self._others_running(number)
+
+            def is_valid(choices: Choices) -> bool:
+                return not allowed.limits or allowed.limits(plan.point_with(choices)[None])[0]
+
+            plan.choose(nearest_untried(plan, others, is_valid))
+        running = {trial.number for trial in self.reader.running()}
+        self.plans = {n: other for n, other in self.plans.items() if n in running} | {number: plan}
+        return plan
+
+    def _is_surely_new(self, history: History, allowed: AllowedPoints, point: Array) -> bool:
+        """A short cut for the usual cases."""
+        steady = np.array([p.kind == "steady" for p in self.space.parameters])
+        if not allowed.is_new(point[None])[0]:
+            return False
+        if self.arrays.all_present and steady.all():
+            return True
+        floats = (
+            allowed.cube.per_column(self.arrays.always_present & steady) & allowed.cube.continuous
+        )
+        return any(
+            np.abs(history.X[:, j] - point[j]).min(initial=1) > 1e-9
+            for j in np.flatnonzero(floats)[:3]
+        )
+
+    def _others_running(self, number: int) -> list[FrozenTrial]:
+        return [t for t in self.reader.running() if t.number != number and t.params]
+
+    def planned_values(
+        self, trial: FrozenTrial, name: str, distribution: BaseDistribution
+    ) -> Iterator[Any]:
+        """For a range that was not known beforehand: the planned value, then ever further ones.
+
+        None of them repeats a trial, given this one's other values.
+        """
+        plan = self.plans[trial.number]
+        others = self.reader.finished + self._others_running(trial.number)
+        given = plan.steady_values() | plan.fixed | trial.params
+        alike = (t for t in others if name in t.params and repeats(t, given, apart_from=name))
+        taken = set()
+        if not plan.foresaw(name, distribution):
+            taken = {ranges.cell(distribution, t.params[name]) for t in alike}
+        values = ranges.values_near(distribution, plan.value(name, distribution))
+        return (value for value in values if ranges.cell(distribution, value) not in taken)
 
     def clashes(self, study: Study, number: int, allowed: AllowedPoints, point: Array) -> bool:
         """Whether another worker took this point while it was being chosen.
@@ -80,6 +209,6 @@ class StudyCache:
         others += reader.finished[n_finished:]
         if not others:
             return False
-        X, known, _ = self._arrays.locate(others)
+        X, known, _ = self.arrays.locate(others)
         near = X[known & (np.abs(X - point).max(1) < _CLASH_DISTANCE)]
         return bool(allowed.is_new(near).any())

@@ -1,4 +1,4 @@
-"""The map between Optuna's distributions and the unit cube."""
+"""The map between Optuna's parameters and the unit cube."""
 
 from __future__ import annotations
 
@@ -8,87 +8,97 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from optuna.distributions import (
-    BaseDistribution,
-    CategoricalDistribution,
-    FloatDistribution,
-    IntDistribution,
-)
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
 
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.space.cube import Cube
+from optuna_newtonbo._study.trials import ranges
+from optuna_newtonbo._study.trials.ranges import Range
+from optuna_newtonbo._study.trials.search_space import Parameter
 
-Distributions = dict[str, BaseDistribution]
 MAX_COLUMNS = 10_000
+_POSITIONS = FloatDistribution(0, 1)
 
 
-def _choice_index(distribution: CategoricalDistribution, value: Any) -> float:
-    try:
-        return distribution.to_internal_repr(value)
-    except ValueError:
-        return math.nan
-
-
-def _as_float(value: Any) -> float:
-    try:
-        return float(value)
-    except (TypeError, ValueError):
-        return math.nan
+def _order(parameter: Parameter) -> tuple[bool, str, str]:
+    d = parameter.distribution
+    return not isinstance(d, Range), parameter.name, repr(d) if parameter.kind == "branch" else ""
 
 
 class Encoding:
-    def __init__(self, distributions: Mapping[str, BaseDistribution]) -> None:
-        self.distributions = dict(distributions)
-        by_name = sorted(distributions.items())
-        self._ordered = {
-            name: d for name, d in by_name if isinstance(d, FloatDistribution | IntDistribution)
-        }
-        self._categories = {n: d for n, d in by_name if isinstance(d, CategoricalDistribution)}
-        self.names = [*self._ordered, *self._categories]
-        ordered = self._ordered.values()
-        self._integers = {n: d for n, d in self._ordered.items() if isinstance(d, IntDistribution)}
-        self.cube = Cube(
-            low=np.array([d.low for d in ordered], float),
-            high=np.array([d.high for d in ordered], float),
-            step=np.array([d.step or 0 for d in ordered], float),
-            log=np.array([d.log for d in ordered], bool),
-            n_choices=[len(d.choices) for d in self._categories.values()],
-        )
-        if self.cube.dim > MAX_COLUMNS:
+    """A row of *numbers* has one for each of ``parameters``, as the cube defines them."""
+
+    def __init__(self, parameters: Sequence[Parameter]) -> None:
+        sizes = (len(getattr(p.distribution, "choices", "1")) for p in parameters)
+        if (size := sum(sizes)) > MAX_COLUMNS:
             raise ValueError(
-                f"The search space has {self.cube.dim:,} numeric parameters and categorical "
+                f"The search space has {size:,} numeric parameters and categorical "
                 f"choices in all, and the limit is {MAX_COLUMNS:,}."
             )
-        layout = [(n, float(d.low), float(d.high), d.log) for n, d in self._ordered.items()]
+        self.parameters = sorted(parameters, key=_order)
+        self.names = [p.name for p in self.parameters]
+        self.indices: dict[str, list[int]] = {}
+        self._ranges: list[Range] = []
+        # Each category, with the column of each distinct choice.
+        self._categories: list[tuple[str, CategoricalDistribution, dict[int | None, int]]] = []
+        for j, p in enumerate(self.parameters):
+            self.indices.setdefault(p.name, []).append(j)
+            if isinstance(d := p.distribution, CategoricalDistribution):
+                distinct = enumerate(ranges.distinct_choices(d))
+                self._categories.append((p.name, d, {index: k for k, index in distinct}))
+            else:
+                assert isinstance(d, Range)
+                self._ranges.append(_POSITIONS if p.kind == "dependent" else d)
+        self._moving = [
+            (j, p) for j, p in enumerate(self.parameters) if p.kind in ("branch", "dependent")
+        ]
+        self.cube = Cube(
+            low=np.array([d.low for d in self._ranges], float),
+            high=np.array([d.high for d in self._ranges], float),
+            step=np.array([d.step or 0 for d in self._ranges], float),
+            log=np.array([d.log for d in self._ranges], bool),
+            n_choices=[len(columns) for _, _, columns in self._categories],
+        )
+        named = zip(self.names, self._ranges, strict=False)
+        layout = [(name, float(d.low), float(d.high), d.log) for name, d in named]
         described = repr([layout, self.cube.step.tolist(), self.names, self.cube.n_choices])
         self.fingerprint = f"{zlib.crc32(described.encode()):08x}"
 
-    def numbers(self, params: Sequence[Mapping[str, Any]]) -> Array:
-        """A row for each set of parameters, with NaN where one is absent or makes no sense."""
-        numbers = np.empty((len(params), len(self.names)))
-        n_ordered = self.cube.n_ordered
-        for row, given in zip(numbers, params, strict=True):
-            values = list(map(given.get, self._ordered))
-            try:
-                row[:n_ordered] = values
-            except (TypeError, ValueError):
-                row[:n_ordered] = [_as_float(value) for value in values]
-            row[n_ordered:] = [
-                _choice_index(d, given[name]) if name in given else math.nan
-                for name, d in self._categories.items()
-            ]
-        ordered = numbers[:, :n_ordered]
-        # Zero or less lies infinitely far below a logarithmic range.
-        ordered[self.cube.log & (ordered <= 0)] = np.finfo(float).tiny
-        return numbers
+    def numbers(
+        self, params: Mapping[str, Any], distributions: Mapping[str, BaseDistribution]
+    ) -> Array:
+        """NaN where a parameter is absent or its value makes no sense."""
+        row, n_ordered = np.empty(len(self.names)), self.cube.n_ordered
+        values = list(map(params.get, self.names[:n_ordered]))
+        try:
+            row[:n_ordered] = values
+        except (TypeError, ValueError):
+            row[:n_ordered] = [ranges.as_float(value) for value in values]
+        row[n_ordered:] = [
+            columns.get(ranges.choice_index(d, params[name]), math.nan)
+            if name in params
+            else math.nan
+            for name, d, columns in self._categories
+        ]
+        for j, p in self._moving:
+            own = distributions.get(p.name, p.distribution)
+            if p.kind == "branch" and own != p.distribution:
+                row[j] = math.nan
+            elif p.kind == "dependent" and isinstance(own, Range) and not math.isnan(row[j]):
+                row[j] = ranges.position(own, float(row[j]))
+        return row
 
-    def params(self, point: Array) -> dict[str, Any]:
-        """Native Python values, in range and on their grids."""
-        params = dict(zip(self.names, self.cube.decode(point[None])[0].tolist(), strict=True))
-        for name, d in self._integers.items():
-            # In integers, because a float cannot hold every large one.
-            steps = min(max((round(params[name]) - d.low) // d.step, 0), (d.high - d.low) // d.step)
-            params[name] = int(d.low + steps * d.step)
-        for name, category in self._categories.items():
-            params[name] = category.choices[int(params[name])]
-        return params
+    def values(self, X: Array) -> list[list[Any]]:
+        """For each point, one for each of ``parameters``: native, in range and on its grid, or else
+        a position.
+        """
+        return [self._native(numbers) for numbers in self.cube.decode(X).tolist()]
+
+    def _native(self, numbers: list[float]) -> list[Any]:
+        values: list[Any] = [
+            number if not d.step and d.low < number < d.high else ranges.native(d, number)
+            for d, number in zip(self._ranges, numbers, strict=False)
+        ]
+        for (_, d, columns), k in zip(self._categories, numbers[len(values) :], strict=True):
+            values.append(d.choices[list(columns)[int(k)] or 0])
+        return values

@@ -14,52 +14,63 @@ from optuna_newtonbo._core.arrays import Array
 _EARLIEST, _LATEST = 20, 60
 
 
-def last_report(trial: FrozenTrial) -> tuple[int, float] | None:
+def has_report(trial: FrozenTrial) -> bool:
     step = trial.last_step
-    if step is None or not math.isfinite(trial.intermediate_values[step]):
-        return None
-    return step, trial.intermediate_values[step]
+    return step is not None and math.isfinite(trial.intermediate_values[step])
 
 
 class PrunedValues:
     """A value at an early step is not comparable with a final one. It is carried forward by the
-    shift and scale that take the complete trials from that step to their end.
+    shift and scale that take the complete trials from the same stage to their end.
+
+    A stage is a step that most complete trials report. Where steps differ from trial to trial, it
+    is a count of reports.
     """
 
     def __init__(self, sign: float) -> None:
         self._sign = sign
-        self._complete: list[FrozenTrial] = []
-        self._pruned: dict[int, list[tuple[int, float]]] = defaultdict(list)
-        self._stale: set[int] = set()
+        # Of each complete trial: its reports by step, the same in order, and its final value.
+        self._curves: list[tuple[dict[int, float], list[float], float]] = []
+        # Rows and last values, by the last step and the count of reports.
+        self._pruned: dict[tuple[int, int], list[tuple[int, float]]] = defaultdict(list)
+        self._stale: set[tuple[int, int]] = set()
         self._best, self._worst = math.inf, -math.inf
 
     def add_complete(self, trial: FrozenTrial, value: float) -> None:
         self._best, self._worst = min(self._best, value), max(self._worst, value)
-        if trial.intermediate_values:
-            self._complete.append(trial)
-            del self._complete[_EARLIEST:-_LATEST]
+        if reports := trial.intermediate_values:
+            self._curves.append((reports, [reports[step] for step in sorted(reports)], value))
+            del self._curves[_EARLIEST:-_LATEST]
         self._stale = set(self._pruned)
 
-    def add_pruned(self, row: int, step: int, value: float) -> None:
-        self._pruned[step].append((row, self._sign * value))
-        self._stale.add(step)
+    def add_pruned(self, row: int, trial: FrozenTrial) -> None:
+        reports = trial.intermediate_values
+        stage = max(reports), len(reports)
+        self._pruned[stage].append((row, self._sign * reports[stage[0]]))
+        self._stale.add(stage)
 
     def write_into(self, y: Array) -> None:
-        for step in self._stale:
-            rows, values = zip(*self._pruned[step], strict=True)
-            y[list(rows)] = self._estimate(step, np.array(values))
+        by_stage: dict[tuple[bool, int], list[tuple[int, float]]] = defaultdict(list)
+        for step, count in self._stale:
+            shared = 2 * sum(step in reports for reports, _, _ in self._curves) > len(self._curves)
+            by_stage[shared, step if shared else count] += self._pruned[step, count]
+        for (shared, stage), pruned in by_stage.items():
+            rows, values = zip(*pruned, strict=True)
+            pairs = [
+                (reports.get(stage, math.nan) if shared else ordered[:stage][-1], final)
+                for reports, ordered, final in self._curves
+            ]
+            curves = [(self._sign * then, final) for then, final in pairs if math.isfinite(then)]
+            y[list(rows)] = self._estimate(np.array(curves), np.array(values))
         self._stale = set()
 
-    def _estimate(self, step: int, values: Array) -> Array:
+    def _estimate(self, curves: Array, values: Array) -> Array:
         if self._best > self._worst:
             return values
-        pairs = [(t.intermediate_values.get(step, math.nan), t.value) for t in self._complete]
-        curves = self._sign * np.array([pair for pair in pairs if math.isfinite(pair[0])])
-        if not len(curves):
-            return np.full(len(values), self._worst)
-        lowest, middle, upper = np.quantile(curves, [0, 0.5, 0.9], axis=0)
-        then, finally_ = upper - lowest
-        scale = finally_ / then if then > 0 and finally_ > 0 else 1.0
-        estimates = middle[1] + scale * (values - middle[0])
+        if len(curves):
+            lowest, middle, upper = np.quantile(curves, [0, 0.5, 0.9], axis=0)
+            then, finally_ = upper - lowest
+            scale = finally_ / then if then > 0 and finally_ > 0 else 1.0
+            values = middle[1] + scale * (values - middle[0])
         # The pruner judged it no winner.
-        return np.where(np.isfinite(estimates), np.maximum(estimates, self._best), self._worst)
+        return np.where(np.isfinite(values), np.maximum(values, self._best), self._worst)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 import warnings
 from collections.abc import Mapping
@@ -14,8 +15,7 @@ from optuna.trial import FrozenTrial, TrialState
 from optuna_newtonbo._core.search.regions import Region, Replay, Score
 from optuna_newtonbo._core.space.history import total_violation
 from optuna_newtonbo._study.storage import optuna_private, record
-from optuna_newtonbo._study.trials.encoding import Distributions
-from optuna_newtonbo._study.trials.search_space import SpaceInference, searchable
+from optuna_newtonbo._study.trials.search_space import Parameters, SearchSpace
 
 MAX_TRIALS = 200_000
 # A running trial counts as abandoned once this many later trials, and so many more for each
@@ -32,13 +32,15 @@ class TrialReader:
         self.records: dict[int, record.Record] = {}
         self.replay = Replay()
         self._unfinished: list[int] = []
-        self._inference = SpaceInference()
-        self.has_results = False
+        self._space = SearchSpace()
+        self.n_results = 0
         self._warned = False
 
     def continues_into(self, trials: list[FrozenTrial]) -> bool:
         """False for another study of the same name."""
         if len(trials) < len(self.trials):
+            return False
+        if any(t.datetime_start not in (None, trials[0].datetime_start) for t in self.trials[:1]):
             return False
         return all(
             (trials[t.number].datetime_complete, trials[t.number].state)
@@ -55,6 +57,8 @@ class TrialReader:
         self.trials, self._unfinished = trials, []
         for trial, found in zip(unread, records, strict=True):
             if found is not None:
+                if trial.number not in self.records:
+                    bisect.insort(self.replay.by_kind[found.kind], trial.number)
                 self.records[trial.number] = found
                 if found.placement is not None:
                     self.replay.place(trial.number, found.placement)
@@ -63,9 +67,8 @@ class TrialReader:
                 continue
             self.finished.append(trial)
             self.replay.finish(trial.number, self._score(trial))
-            if trial.state != TrialState.FAIL and trial.distributions:
-                self.has_results = True
-                self._inference.observe(trial.distributions)
+            self._space.observe(trial)
+            self.n_results += trial.state != TrialState.FAIL and bool(trial.distributions)
 
     def _read_record(self, trial: FrozenTrial) -> record.Record | None:
         try:
@@ -91,11 +94,14 @@ class TrialReader:
     def regions(self) -> Mapping[int, Region]:
         return self.replay.regions()
 
-    def space(self) -> Distributions:
-        if self.has_results:
-            return self._inference.space()
-        # Until a result arrives, running and failed trials show what the parameters are.
-        return searchable(max((t.distributions for t in self.trials), key=len, default={}))
+    def space(self) -> Parameters:
+        if parameters := self._space.parameters():
+            return parameters
+        # Until a trial has finished, the running ones show what the parameters are.
+        early = SearchSpace()
+        for trial in self.running():
+            early.observe(trial)
+        return early.parameters()
 
     def is_alone(self, number: int) -> bool:
         """Whether that trial was the only unfinished one."""

@@ -8,10 +8,10 @@ import torch
 from linear_operator import to_linear_operator
 from numpy.testing import assert_allclose
 
+from optuna_newtonbo._core.acquisition.improvement import Acquisition, Bound, log_improvement
 from optuna_newtonbo._core.model.gp import GaussianProcess
 from optuna_newtonbo._core.model.kernels import MATERN_52, RBF, Kernel, Term
 from optuna_newtonbo._core.model.likelihood import Likelihood
-from optuna_newtonbo._core.search.acquisition import Acquisition, Bound, log_improvement
 from tests.helpers import finite_differences
 
 RNG = np.random.default_rng(0)

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from optuna_newtonbo import NewtonBOSampler
+from optuna_newtonbo._core.acquisition.outcomes import with_unobserved
 from optuna_newtonbo._core.model.fit import _newton_step, fit
 from optuna_newtonbo._core.model.hyperparameters import Hyperparameters
 from optuna_newtonbo._core.model.kernels import TREND
 from optuna_newtonbo._core.model.surrogate import Surrogate, choose_rows
 from optuna_newtonbo._core.model.warp import Warp
-from optuna_newtonbo._core.search.outcomes import with_unobserved
 from optuna_newtonbo._core.search.settings import DEFAULT, PAPER
 
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from optuna_newtonbo._core.acquisition.entropy import _propagate, information_gain
 from optuna_newtonbo._core.model.kernels import RBF, Kernel, Term
 from optuna_newtonbo._core.model.likelihood import Likelihood
-from optuna_newtonbo._core.search.entropy import _propagate, information_gain
-from tests.core.search import botorch_pes
+from tests.core.acquisition import botorch_pes
 
 
 def sampled_gain(gp, compared, minima, candidates, pending, rng):

@@ -33,6 +33,15 @@ def log_improvement(u: float) -> tuple[float, float]:
     return math.log(rest) - u * u / 2 - _LOG_ROOT_2PI, ratio / rest
 
 
+def _log_improvements(u: Array) -> Array:
+    """The values of ``log_improvement``, for many u at once."""
+    near = np.minimum(u, _FAR_ABOVE)
+    rest = 1 + near * math.sqrt(math.pi / 2) * erfcx(-near / math.sqrt(2))
+    rest = np.where(u > _FAR_BELOW, rest, 1 / (1 + u * u))
+    above = np.log(np.maximum(u, _FAR_ABOVE))
+    return np.where(u > _FAR_ABOVE, above, np.log(rest) - near * near / 2 - _LOG_ROOT_2PI)
+
+
 def log_probability(u: float) -> tuple[float, float]:
     """log Phi(u) and its derivative."""
     return float(log_ndtr(u)), 1 / _mills_ratio(u)
@@ -63,7 +72,7 @@ class Acquisition:
         for gp, threshold in self.objectives:
             mean, sigma = gp.predict(X)
             sigma *= self.sigma_scale
-            total -= [log_improvement(u)[0] for u in ((threshold - mean) / sigma).tolist()]
+            total -= _log_improvements((threshold - mean) / sigma)
             total -= np.log(sigma)
         for gp, threshold in self.constraints:
             mean, sigma = gp.predict(X)

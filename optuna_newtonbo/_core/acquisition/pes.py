@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optuna_newtonbo._core.acquisition.entropy import information_gain
+from optuna_newtonbo._core.acquisition.improvement import Acquisition
+from optuna_newtonbo._core.acquisition.outcomes import OutcomeModels
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.model.gp import GaussianProcess, cholesky
 from optuna_newtonbo._core.model.kernels import squared_distances
-from optuna_newtonbo._core.search.acquisition import Acquisition
-from optuna_newtonbo._core.search.entropy import information_gain
-from optuna_newtonbo._core.search.outcomes import OutcomeModels
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
+from optuna_newtonbo._core.space.history import History
 
 _N_DRAWN = 512
 # Half of the candidates lie around the best points, at spreads in this range. Uniform points
@@ -58,15 +59,17 @@ def _away_from(gp: GaussianProcess, X: Array, known_minima: Array) -> Array:
 def maximise_pes(
     outcomes: OutcomeModels,
     allowed: AllowedPoints,
-    running: Array,
+    history: History,
     budget: Budget,
     rng: np.random.Generator,
     known_minima: Array | None = None,
 ) -> Array:
     """Optima are the minima of joint posterior samples on the candidates."""
-    gp = outcomes.objectives[0].gp
-    best = gp.Z[gp.y.argsort()[: budget.n_compared]] * gp.kernel.lengthscales + gp.kernel.origin
+    gp, _, rows = outcomes.objectives[0]
+    best, running = history.X[rows[gp.y.argsort()[: budget.n_compared]]], history.running
     candidates = _draw_candidates(allowed, best, rng)
+    valid = allowed.is_valid(candidates)
+    candidates = candidates[valid] if valid.any() else candidates
     candidates = _likely_to_work(outcomes, candidates)
     if known_minima is not None:
         candidates = _away_from(gp, candidates, known_minima)

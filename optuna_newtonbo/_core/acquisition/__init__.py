@@ -1,0 +1,1 @@
+"""What a point is worth: expected improvement, and information about the minimum."""

@@ -1,0 +1,58 @@
+"""The curvature between parameters, learned as a shear of the kernel's coordinates.
+
+A step takes z to z exp(-E), where E is symmetric with a zero diagonal, since the lengthscales are
+the diagonal. E has a normal prior around 0, so the metric remembers points that the GP has dropped.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optuna_newtonbo._core.arrays import Array
+
+# There are D (D - 1) / 2 pairs, and a fit's cost grows with them.
+_MAX_COLUMNS = 50
+_FIRST_POINTS, _POINTS_PER_COLUMN = 10, 2
+_SPREADS = 0.2 * 0.5 ** np.arange(10)
+# In nats. A first shear must earn more, since the axes are so often right.
+_FIRST_EVIDENCE = 3.0
+_MAX_STEP = 1.0
+
+
+class Metric(NamedTuple):
+    """All that a new process needs to go on from."""
+
+    shear: Array
+    lengthscales: Array
+
+
+def can_be_learned(n_points: int, n_columns: int) -> bool:
+    enough = n_points >= _FIRST_POINTS + _POINTS_PER_COLUMN * n_columns
+    return enough and 1 < n_columns <= _MAX_COLUMNS
+
+
+def likeliest_spread(gradient: Array, U: Array, first: bool) -> float:
+    """Of E's prior, by the Laplace evidence. 0 if the data support no step."""
+    if U.shape[1] <= len(U):
+        curvatures, axes = np.linalg.eigh(U.T @ U)
+        curvatures, squares = np.maximum(curvatures, 0), np.square(gradient @ axes)
+    else:
+        curvatures, mixtures = np.linalg.eigh(U @ U.T)
+        curvatures = np.maximum(curvatures, 1e-12 * curvatures.max() + 1e-300)
+        squares = np.square(U @ gradient @ mixtures) / curvatures
+    variances = _SPREADS[:, None] ** 2
+    gains = squares * variances / (1 + curvatures * variances) - np.log1p(curvatures * variances)
+    evidence = gains.sum(1) / 2
+    return float(_SPREADS[evidence.argmax()]) if evidence.max() > first * _FIRST_EVIDENCE else 0.0
+
+
+def sheared(shear: Array | None, lengthscales: Array, step: Array, n_columns: int) -> Array:
+    """After a step in the pairs of the first ``n_columns`` columns."""
+    E = np.zeros((len(lengthscales),) * 2)
+    E[np.triu_indices(n_columns, 1)] = step
+    logs, axes = np.linalg.eigh(E + E.T)
+    logs /= max(1, np.abs(logs).max() / _MAX_STEP)
+    change = (axes * np.exp(-logs)) @ axes.T / lengthscales[:, None] * lengthscales
+    return change if shear is None else shear @ change

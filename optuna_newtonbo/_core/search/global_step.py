@@ -1,0 +1,110 @@
+"""Steps that no trust region holds: anywhere in the cube, and into other branches."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optuna_newtonbo._core.acquisition.improvement import Acquisition, Bound
+from optuna_newtonbo._core.acquisition.outcomes import OutcomeModels, with_unobserved
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.search.border import best_valid
+from optuna_newtonbo._core.search.newton_step import climb, move_locally
+from optuna_newtonbo._core.search.trust_box import TrustBox
+from optuna_newtonbo._core.space.allowed_points import AllowedPoints
+from optuna_newtonbo._core.space.history import History
+
+_MAX_SHARE, _FEW_DIMENSIONS, _HALVING, _MEMORY = 0.7, 10, 20, 10
+# A point is the leader's business unless some column is this far from the best point's.
+NEAR = 0.3
+_N_CANDIDATES = 256
+# The share of a candidate's parameters that are drawn anew. From 1 on, all are.
+_REDRAWN = 0.1, 1.2
+_FILL_CANDIDATES, _FILL_MEMORY = 32, 500
+
+
+def on_a_plateau(history: History) -> bool:
+    """Whether most results equal the best, so that no model can tell where to go."""
+    values = history.Y[~history.failed & (history.violations == 0)]
+    n_best = np.count_nonzero((values == values.min(0, initial=np.inf)).all(1))
+    return n_best > max(1, np.count_nonzero(~history.failed) / 2)
+
+
+def fill_a_gap(history: History, allowed: AllowedPoints, rng: np.random.Generator) -> Array:
+    """The random point that is farthest from the trials.
+
+    Distances wrap around, or the faces of the cube would always win.
+    """
+    candidates = allowed.snap(allowed.cube.random(_FILL_CANDIDATES, rng))
+    known = np.vstack([history.X[-_FILL_MEMORY:], history.running])
+    gaps = []
+    for candidate in candidates:
+        offsets = np.abs(known - candidate)
+        gaps.append(np.square(np.minimum(offsets, 1 - offsets)).sum(1).min())
+    ranked = candidates[np.argsort(gaps)[::-1]]
+    return ranked[0] if (x := allowed.first_open(ranked)) is None else x
+
+
+def share(
+    history: History, allowed: AllowedPoints, incumbent: int, earlier: list[int], stalled: bool
+) -> float:
+    """The chance that this trial looks at the whole cube. ``earlier`` numbers those that did.
+
+    It fades with the dimension, and with each such trial since one of them found a new best.
+    While the leader gains, it must also be earned, by such trials that beat the median.
+    """
+    dim = np.count_nonzero(allowed.movable(history.X[incumbent])[allowed.cube.first_columns])
+    y, rows = history.costs, np.flatnonzero(np.isin(history.numbers, earlier))
+    fruitful = np.flatnonzero(y[rows] < np.minimum.accumulate(y)[rows - 1])
+    fruitless = len(rows) - 1 - fruitful.max(initial=-1)
+    most = _MAX_SHARE * min(1.0, (_FEW_DIMENSIONS / max(dim, 1)) ** 2) / (1 + fruitless / _HALVING)
+    if stalled:
+        return most
+    recent = y[rows[-_MEMORY:]]
+    n_good = np.count_nonzero(recent < np.partition(y, len(y) // 2)[len(y) // 2])
+    return most * min(1.0, (2 * n_good + 1) / (len(recent) + 1))
+
+
+def _climb_and_round(
+    acquisition: Acquisition,
+    allowed: AllowedPoints,
+    start: Array,
+    known: Array,
+    rng: np.random.Generator,
+) -> Array:
+    cube, x = allowed.cube, start
+    box = TrustBox.upright(x, 1.0 * (allowed.movable(x) & cube.ordered))
+    x = box.points(climb(acquisition, box))
+    x = x if cube.continuous.all() else move_locally(acquisition, allowed, x, rng)
+    return best_valid(acquisition, allowed, start, x, known, rng)
+
+
+def search_the_cube(
+    acquisition: Acquisition, allowed: AllowedPoints, known: Array, rng: np.random.Generator
+) -> Array:
+    """Climbs from the best of many points, each with some parameters at their best values."""
+    cube = allowed.cube
+    n = _N_CANDIDATES
+    redrawn = rng.random((len(cube.first_columns), n)) < rng.uniform(*_REDRAWN, n)
+    candidates = np.where(cube.per_column(redrawn).T, cube.random(n, rng), allowed.best_values)
+    candidates = allowed.snap(candidates)
+    x = allowed.first_open(candidates[acquisition.loss(candidates).argsort()])
+    x = allowed.snap(allowed.best_values[None])[0] if x is None else x
+    return _climb_and_round(acquisition, allowed, x, known, rng)
+
+
+def step_into_reach(
+    history: History, outcomes: OutcomeModels, allowed: AllowedPoints, rng: np.random.Generator
+) -> Array:
+    """No trial has this one's fixed values. It climbs from the one that promises most with them."""
+    models = outcomes.objectives
+    moved = allowed.snap(history.X[models[0].rows])
+    means = np.array([model.gp.predict(moved)[0] for model in models])
+    risks = Acquisition([], outcomes.constraints).loss(moved)
+    best = np.lexsort((means.sum(0), risks > np.log(2)))[0]
+    bounds = [
+        Bound(with_unobserved(model.gp, history.running), mean)
+        for model, mean in zip(models, means[:, best].tolist(), strict=True)
+    ]
+    return _climb_and_round(
+        Acquisition(bounds, outcomes.constraints), allowed, moved[best], history.X, rng
+    )

@@ -1,0 +1,118 @@
+"""Single values within one of Optuna's distributions."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from optuna.distributions import (
+    BaseDistribution,
+    CategoricalDistribution,
+    FloatDistribution,
+    IntDistribution,
+)
+
+Range = FloatDistribution | IntDistribution
+# The least move of a float that would repeat a trial, as a share of its range.
+_NUDGE = 1e-3
+
+
+def as_float(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return math.nan
+
+
+def choice_index(distribution: CategoricalDistribution, value: Any) -> int | None:
+    """Of the first equal choice, which is the one that Optuna stores."""
+    try:
+        return int(distribution.to_internal_repr(value))
+    except ValueError:
+        return None
+
+
+def distinct_choices(distribution: CategoricalDistribution) -> list[int]:
+    return [i for i, c in enumerate(distribution.choices) if choice_index(distribution, c) == i]
+
+
+def n_values(distribution: BaseDistribution) -> float:
+    if isinstance(distribution, CategoricalDistribution):
+        return len(distinct_choices(distribution))
+    assert isinstance(distribution, Range)
+    if distribution.single():
+        return 1
+    step = distribution.step
+    return round((distribution.high - distribution.low) / step) + 1 if step else math.inf
+
+
+def cell(distribution: BaseDistribution, value: Any) -> float | None:
+    """Equal for the values that are the same to the objective."""
+    if isinstance(distribution, CategoricalDistribution):
+        return choice_index(distribution, value)
+    if isinstance(distribution, FloatDistribution) and distribution.step:
+        return round(as_float(value) / distribution.step, 6)
+    return value if isinstance(value, int) else as_float(value)
+
+
+def contains(distribution: Range, value: float) -> bool:
+    steps = (value - distribution.low) / distribution.step if distribution.step else 0
+    return distribution.low <= value <= distribution.high and abs(steps - round(steps)) < 1e-8
+
+
+def _span(distribution: Range) -> tuple[float, float]:
+    """As in the cube: halved, and with a full share for a grid's end cells."""
+    margin, scale = (distribution.step or 0) / 2, math.log if distribution.log else float
+    start = scale(distribution.low - margin) / 2
+    return start, scale(distribution.high + margin) / 2 - start
+
+
+def position(distribution: Range, value: float) -> float:
+    """From 0 to 1 within the range."""
+    start, width = _span(distribution)
+    value = math.log(max(value, 1e-308)) if distribution.log else value
+    return (value / 2 - start) / width if width > 0 else 0.5
+
+
+def native(distribution: Range, number: float) -> float:
+    """The nearest value, in Python's own type. A continuous one is never a bound."""
+    low, high, step = distribution.low, distribution.high, distribution.step
+    if isinstance(distribution, IntDistribution):
+        # In integers, because a float cannot hold every large one.
+        steps = (round(number) - distribution.low + distribution.step // 2) // distribution.step
+        return int(min(max(low + steps * distribution.step, low), high))
+    if step:
+        number = low + round((number - low) / step) * step
+    elif math.nextafter(low, high) < high:
+        low, high = math.nextafter(low, high), math.nextafter(high, low)
+    return float(min(max(number, low), high))
+
+
+def value_at(distribution: Range, share: float) -> float:
+    """The inverse of ``position``."""
+    start, width = _span(distribution)
+    number = 2 * (start + min(max(share, 0.0), 1.0) * width)
+    return native(distribution, math.exp(number) if distribution.log else number)
+
+
+def values_near(distribution: BaseDistribution, value: Any) -> Iterator[Any]:
+    """``value``, and then the others from the nearest on."""
+    yield value
+    if isinstance(distribution, CategoricalDistribution):
+        own = choice_index(distribution, value)
+        yield from (distribution.choices[i] for i in distinct_choices(distribution) if i != own)
+        return
+    assert isinstance(distribution, Range)
+    low, high, step = distribution.low, distribution.high, distribution.step
+    if not step:
+        share = position(distribution, value)
+        shares = (share + sign * k * _NUDGE for k in range(1, 1000) for sign in (1, -1))
+        yield from (value_at(distribution, s) for s in shares if 0 < s < 1 and low < high)
+        return
+    for k in itertools.count(1):
+        others = [value + k * step, value - k * step]
+        if not (others := [v for v in others if low - v < step / 2 > v - high]):
+            return
+        yield from (native(distribution, other) for other in others)
