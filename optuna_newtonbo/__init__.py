@@ -3,17 +3,22 @@
 from optuna_newtonbo._study.monitoring.dashboard import DashboardCallback
 from optuna_newtonbo._study.monitoring.inspection import TrustRegion, trust_regions
 from optuna_newtonbo._study.monitoring.plots import plot_param_relevances, plot_trust_regions
+from optuna_newtonbo._study.monitoring.recommendation import Recommendation, recommend
+from optuna_newtonbo._study.monitoring.stopping import ConvergenceCallback
 from optuna_newtonbo._study.samplers.newtonbo import NewtonBOSampler
 from optuna_newtonbo._study.samplers.pes import PESSampler
 from optuna_newtonbo._study.storage import old_pickles as _old_pickles
 
 __all__ = [
+    "ConvergenceCallback",
     "DashboardCallback",
     "NewtonBOSampler",
     "PESSampler",
+    "Recommendation",
     "TrustRegion",
     "plot_param_relevances",
     "plot_trust_regions",
+    "recommend",
     "trust_regions",
 ]
 

@@ -16,6 +16,8 @@ SAMPLER_ARGUMENTS = (
     "deterministic_objective=False"
 )
 SIGNATURES = {
+    "ConvergenceCallback": "*, min_gain",
+    "ConvergenceCallback.should_stop": "self, study",
     "DashboardCallback": "*, min_interval=5.0",
     "DashboardCallback.refresh": "self, study",
     "NewtonBOSampler": SAMPLER_ARGUMENTS,
@@ -24,11 +26,13 @@ SIGNATURES = {
         "*, seed=None, n_startup_trials=10, independent_sampler=None, "
         "warn_independent_sampling=True"
     ),
+    "Recommendation": "*, params, value, std",
     "TrustRegion": (
         "*, index, center, center_trial_number, best_value, center_values, radius, n_restarts"
     ),
     "plot_param_relevances": "study",
     "plot_trust_regions": "study",
+    "recommend": "study",
     "trust_regions": "study",
 }
 

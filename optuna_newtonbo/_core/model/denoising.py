@@ -1,0 +1,89 @@
+"""Whether values are noisy, and which point is best once the noise is averaged out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from optuna_newtonbo._core.arrays import Array, Mask
+from optuna_newtonbo._core.model.fit import Fit, fit
+from optuna_newtonbo._core.model.gp import GaussianProcess
+from optuna_newtonbo._core.model.hyperparameters import Hyperparameters, Prior
+from optuna_newtonbo._core.model.warp import Warp
+
+_FIT_STEPS = 10
+# Noise would set the nearest pairs of points apart too. Kinks and ripples, which a smooth model
+# takes for noise, do not: the pairs then differ by less than this share of it.
+_NEAREST_PAIRS, _MIN_PAIR_SHARE = 8, 0.3
+# Noise is certain if it gains this many nats. Scattered points cannot show that much, so it is
+# also believed if it loses few and exceeds this share of the values' spread.
+_CERTAIN_GAIN, _TOLERATED_LOSS, _MIN_NOISE_SHARE = 8.0, 3.0, 0.02
+# With fewer points a column, much of any objective is left unexplained, and would pass for noise.
+_MIN_POINTS_A_COLUMN = 5
+# Standard deviations added to the mean, which keeps the choice where the model knows most.
+_CAUTION = 0.5
+_MAX_MOVES, _MAX_CORNERS = 25, 150
+_MOVE_SHARES = (0.03, 0.1, 0.3)
+
+
+class Denoised(NamedTuple):
+    gp: GaussianProcess
+    warp: Warp
+    is_noisy: bool
+    # The noise's standard deviation, in warped units.
+    scatter: float
+
+
+def _fit(prior: Prior, X: Array, y: Array) -> Fit:
+    return fit(prior, X, y, Hyperparameters.initial(prior, X.shape[1]), _FIT_STEPS)
+
+
+def denoise(smooth: Prior, exact: Prior, X: Array, y: Array) -> Denoised:
+    """Fit with the prior ``smooth``, and test its noise against ``exact``, which has none."""
+    fitted = _fit(smooth, X, y)
+    gp, warped = fitted.gp, fitted.warp(y)
+    noise = math.sqrt(gp.noise * gp.variance)
+    nearest = pdist(X).argsort(kind="stable")[:_NEAREST_PAIRS]
+    of_pairs = math.sqrt(pdist(warped[:, None], "sqeuclidean")[nearest].mean() / 2)
+    is_noisy = of_pairs > _MIN_PAIR_SHARE * noise
+    if is_noisy:
+        try:
+            gain = _fit(exact, X, y).loss - fitted.loss
+        except np.linalg.LinAlgError:
+            gain = math.inf
+        is_large = noise > _MIN_NOISE_SHARE * float(warped.std())
+        is_plausible = is_large and len(X) >= _MIN_POINTS_A_COLUMN * X.shape[1]
+        is_noisy = gain > (-_TOLERATED_LOSS if is_plausible else _CERTAIN_GAIN)
+    return Denoised(gp, fitted.warp, is_noisy, min(noise, of_pairs))
+
+
+def cautious_mean(gp: GaussianProcess, X: Array) -> Array:
+    mean, std = gp.predict(X)
+    return mean + _CAUTION * std
+
+
+def best_in_hull(
+    gp: GaussianProcess, start: Array, corners: Array, is_safe: Callable[[Array], Mask]
+) -> Array:
+    """The best safe point found among the weighted means of ``start`` and ``corners``.
+
+    A mean of points that worked never extrapolates, and keeps every convex limit that they kept,
+    even one that the model knows nothing of.
+    """
+    corners = corners[cautious_mean(gp, corners).argsort()[:_MAX_CORNERS]]
+    x, score = start, cautious_mean(gp, start[None])[0]
+    for _ in range(_MAX_MOVES):
+        moved = np.concatenate([x + share * (corners - x) for share in _MOVE_SHARES])
+        scores = np.where(is_safe(moved), cautious_mean(gp, moved), np.inf)
+        if not scores.min() < score:
+            break
+        x, score = moved[scores.argmin()], scores.min()
+    return x
+
+
+def unwarped_std(warp: Warp, mean: float, std: float) -> float:
+    return warp.invert(mean + std) / 2 - warp.invert(mean - std) / 2

@@ -1,0 +1,162 @@
+"""The point to take from a study whose best trial may only be its luckiest."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from optuna import Study
+from optuna.distributions import CategoricalDistribution, FloatDistribution
+from optuna.trial import FrozenTrial
+
+from optuna_newtonbo._core.arrays import Array, Indices, Mask
+from optuna_newtonbo._core.model.denoising import best_in_hull, cautious_mean, denoise, unwarped_std
+from optuna_newtonbo._core.model.gp import GaussianProcess
+from optuna_newtonbo._core.search.settings import NO_NOISE, ROUGH
+from optuna_newtonbo._study.monitoring.study_model import PRIOR, StudyModel, model_study
+from optuna_newtonbo._study.samplers import isolation
+from optuna_newtonbo._study.trials.reader import TrialReader, read_study
+
+_MIN_TRIALS = 10
+# An untried point must keep each constraint by this many standard deviations.
+_SAFETY = 2.0
+# The rough term would follow part of the noise.
+_SMOOTH, _EXACT = PRIOR.without(ROUGH), replace(PRIOR, noise=NO_NOISE)
+
+
+class NoRecommendationError(ValueError):
+    pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recommendation:
+    """What :func:`recommend` returns.
+
+    Attributes:
+        params:
+            The parameters to use. In a conditional space, only the active ones.
+        value:
+            The objective's predicted value there, without noise.
+        std:
+            The standard deviation of that prediction, in the objective's units. A single new
+            evaluation scatters more, by the noise.
+    """
+
+    params: dict[str, Any]
+    value: float
+    std: float
+
+
+def recommend(study: Study) -> Recommendation:
+    """Return the point that is best once the noise is averaged out.
+
+    With a noisy objective, ``study.best_params`` is the luckiest trial and ``study.best_value``
+    flatters it. This fits a Gaussian process to the complete trials, takes the feasible one that
+    it predicts to be best, and moves its floats towards other trials while the prediction improves.
+    If the values show no noise, it returns the best feasible trial.
+
+    Args:
+        study:
+            A study of one objective, filled by any sampler.
+
+    Returns:
+        The parameters, and the value to expect of them.
+
+    Raises:
+        TypeError: If ``study`` is no study.
+        ValueError: If the study has several objectives, fewer than 10 complete trials, or no
+            feasible one.
+    """
+    if not isinstance(study, Study):
+        raise TypeError(f"recommend needs an optuna.Study, got {type(study).__name__}.")
+    reader = read_study(study)
+    try:
+        _best_trial(reader)  # Before the fit, which takes a while.
+        return recommendation(reader, model_study(reader))
+    except NoRecommendationError as error:
+        raise ValueError(f"Cannot recommend a point: {error}.") from None
+
+
+def _best_trial(reader: TrialReader) -> FrozenTrial:
+    if len(reader.signs) > 1:
+        raise NoRecommendationError(
+            f"the study has {len(reader.signs)} objectives, so no one point is best; "
+            "study.best_trials has its Pareto front"
+        )
+    scores = {n: score for n, score in reader.replay.results.items() if score is not None}
+    if len(scores) < _MIN_TRIALS:
+        raise NoRecommendationError(
+            f"it takes {_MIN_TRIALS} complete trials with a finite value, "
+            f"and the study has {len(scores)}"
+        )
+    best = min(scores, key=scores.__getitem__)
+    if scores[best].violation:
+        raise NoRecommendationError("no complete trial keeps all the constraints")
+    return reader.trials[best]
+
+
+def recommendation(reader: TrialReader, model: StudyModel | None) -> Recommendation:
+    best = _best_trial(reader)
+    if model is None:
+        raise NoRecommendationError("the latest trials have no parameter that varies in one range")
+    history = model.history
+    # Pruned trials have only estimates, whose errors would pass for noise.
+    rows = model.outcomes.objectives[0].rows
+    rows = rows[history.exact[rows]]
+    feasible = rows[history.violations[rows] == 0]
+    if len(rows) < _MIN_TRIALS or not len(feasible):
+        raise NoRecommendationError(
+            f"it takes {_MIN_TRIALS} complete trials within the latest ranges and without a huge "
+            f"value, one of them feasible, and the study has {len(rows)}, {len(feasible)} feasible"
+        )
+    with isolation.numerics():
+        gp, warp, is_noisy, scatter = denoise(_SMOOTH, _EXACT, history.X[rows], history.Y[rows, 0])
+        if not is_noisy:
+            std = unwarped_std(warp, float(warp(history.Y[rows, 0]).min()), scatter)
+            return Recommendation(params=dict(best.params), value=best.values[0], std=std)
+        params, x = _best_point(model, gp, feasible)
+        mean, std = (float(moment[0]) for moment in gp.predict(x[None]))
+        value = reader.signs[0] * warp.invert(mean)
+        return Recommendation(params=params, value=value, std=unwarped_std(warp, mean, std))
+
+
+def _best_point(
+    model: StudyModel, gp: GaussianProcess, rows: Indices
+) -> tuple[dict[str, Any], Array]:
+    """Only floats move, and only towards trials of the same branch, so the point is a real one."""
+    X = model.history.X
+    row = rows[cautious_mean(gp, X[rows]).argmin()]
+    trial = model.trials[row]
+    peers = [r for r in rows if model.trials[r].distributions == trial.distributions]
+    if len(peers) < len(rows):
+        # Which floats open a branch may depend on the choices.
+        peers = [r for r in peers if _choices(model.trials[r]) == _choices(trial)]
+    floats = [
+        name
+        for name, d in trial.distributions.items()
+        if name in model.columns and isinstance(d, FloatDistribution) and d.step is None
+    ]
+    corners = np.tile(X[row], (len(peers), 1))
+    for name in floats:
+        corners[:, model.columns[name]] = X[peers, model.columns[name]]
+
+    def is_safe(points: Array) -> Mask:
+        safe = np.ones(len(points), bool)
+        for bound in model.outcomes.constraints:
+            mean, std = bound.gp.predict(points)
+            safe &= mean + _SAFETY * std <= bound.threshold
+        return safe
+
+    x = best_in_hull(gp, X[row], corners, is_safe)
+    decoded = model.space.params(x)
+    moved = [name for name in floats if (x != X[row])[model.columns[name]].any()]
+    return trial.params | {name: decoded[name] for name in moved}, x
+
+
+def _choices(trial: FrozenTrial) -> dict[str, float]:
+    return {
+        name: d.to_internal_repr(trial.params[name])
+        for name, d in trial.distributions.items()
+        if isinstance(d, CategoricalDistribution)
+    }

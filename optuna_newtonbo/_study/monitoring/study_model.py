@@ -1,0 +1,47 @@
+"""A fresh model of a study, whichever sampler filled it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from optuna.trial import FrozenTrial
+
+from optuna_newtonbo._core.search.outcomes import OutcomeModels, Surrogates
+from optuna_newtonbo._core.search.settings import DEFAULT
+from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._study.samplers import isolation
+from optuna_newtonbo._study.trials.arrays import TrialArrays
+from optuna_newtonbo._study.trials.encoding import Encoding
+from optuna_newtonbo._study.trials.reader import TrialReader
+
+_MIN_RESULTS = 3
+# The coarse model ties its lengthscales too tightly to tell parameters apart. One fit can afford
+# all the points that a GP may hold, and each of them averages out more noise.
+PRIOR = replace(DEFAULT.prior, coarse=None, points_per_column=DEFAULT.prior.max_points)
+
+
+@dataclass(frozen=True)
+class StudyModel:
+    space: Encoding
+    history: History
+    # The trial behind each row of the history.
+    trials: list[FrozenTrial]
+    # Each parameter's columns.
+    columns: dict[str, slice]
+    outcomes: OutcomeModels
+
+
+def model_study(reader: TrialReader) -> StudyModel | None:
+    """None while there is no parameter, or there are too few results."""
+    if not reader.space():
+        return None
+    with isolation.numerics():
+        space = Encoding(reader.space())
+        history = TrialArrays(reader, space).history([], np.empty((0, space.cube.dim)))
+        if np.count_nonzero(~history.failed) < _MIN_RESULTS:
+            return None
+        trials = [reader.trials[number] for number in history.numbers]
+        slices = [slice(j, j + 1) for j in range(space.cube.n_ordered)] + space.cube.blocks
+        columns = dict(zip(space.names, slices, strict=True))
+        return StudyModel(space, history, trials, columns, Surrogates(PRIOR).update(history))

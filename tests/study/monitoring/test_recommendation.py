@@ -1,0 +1,105 @@
+import numpy as np
+import optuna
+import pytest
+from optuna.trial import FixedTrial
+
+from optuna_newtonbo import recommend
+from tests.helpers import bowl, run
+
+
+def random_study(objective, n_trials, noise=0.0, seed=0, direction="minimize"):
+    rng = np.random.default_rng(seed)
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(seed), direction=direction)
+    study.optimize(lambda trial: objective(trial) + noise * rng.normal(), n_trials=n_trials)
+    return study
+
+
+def test_under_noise_it_beats_the_luckiest_trial_and_knows_its_error():
+    regrets, covered = np.zeros(2), 0
+    for seed in range(6):
+        study = random_study(bowl, 60, noise=0.1, seed=seed)
+        point = recommend(study)
+        true = [bowl(FixedTrial(params)) for params in (point.params, study.best_params)]
+        regrets += true
+        covered += abs(true[0] - point.value) < 2 * point.std < 0.15
+    assert regrets[0] < 0.6 * regrets[1]
+    assert covered >= 5
+
+
+def test_it_follows_the_direction_and_the_units():
+    low = recommend(random_study(bowl, 50, noise=0.1))
+    high = recommend(random_study(lambda t: 7 - 1000 * bowl(t), 50, -100, direction="maximize"))
+    assert high.params == pytest.approx(low.params, abs=1e-3)
+    assert (high.value, high.std) == pytest.approx((7 - 1000 * low.value, 1000 * low.std), rel=1e-2)
+
+
+@pytest.mark.parametrize(
+    "objective", [bowl, lambda trial: bowl(trial, 2) ** 0.5, lambda trial: 0 * bowl(trial)]
+)
+def test_without_noise_it_returns_the_best_trial(objective):
+    study = run(objective, 30, n_trust_regions=1)
+    point = recommend(study)
+    assert (point.params, point.value) == (study.best_params, study.best_value)
+    assert 0 <= point.std < 0.01
+
+
+@pytest.mark.parametrize("noise", [0, 0.05])
+def test_it_keeps_the_constraints(noise):
+    pytest.importorskip("optuna", minversion="5")
+
+    def objective(trial):
+        value = bowl(trial, 2)
+        trial.set_constraint("hole", 0.04 - value)
+        return value
+
+    point = recommend(random_study(objective, 80, noise))
+    assert 0.04 <= bowl(FixedTrial(point.params), 2) < 0.09
+
+
+def test_in_a_conditional_space_the_objective_takes_exactly_its_parameters():
+    def objective(trial):
+        value = (trial.suggest_int("depth", 1, 3) - 2) ** 2 / 4 + bowl(trial, 1)
+        if trial.suggest_categorical("kind", ["plain", "tuned"]) == "plain":
+            return value + 1 + trial.suggest_float("other", 0, 1)
+        return value + np.log10(trial.suggest_float("rate", 0.1, 10, log=True)) ** 2
+
+    study = random_study(objective, 80, noise=0.1)
+    params = recommend(study).params
+    assert params.keys() == {"depth", "x0", "kind", "rate"}
+    assert params not in [trial.params for trial in study.trials]
+    assert type(params["depth"]) is int
+    assert objective(FixedTrial(params)) < 0.05
+
+
+def test_it_keeps_away_from_failed_and_pruned_trials():
+    def objective(trial):
+        value = bowl(trial, 2)
+        if trial.params["x0"] < 0.5:
+            if trial.number % 2:
+                return np.nan
+            trial.report(-5, 0)
+            raise optuna.TrialPruned
+        return value
+
+    assert recommend(random_study(objective, 60, noise=0.05)).params["x0"] >= 0.5
+
+
+def infeasible(trial):
+    pytest.importorskip("optuna", minversion="5")
+    trial.set_constraint("never", 1)
+    return bowl(trial)
+
+
+@pytest.mark.parametrize(
+    ("make", "error", "message"),
+    [
+        (lambda: random_study(bowl, 9), ValueError, "takes 10 complete trials.* has 9"),
+        (lambda: optuna.create_study(directions=["minimize"] * 2), ValueError, "2 objectives"),
+        (lambda: random_study(infeasible, 10), ValueError, "keeps all the constraints"),
+        (lambda: random_study(lambda trial: 1, 10), ValueError, "no parameter that varies"),
+        (lambda: "my study", TypeError, "needs an optuna.Study, got str"),
+    ],
+)
+def test_it_says_why_it_cannot_recommend(make, error, message):
+    with pytest.raises(error, match=message):
+        recommend(make())

@@ -1,0 +1,56 @@
+import math
+import pickle
+
+import optuna
+import pytest
+
+from optuna_newtonbo import ConvergenceCallback
+from tests.helpers import bowl, new_study
+
+
+def stopped_after(value_at, dim=1, direction="minimize"):
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0), direction=direction)
+    callback = pickle.loads(pickle.dumps(ConvergenceCallback(min_gain=1)))
+    study.optimize(lambda t: 0 * bowl(t, dim) + value_at(t), n_trials=70, callbacks=[callback])
+    return len(study.trials)
+
+
+def test_small_gains_end_a_study_and_large_ones_do_not():
+    assert stopped_after(lambda trial: -0.01 * trial.number) == 32
+    assert stopped_after(lambda trial: -0.02 * trial.number) == 70
+    assert stopped_after(lambda trial: 0.02 * trial.number, direction="maximize") == 70
+
+
+def test_more_parameters_get_more_time():
+    assert stopped_after(lambda trial: 0, dim=11) == 42
+
+
+def test_failed_trials_do_not_count():
+    assert stopped_after(lambda trial: math.nan if 5 <= trial.number < 25 else 0) == 52
+
+
+def test_the_wait_begins_at_the_first_feasible_trial():
+    pytest.importorskip("optuna", minversion="5")
+
+    def value_at(trial):
+        trial.set_constraint("late", 35 - trial.number)
+        return 0
+
+    assert stopped_after(value_at) == 67
+
+
+def test_a_loop_of_ask_and_tell_ends_converged_and_after_its_start_design():
+    study = new_study(n_startup_trials=40, n_trust_regions=1)
+    callback = ConvergenceCallback(min_gain=0.5)
+    while not callback.should_stop(study):
+        trial = study.ask()
+        study.tell(trial, bowl(trial, 2))
+    assert len(study.trials) == 40 + 32
+    assert study.best_value < 1e-4
+
+
+def test_bad_input_is_named():
+    with pytest.raises(ValueError, match="min_gain must be a number from 0"):
+        ConvergenceCallback(min_gain=-1)
+    with pytest.raises(ValueError, match="needs one objective; the study has 2"):
+        ConvergenceCallback(min_gain=1).should_stop(new_study(directions=["minimize"] * 2))
