@@ -8,25 +8,48 @@ import warnings
 from typing import Any
 
 from optuna import Study
+from optuna.storages import InMemoryStorage, RDBStorage
 from optuna.trial import FrozenTrial
 
 from optuna_newtonbo._study.monitoring.extras import require
-from optuna_newtonbo._study.monitoring.plots import regions_figure, relevance_figure
+from optuna_newtonbo._study.monitoring.plots import MAX_POINTS, regions_figure, relevance_figure
 from optuna_newtonbo._study.samplers import arguments, isolation
 from optuna_newtonbo._study.storage import labels, old_pickles
 from optuna_newtonbo._study.trials.reader import read_study
 
 # Drawing waits at least this many times as long as it last took.
 _REST_FACTOR = 10
+# Bytes in a journal, roughly: of a trial and each parameter, and of the figures and each point
+# or parameter in them.
+_TRIAL_BYTES, _PARAMETER_BYTES = 700, 250
+_FIGURE_BYTES, _POINT_BYTES = 6000, 40
+# The figures may add this share to what the trials write.
+_JOURNAL_SHARE = 0.5
+
+
+def _overwrites(study: Study) -> bool:
+    """False for a journal, which keeps every version, and for a proxy that may stand before one."""
+    return isinstance(
+        getattr(study._storage, "_backend", study._storage), InMemoryStorage | RDBStorage
+    )
+
+
+def _journal_has_room(trial: FrozenTrial) -> bool:
+    """True for every 2nd, 4th, 8th... trial. By number, so that workers share one allowance."""
+    count, n_params = trial.number + 1, len(trial.params)
+    size = _FIGURE_BYTES + _POINT_BYTES * (min(count, MAX_POINTS) + n_params)
+    trials_to_pay = size / (_JOURNAL_SHARE * (_TRIAL_BYTES + _PARAMETER_BYTES * n_params))
+    return count % 2 ** max(math.ceil(math.log2(trials_to_pay)), 0) == 0
 
 
 class DashboardCallback:
     """Callback that shows the trust regions on the study's page in optuna-dashboard.
 
     It stores the figures of :func:`plot_trust_regions` and :func:`plot_param_relevances` in the
-    study, each overwriting its last version. With it, :class:`NewtonBOSampler` also gives each
-    trial the user attributes ``newtonbo_kind``, ``newtonbo_region`` and ``newtonbo_radius``, from
-    the second trial on: Optuna calls a callback only when a trial can no longer be changed.
+    study, each overwriting its last version. Once a study has them, :class:`NewtonBOSampler` gives
+    each new trial the user attributes ``newtonbo_kind``, ``newtonbo_region`` and
+    ``newtonbo_radius``. Call :meth:`refresh` before the first trial to label that one too, or to
+    label a study driven by ``ask`` and ``tell``.
 
     Example:
 
@@ -39,7 +62,8 @@ class DashboardCallback:
     Args:
         min_interval:
             The fewest seconds between two updates. The pause grows if drawing would take more
-            than a tenth of the time.
+            than a tenth of the time. A journal keeps every version, so there updates also wait
+            until the trials have written more than the figures will.
 
     Raises:
         ImportError: If Plotly or optuna-dashboard is not installed.
@@ -63,7 +87,9 @@ class DashboardCallback:
         vars(self).update(state)
 
     def __call__(self, study: Study, trial: FrozenTrial) -> None:
-        labels.wanted.add(study.study_name)
+        labels.switch_on(study)
+        if not (_overwrites(study) or _journal_has_room(trial)):
+            return
         with isolation.exclusive():
             if time.time() < self._due.get(study.study_name, 0):
                 return
@@ -80,13 +106,14 @@ class DashboardCallback:
             self._due[study.study_name] = time.time() + max(self._min_interval, rest)
 
     def refresh(self, study: Study) -> None:
-        """Update the figures now. Call it after ``optimize`` to include the last trials.
+        """Update the figures now. It also turns the labels on for this study's next trials.
 
         Args:
             study:
                 The study whose figures are stored.
         """
         save = require("optuna_dashboard", "optuna-dashboard").save_plotly_graph_object
-        reader = read_study(study)
-        save(study, regions_figure(reader, study.metric_names), graph_object_id="newtonbo-regions")
-        save(study, relevance_figure(reader), graph_object_id="newtonbo-relevances")
+        labels.switch_on(study)
+        reader, names = read_study(study), study.metric_names
+        save(study, regions_figure(reader, names), graph_object_id=labels.REGIONS_FIGURE)
+        save(study, relevance_figure(reader, names), graph_object_id="newtonbo-relevances")

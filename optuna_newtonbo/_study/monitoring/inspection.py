@@ -1,19 +1,15 @@
 """What the sampler is doing, read from a study alone."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from optuna import Study
 
-from optuna_newtonbo._core.search.outcomes import Surrogates
-from optuna_newtonbo._core.search.settings import DEFAULT
+from optuna_newtonbo._core.model.sensitivity import swings
+from optuna_newtonbo._study.monitoring.study_model import StudyModel
 from optuna_newtonbo._study.samplers import isolation
-from optuna_newtonbo._study.trials.arrays import TrialArrays
-from optuna_newtonbo._study.trials.encoding import Encoding
-from optuna_newtonbo._study.trials.reader import TrialReader, read_study
-
-_MIN_RESULTS = 3
+from optuna_newtonbo._study.trials.reader import read_study
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,26 +76,12 @@ def trust_regions(study: Study) -> list[TrustRegion]:
     return found
 
 
-def relevances(reader: TrialReader) -> dict[str, float]:
-    """Each parameter's share of the inverse squared lengthscales, largest first.
-
-    Several objectives count equally. Empty while there are too few results.
-    """
-    if not reader.space():
+def relevances(model: StudyModel | None, objective: int) -> dict[str, float]:
+    """How far each parameter moves that objective, in its units, largest first."""
+    if model is None:
         return {}
+    gp, warp, rows = model.outcomes.objectives[objective]
+    active = np.array([[name in model.trials[r].params for name in model.columns] for r in rows])
     with isolation.numerics():
-        space = Encoding(reader.space())
-        arrays = TrialArrays(reader, space)
-        history = arrays.history([], np.empty((0, space.cube.dim)))
-        if np.count_nonzero(~history.failed) < _MIN_RESULTS:
-            return {}
-        shares = np.zeros(len(space.names))
-        # The coarse model ties its lengthscales too tightly to rank them.
-        surrogates = Surrogates(replace(DEFAULT.prior, coarse=None))
-        for model in surrogates.update(history).objectives:
-            squares = space.cube.per_parameter(model.gp.kernel.lengthscales**-2)
-            shares += squares / squares.sum()
-    ranked = sorted(
-        zip(space.names, (shares / shares.sum()).tolist(), strict=True), key=lambda p: -p[1]
-    )
-    return dict(ranked)
+        found = swings(gp, warp, model.history.X[rows], list(model.columns.values()), active)
+    return dict(sorted(zip(model.columns, found.tolist(), strict=True), key=lambda p: -p[1]))

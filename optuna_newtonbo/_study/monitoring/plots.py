@@ -12,6 +12,8 @@ from optuna.trial import FrozenTrial
 
 from optuna_newtonbo._study.monitoring.extras import require
 from optuna_newtonbo._study.monitoring.inspection import relevances
+from optuna_newtonbo._study.monitoring.recommendation import NoRecommendationError, recommendation
+from optuna_newtonbo._study.monitoring.study_model import StudyModel, model_study
 from optuna_newtonbo._study.trials.reader import TrialReader, read_study
 
 if TYPE_CHECKING:
@@ -20,10 +22,17 @@ if TYPE_CHECKING:
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
 _GREY = "#999999"
 _NAMED_PARAMETERS = 20
+# With fewer, the model has seen little of the ranges' far ends.
+_TRIALS_A_PARAMETER = 4
 # Keeps the figure that the dashboard stores at a bounded size.
-_MAX_POINTS = 2000
+MAX_POINTS = 2000
 # Positive values that span more than this factor get a logarithmic axis.
 _LOG_SPAN = 100
+# In decades. Each side of a single value then reaches one of the ticks at 1, 2 and 5.
+_AXIS_MARGIN, _MAX_TICKS = 0.41, 4
+# Plotly's own templates would add 7 kB to every stored figure.
+_AXIS = {"gridcolor": "#ebf0f8", "zerolinecolor": "#ebf0f8", "automargin": True}
+_TEMPLATE = {"layout": {"xaxis": _AXIS, "yaxis": _AXIS, "title": {"x": 0.05}}}
 
 
 def plot_trust_regions(study: Study) -> Figure:
@@ -46,10 +55,11 @@ def plot_trust_regions(study: Study) -> Figure:
 
 
 def plot_param_relevances(study: Study) -> Figure:
-    """Plot which parameters the model finds relevant.
+    """Plot how much each parameter moves the objective, in the objective's units.
 
-    Relevance is a parameter's share of the inverse squared lengthscales of a Gaussian process
-    fitted to the trials. The 20 most relevant are named; with more, a curve shows all by rank.
+    A bar is the highest less the lowest value that a Gaussian process predicts as the parameter
+    crosses its tried range, with the others held at good trials. The 20 largest are named; with
+    more, a curve shows all by rank. The title gives the value of :func:`recommend`.
 
     Args:
         study:
@@ -61,18 +71,21 @@ def plot_param_relevances(study: Study) -> Figure:
     Raises:
         ImportError: If Plotly is not installed.
     """
-    return relevance_figure(read_study(study))
+    return relevance_figure(read_study(study), study.metric_names)
 
 
 def _subplots(**layout: Any) -> Figure:
-    return require("plotly.subplots", "plotly").make_subplots(**layout)
+    figure = require("plotly.subplots", "plotly").make_subplots(**layout)
+    # Assigned, because an update would be merged into the default.
+    figure.layout.template = _TEMPLATE
+    return figure
 
 
 def _trials_by_region(reader: TrialReader) -> dict[int, list[FrozenTrial]]:
     """-1 holds the trials of no region."""
     scores = {n: score for n, score in reader.replay.results.items() if score is not None}
     best = min(scores, key=scores.__getitem__, default=None)
-    stride = math.ceil(len(reader.trials) / _MAX_POINTS)
+    stride = math.ceil(len(reader.trials) / MAX_POINTS)
     groups, counts = defaultdict(list), defaultdict[tuple[int, bool], int](int)
     for trial in reader.trials:
         placement = reader.replay.placements.get(trial.number)
@@ -84,10 +97,13 @@ def _trials_by_region(reader: TrialReader) -> dict[int, list[FrozenTrial]]:
     return dict(sorted(groups.items()))
 
 
+def _objective_titles(reader: TrialReader, metric_names: list[str] | None) -> list[str]:
+    numbered = [f"Objective {i}" for i in range(len(reader.signs))]
+    return metric_names or (numbered if len(numbered) > 1 else ["Objective Value"])
+
+
 def regions_figure(reader: TrialReader, metric_names: list[str] | None) -> Figure:
-    n_objectives = len(reader.signs)
-    numbered = [f"Objective {i}" for i in range(n_objectives)]
-    titles = metric_names or (numbered if n_objectives > 1 else ["Objective Value"])
+    n_objectives, titles = len(reader.signs), _objective_titles(reader, metric_names)
     figure = _subplots(
         rows=n_objectives + 1,
         shared_xaxes=True,
@@ -133,40 +149,74 @@ def regions_figure(reader: TrialReader, metric_names: list[str] | None) -> Figur
         values = [reader.signs[row] * score.values[row] for score in results.values() if score]
         wide = bool(values) and 0 < _LOG_SPAN * min(values) < max(values)
         figure.update_yaxes(title=title, type="log" if wide else "linear", row=row + 1)
-    figure.update_yaxes(title="Radius", type="log", dtick=1, row=n_objectives + 1)
+    ticks = _ticks([placement.radius for placement in placements.values()])
+    figure.update_yaxes(title="Radius", row=n_objectives + 1, **ticks)
     figure.update_xaxes(title="Trial", row=n_objectives + 1)
     legend = {"orientation": "h", "y": 1.0, "yanchor": "bottom"}
-    return figure.update_layout(title="Trust Regions", template="plotly_white", legend=legend)
+    return figure.update_layout(title="Trust Regions", legend=legend)
 
 
-def relevance_figure(reader: TrialReader) -> Figure:
+def _ticks(values: list[float]) -> dict[str, Any]:
+    """A logarithmic axis with at least two numbers, however narrow or wide the values are."""
+    positive = [value for value in values if 0 < value < math.inf] or [1.0]
+    low, high = math.log10(min(positive)) - _AXIS_MARGIN, math.log10(max(positive)) + _AXIS_MARGIN
+    powers = range(math.floor(low), math.ceil(high), math.ceil((high - low) / _MAX_TICKS))
+    digits = (1, 2, 5) if high - low < 2 else (1,)
+    ticks = [float(f"{digit}e{power}") for power in powers for digit in digits]
+    labels = [f"{tick:g}" for tick in ticks]
+    return {"type": "log", "range": [low, high], "tickvals": ticks, "ticktext": labels}
+
+
+def _shown(value: Any) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else html.escape(str(value)[:30], quote=False)
+
+
+def _advice(reader: TrialReader, model: StudyModel | None) -> tuple[str, dict[str, Any]]:
+    """A line about the recommended point, and its parameters."""
+    try:
+        point = recommendation(reader, model)
+    except NoRecommendationError:
+        return "No recommended point" + (" yet" if len(reader.signs) == 1 else ""), {}
+    line = f"Recommended point: predicted value {point.value:.5g}, std {point.std:.2g}"
+    return line, point.params
+
+
+def relevance_figure(reader: TrialReader, metric_names: list[str] | None) -> Figure:
     require("plotly", "plotly")
-    shares = relevances(reader)
-    names, values = [html.escape(name) for name in shares], list(shares.values())
-    many = len(names) > _NAMED_PARAMETERS
-    figure = _subplots(cols=1 + many, horizontal_spacing=0.12)
-    figure.add_bar(
-        x=values[:_NAMED_PARAMETERS],
-        y=names[:_NAMED_PARAMETERS],
-        orientation="h",
-        marker_color=_COLOURS[0],
-        name="Relevance",
-    )
-    figure.update_yaxes(type="category", autorange="reversed", dtick=1, col=1)
-    figure.update_xaxes(title="Share of 1 / lengthscale²", tickformat=".1%", col=1)
-    if many:
-        figure.add_scatter(
-            x=list(range(1, len(names) + 1)),
-            y=[float(f"{value:.3g}") for value in values],
-            text=names,
-            mode="markers",
-            marker={"color": _COLOURS[0], "size": 4},
-            name="Relevance",
-            row=1,
-            col=2,
+    model = model_study(reader)
+    advice, params = _advice(reader, model)
+    many = model is not None and len(model.columns) > _NAMED_PARAMETERS
+    figure = _subplots(rows=len(reader.signs), cols=1 + many, horizontal_spacing=0.16)
+    for row, title in enumerate(_objective_titles(reader, metric_names), 1):
+        found = relevances(model, row - 1)
+        names = [html.escape(name, quote=False) for name in found]
+        values = [float(f"{value:.3g}") for value in found.values()]
+        notes = [f"recommended: {_shown(params[n])}" if n in params else "" for n in found]
+        figure.add_bar(
+            x=values[:_NAMED_PARAMETERS],
+            y=names[:_NAMED_PARAMETERS],
+            hovertext=notes[:_NAMED_PARAMETERS],
+            orientation="h",
+            marker_color=_COLOURS[0],
+            name="",
+            row=row,
+            col=1,
         )
-        figure.update_xaxes(title=f"All {len(names)} parameters, by rank", col=2)
-        figure.update_yaxes(type="log", exponentformat="power", dtick=1, col=2)
+        figure.update_yaxes(type="category", autorange="reversed", dtick=1, row=row, col=1)
+        figure.update_xaxes(title=f"Change in {title}", rangemode="tozero", row=row, col=1)
+        if many:
+            marker = {"color": _COLOURS[0], "size": 4}
+            figure.add_scatter(
+                x0=1, y=values, text=names, mode="markers", marker=marker, name="", row=row, col=2
+            )
+            figure.update_xaxes(title=f"All {len(names)} parameters, by rank", row=row, col=2)
+            figure.update_yaxes(title=f"Change in {title}", rangemode="tozero", row=row, col=2)
+    note = "Predicted across its range, with the others held."
+    if model is not None and len(model.trials) < _TRIALS_A_PARAMETER * len(model.columns):
+        note += f" Rough: only {len(model.trials)} trials."
+    title = (
+        f"How much each parameter moves the objective<br><sub>{note}</sub><br><sub>{advice}</sub>"
+    )
     return figure.update_layout(
-        title="Parameter Relevances", template="plotly_white", showlegend=False
+        title={"text": title, "y": 0.95, "yanchor": "top"}, showlegend=False
     )

@@ -8,13 +8,27 @@ from optuna.trial import FrozenTrial
 from optuna_newtonbo._study.storage import optuna_private
 from optuna_newtonbo._study.storage.record import Record
 
-# Names of the studies that a DashboardCallback serves in this process. The callback cannot write
-# to a finished trial, nor find the sampler inside a wrapper, so it asks here.
-wanted: set[str] = set()
+REGIONS_FIGURE = "newtonbo-regions"
+
+# By the study's name. A DashboardCallback cannot write to a finished trial, nor find the sampler
+# inside a wrapper, so it asks here.
+_wanted: dict[str, bool] = {}
+
+
+def switch_on(study: Study) -> None:
+    _wanted[study.study_name] = True
+
+
+def _has_figures(study: Study) -> bool:
+    keys = study._storage.get_study_system_attrs(study._study_id)
+    return any(REGIONS_FIGURE in key for key in keys)
 
 
 def write(study: Study, trial: FrozenTrial, record: Record) -> None:
-    if study.study_name not in wanted:
+    if study.study_name not in _wanted:
+        # The process that asks need not be the one that draws. It looks once, to spare a query.
+        _wanted.setdefault(study.study_name, _has_figures(study))
+    if not _wanted[study.study_name]:
         return
     optuna_private.set_user_attr(study, trial, "newtonbo_kind", record.kind)
     if record.placement is not None:

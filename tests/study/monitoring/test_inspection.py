@@ -10,13 +10,16 @@ from pathlib import Path
 
 import optuna
 import pytest
+from optuna.storages.journal import JournalFileBackend
 
 from optuna_newtonbo import (
     DashboardCallback,
     plot_param_relevances,
     plot_trust_regions,
+    recommend,
     trust_regions,
 )
+from optuna_newtonbo._study.storage import labels
 from tests.helpers import bowl, kinds, new_study, records, run
 
 
@@ -62,7 +65,7 @@ def test_the_figure_shows_every_value_radius_and_restart():
 def test_each_objective_gets_a_panel():
     study = run(lambda t: (bowl(t), bowl(t, bottom=0.7)), 12, directions=["minimize"] * 2)
     assert {trace.yaxis for trace in plot_trust_regions(study).data} == {"y", "y2", "y3"}
-    assert len(plot_param_relevances(study).data[0].y) == 4
+    assert [len(bars.y) for bars in plot_param_relevances(study).data] == [4, 4]
 
 
 def test_the_relevant_parameters_are_named_first_among_three_hundred():
@@ -71,6 +74,45 @@ def test_the_relevant_parameters_are_named_first_among_three_hundred():
     bars, curve = plot_param_relevances(study).data
     assert set(bars.y[:2]) == {"x7", "x21"}
     assert (len(bars.y), len(curve.y)) == (20, 300)
+
+
+def test_relevances_are_in_the_objectives_units_beside_the_recommended_value():
+    def objective(trial):
+        value = 10 * trial.suggest_float("steep", 0, 1) + trial.suggest_float("flat", 0, 1)
+        return value + {"a": 0, "b": 4, "c": 1}[trial.suggest_categorical("choice", list("abc"))]
+
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0), direction="maximize")
+    study.optimize(objective, n_trials=50)
+    figure = plot_param_relevances(study)
+    assert figure.data[0].y == ("steep", "choice", "flat")
+    assert figure.data[0].x == pytest.approx((10, 4, 1), rel=0.2)
+    assert f"predicted value {recommend(study).value:.5g}" in figure.layout.title.text
+
+
+def test_a_radius_that_never_changed_still_has_numbers_on_its_axis():
+    axis = plot_trust_regions(run(bowl, 6)).layout.yaxis2
+    assert sum(axis.range[0] <= math.log10(tick) <= axis.range[1] for tick in axis.tickvals) >= 2
+
+
+def test_the_callback_less_than_doubles_a_journal(tmp_path):
+    sizes = []
+    for name, callbacks in (("plain", []), ("drawn", [DashboardCallback(min_interval=0)])):
+        storage = optuna.storages.JournalStorage(JournalFileBackend(str(tmp_path / name)))
+        study = new_study(storage=storage, n_trust_regions=1)
+        study.optimize(bowl, n_trials=32, callbacks=callbacks)
+        sizes.append((tmp_path / name).stat().st_size)
+    assert stored_size(study) > 1000
+    assert sizes[1] < 2 * sizes[0]
+
+
+def test_one_refresh_labels_every_asked_trial_also_in_a_new_process(monkeypatch):
+    study = new_study()
+    DashboardCallback().refresh(study)
+    for _ in range(2):
+        trial = study.ask()
+        study.tell(trial, bowl(trial))
+        monkeypatch.setattr(labels, "_wanted", {})
+    assert [trial.user_attrs for trial in study.trials] == [{"newtonbo_kind": "start"}] * 2
 
 
 def stored_size(study):
@@ -156,12 +198,14 @@ def test_the_real_dashboard_draws_our_figures(page, tmp_path):
             wait_for_port(port)
             page.goto(f"http://127.0.0.1:{port}/dashboard/studies/1")
             regions = page.locator(".js-plotly-plot", has_text="Trust Regions")
-            relevances = page.locator(".js-plotly-plot", has_text="Parameter Relevances")
+            relevances = page.locator(".js-plotly-plot", has_text="How much each parameter")
             relevances.locator(".barlayer .point").first.wait_for(state="attached")
             regions.locator(".scatterlayer .point").first.wait_for(state="attached")
             n_restarts = kinds(study).count("restart")
             assert regions.locator(".scatterlayer .point").count() == 130 + n_restarts
             assert relevances.locator(".barlayer .point").count() == 20
+            assert regions.locator(".y2tick").count() >= 2
+            assert relevances.locator(".y2tick").count() >= 2
             page.screenshot(path=os.environ.get("NEWTONBO_SCREENSHOT", tmp_path / "page.png"))
             page.goto(f"http://127.0.0.1:{port}/dashboard/studies/1/trials?numbers=79")
             page.get_by_text("newtonbo_radius").first.wait_for()
