@@ -1,4 +1,4 @@
-"""Tune one Lasso penalty per feature, and compare with LassoCV and with TPE."""
+"""Tune Lasso penalties, one per feature and then adaptively, beside LassoCV and TPE."""
 
 import argparse
 import bz2
@@ -9,30 +9,33 @@ import shlex
 import sys
 import warnings
 import zlib
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import optuna
 from matplotlib.figure import Figure
-from sklearn.datasets import load_diabetes, load_svmlight_file
+from optuna.samplers import TPESampler
+from optuna.trial import BaseTrial
+from sklearn.datasets import load_svmlight_file
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Lasso, LassoCV
 from sklearn.model_selection import KFold, train_test_split
-from sklearn.preprocessing import PolynomialFeatures, StandardScaler, scale
+from sklearn.preprocessing import StandardScaler
 
 from optuna_newtonbo import DashboardCallback, NewtonBOSampler
 
 UNPACKERS = {b"\x1f\x8b": gzip.decompress, b"BZh": bz2.decompress, b"\xfd7zXZ": lzma.decompress}
-MIN_ROWS, MAX_FEATURES = 20, 2000
+MIN_ROWS, MAX_FEATURES, SYNTHETIC_ROWS = 20, 2000, 150
 # Each penalty ranges over this factor, up to the one that would zero every coefficient.
 PENALTY_RANGE = 1000
 
 
-def diabetes() -> tuple[np.ndarray, np.ndarray]:
-    X, y = load_diabetes(return_X_y=True)
-    expansion = PolynomialFeatures(2, include_bias=False).fit(X)
-    # Feature 1 has two values, so its square adds nothing.
-    return expansion.transform(scale(X))[:, expansion.powers_[:, 1] < 2], y
+def synthetic(seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Six of 60 features matter. Rows are free, so the held-out error can be nearly exact."""
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(SYNTHETIC_ROWS + 5000, 60))
+    return X, X[:, :6] @ np.linspace(2, 1, 6) + 1.5 * rng.normal(size=len(X))
 
 
 def read_libsvm(path: Path) -> tuple[np.ndarray, np.ndarray]:
@@ -65,7 +68,7 @@ def error(
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="a LIBSVM file, plain, .gz, .bz2 or .xz")
-    parser.add_argument("--trials", type=int, default=200, help="for each sampler (default 200)")
+    parser.add_argument("--trials", type=int, default=200, help="default 200; adaptive: at most 40")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--storage", help="a database URL such as sqlite:///lasso.db; resumes")
     parser.add_argument("--plot", type=Path, default=Path("weighted_lasso.png"))
@@ -82,7 +85,7 @@ def main() -> None:
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     warnings.simplefilter("ignore", ConvergenceWarning)
     try:
-        X, y = read_libsvm(args.data) if args.data else diabetes()
+        X, y = read_libsvm(args.data) if args.data else synthetic(args.seed)
     except (OSError, ValueError, EOFError, OverflowError, zlib.error, lzma.LZMAError) as cause:
         sys.exit(f"Cannot read {args.data} as LIBSVM data (label index:value ...): {cause}")
     try:
@@ -90,62 +93,77 @@ def main() -> None:
     except Exception as cause:
         sys.exit(f"Cannot open the storage {args.storage}: {str(cause).splitlines()[0]}")
 
-    train, test = train_test_split(np.arange(len(y)), test_size=0.25, random_state=args.seed)
+    size = None if args.data else SYNTHETIC_ROWS  # None holds out a quarter.
+    train, test = train_test_split(np.arange(len(y)), train_size=size, random_state=args.seed)
     X = StandardScaler().fit(X[train]).transform(X)
     splitter = KFold(5, shuffle=True, random_state=args.seed)
-    folds = [(train[fit], train[held]) for fit, held in splitter.split(train)]
+    splits = [(train[fit], train[held]) for fit, held in splitter.split(train)] + [(train, test)]
     largest = float(np.abs(X[train].T @ y[train]).max() / len(train)) or 1.0
     names = [f"penalty_{j}" for j in range(X.shape[1])]
+    alpha = LassoCV(cv=splitter).fit(X[train], y[train]).alpha_
+    # Each split has its own first fit, which must not see the rows that will judge it.
+    pilots = [np.abs(Lasso(alpha).fit(X[fit], y[fit]).coef_) / largest for fit, _ in splits]
 
-    def cross_validate(penalties: np.ndarray) -> float:
-        return float(np.mean([error(penalties, X, y, fit, held) for fit, held in folds]))
-
-    def objective(trial: optuna.Trial) -> float:
+    def per_feature(trial: BaseTrial) -> list[np.ndarray]:
         shares = [trial.suggest_float(name, 1 / PENALTY_RANGE, 1, log=True) for name in names]
-        return cross_validate(largest * np.array(shares))
+        return [largest * np.array(shares)] * len(splits)
+
+    def adaptive(trial: BaseTrial) -> list[np.ndarray]:
+        """The larger a feature's first coefficient, the smaller its penalty."""
+        scale = trial.suggest_float("scale", 1 / PENALTY_RANGE, 1, log=True)
+        floor = trial.suggest_float("floor", 1e-3, 1, log=True)
+        power = trial.suggest_float("power", 0, 2)
+        return [largest * scale * (pilot + floor) ** -power for pilot in pilots]
+
+    def cross_validate(penalties: list[np.ndarray]) -> float:
+        return float(np.mean([error(penalties[i], X, y, *splits[i]) for i in range(5)]))
 
     print(f"{len(names)} penalties, {len(train)} training rows, {len(test)} held out")
-    found = {"LassoCV": np.full(len(names), LassoCV(cv=splitter).fit(X[train], y[train]).alpha_)}
+    found = {("one for all", "LassoCV"): [np.full(len(names), alpha)] * len(splits)}
     axes = Figure(figsize=(7, 4), layout="constrained").subplots()
-    axes.axhline(cross_validate(found["LassoCV"]), color="grey", linestyle="--", label="LassoCV")
+    axes.axhline(cross_validate(*found.values()), color="grey", linestyle="--", label="LassoCV")
     # The checksum keeps studies of different data apart in one storage.
     data_name = f"{zlib.crc32(np.c_[X, y].round(6).tobytes()):08x}"
-    dashboard = DashboardCallback() if args.storage else None
-    if dashboard:
+    if args.storage:
         print(f"To watch: optuna-dashboard {shlex.quote(args.storage)}")
 
-    for label, sampler, callback in [
-        ("NewtonBOSampler", NewtonBOSampler(seed=args.seed), dashboard),
-        ("TPESampler", optuna.samplers.TPESampler(seed=args.seed), None),
-    ]:
-        name = f"lasso-{data_name}-{label}-{args.seed}"
+    forms = [
+        ("per feature", per_feature, args.trials),
+        ("adaptive", adaptive, min(args.trials, 40)),
+    ]
+    for (form, suggest, n_trials), sampler in product(forms, [NewtonBOSampler, TPESampler]):
+        label = sampler.__name__
+        name = f"lasso-{data_name}-{label}-{args.seed}" + "-adaptive" * (suggest is adaptive)
         study = optuna.create_study(
-            sampler=sampler, storage=storage, study_name=name, load_if_exists=True
+            sampler=sampler(seed=args.seed), storage=storage, study_name=name, load_if_exists=True
         )
-        if not study.trials and label == "TPESampler":
+        if not study.trials and sampler is TPESampler and suggest is per_feature:
             # Ours begins at the midpoint, so TPE gets that head start too.
             study.enqueue_trial(dict.fromkeys(names, PENALTY_RANGE**-0.5))
+        callbacks = [DashboardCallback()] if args.storage and sampler is NewtonBOSampler else []
         complete = (optuna.trial.TrialState.COMPLETE,)
-        print(label, flush=True)
+        print(f"{form}, {label}", flush=True)
         study.optimize(
-            objective,
-            n_trials=max(args.trials - len(study.get_trials(False, complete)), 0),
-            callbacks=[callback] if callback else [],
+            lambda trial, suggest=suggest: cross_validate(suggest(trial)),
+            n_trials=max(n_trials - len(study.get_trials(False, complete)), 0),
+            callbacks=callbacks,
             show_progress_bar=True,
         )
-        if callback:
+        for callback in callbacks:
             callback.refresh(study)
-        best = study.best_params
-        found[label] = largest * np.array([best[name] for name in names])
-        values = [trial.value for trial in study.get_trials(False, complete)]
-        axes.plot(np.arange(len(values)) + 1, np.minimum.accumulate(values), label=label)
+        found[form, label] = suggest(study.best_trial)
+        best = np.minimum.accumulate([trial.value for trial in study.get_trials(False, complete)])
+        axes.plot(np.arange(len(best)) + 1, best, label=f"{form}, {label}")
 
-    print(f"\n{'mean squared error':<20}{'cross-validated':>16}{'held out':>12}")
-    for label, penalties in found.items():
-        held_out = error(penalties, X, y, train, test)
-        print(f"{label:<20}{cross_validate(penalties):>16.5g}{held_out:>12.5g}")
-    print("The samplers minimise the first column. With few rows, the second need not follow.")
+    print(f"\nMean squared error\n{'penalties':<13}{'tuned by':<17}cross-validated    held out")
+    for (form, label), penalties in found.items():
+        held_out = error(penalties[-1], X, y, train, test)
+        print(f"{form:<13}{label:<17}{cross_validate(penalties):>15.4g}{held_out:>12.4g}")
+    print("\nJudge a sampler by the cross-validated error, which is all that it sees.")
+    print("Judge a model by the held-out error. Many free penalties can overfit the folds, and")
+    print("a better search then overfits more. The adaptive form tunes only three numbers.")
     axes.set(xlabel="Trial", ylabel="Best cross-validated error")
+    axes.set_ylim(top=min(axes.get_ylim()[1], 1.5 * axes.lines[0].get_ydata()[0]))
     axes.legend()
     axes.figure.savefig(args.plot, dpi=120)
     print(f"Saved {args.plot}")

@@ -25,12 +25,14 @@ def lasso(monkeypatch, tmp_path, capsys):
     return run
 
 
-def test_the_lasso_example_compares_three_methods_and_plots(lasso, tmp_path):
-    output = lasso("--trials", 25)
-    errors = dict(re.findall(r"^(\w+) +([\d.]+) +[\d.]+$", output, re.MULTILINE))
-    assert output.startswith("64 penalties")
-    assert list(errors) == ["LassoCV", "NewtonBOSampler", "TPESampler"]
-    assert all(2000 < float(error) < 4000 for error in errors.values())
+def test_the_lasso_example_compares_both_forms_and_plots(lasso, tmp_path):
+    output = lasso("--trials", 20)
+    rows = re.findall(r"^(\w[\w ]*?)  +(\w+) +[\d.]+ +([\d.]+)$", output, re.MULTILINE)
+    held_out = {(form, tuner): float(error) for form, tuner, error in rows}
+    assert output.startswith("60 penalties")
+    assert len(held_out) == 5
+    # The noise alone has a variance of 2.25.
+    assert 2.1 < held_out["adaptive", "NewtonBOSampler"] < held_out["one for all", "LassoCV"]
     assert (tmp_path / "weighted_lasso.png").stat().st_size > 5000
 
 
@@ -40,7 +42,7 @@ def test_the_lasso_example_resumes_from_its_storage(lasso, tmp_path):
     for n_trials in (4, 6):
         output = lasso("--data", "rows", "--trials", n_trials, "--storage", url)
     assert f"optuna-dashboard {url}" in output
-    assert [summary.n_trials for summary in optuna.get_all_study_summaries(url)] == [6, 6]
+    assert [summary.n_trials for summary in optuna.get_all_study_summaries(url)] == [6] * 4
 
 
 @pytest.mark.parametrize(
