@@ -13,9 +13,11 @@ SAMPLER_ARGUMENTS = (
     "*, seed=None, n_startup_trials=None, n_trust_regions=None, initial_radius=None, "
     "min_radius=None, max_radius=None, radius_rule='streak', restart_sampler=None, "
     "independent_sampler=None, warn_independent_sampling=True, constant_liar=True, "
-    "deterministic_objective=False"
+    "deterministic_objective=False, constraints_func=None, is_valid=None"
 )
 SIGNATURES = {
+    "ConvergenceCallback": "*, min_gain",
+    "ConvergenceCallback.should_stop": "self, study",
     "DashboardCallback": "*, min_interval=5.0",
     "DashboardCallback.refresh": "self, study",
     "NewtonBOSampler": SAMPLER_ARGUMENTS,
@@ -24,11 +26,13 @@ SIGNATURES = {
         "*, seed=None, n_startup_trials=10, independent_sampler=None, "
         "warn_independent_sampling=True"
     ),
+    "Recommendation": "*, params, value, std",
     "TrustRegion": (
         "*, index, center, center_trial_number, best_value, center_values, radius, n_restarts"
     ),
     "plot_param_relevances": "study",
     "plot_trust_regions": "study",
+    "recommend": "study",
     "trust_regions": "study",
 }
 
@@ -70,6 +74,8 @@ def test_each_signature_is_pinned_and_documented(name):
         ({"independent_sampler": "tpe"}, TypeError, "independent_sampler"),
         ({"constant_liar": "no"}, TypeError, "constant_liar must be True or False"),
         ({"deterministic_objective": None}, TypeError, "deterministic_objective"),
+        ({"constraints_func": [0]}, TypeError, "constraints_func must be a function"),
+        ({"is_valid": True}, TypeError, "is_valid must be a function"),
         ({"warn_independent_sampling": 1}, TypeError, "warn_independent_sampling"),
     ],
 )

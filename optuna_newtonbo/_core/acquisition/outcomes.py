@@ -71,7 +71,7 @@ class Surrogates:
         return self._surrogates[name]
 
     def near_the_best(self, history: History, numbers: Sequence[int | None]) -> OutcomeModels:
-        """With the local model of the objective, unless noise or ruggedness calls for all points."""
+        """With the objective's local model, unless noise or ruggedness calls for more points."""
         if self.local is None or history.Y.shape[1] > 1:
             return self.update(history, numbers)
         centres, failed = _centres(history, numbers), self._failed(history)
@@ -81,7 +81,7 @@ class Surrogates:
         return self._with_bounds([model], history, centres, failed)
 
     def update(self, history: History, numbers: Sequence[int | None] = ()) -> OutcomeModels:
-        """A bounded model keeps the points near the best one and near the trials with these numbers."""
+        """A bounded model keeps the points near the best one and near the trials so numbered."""
         centres, failed = _centres(history, numbers), self._failed(history)
         surrogates = [
             self._follow(("objective", i), self._prior) for i in range(history.Y.shape[1])

@@ -103,7 +103,8 @@ def best_valid(
     if not len(floats) or not (valid := allowed.is_valid(anchors)).any():
         return best
     anchor, target = anchors[valid.argmax()], np.where(is_float, full, best)
-    found, planes = [best], []
+    found = [best]
+    planes: list[tuple[Array, Array]] = []
     while not allowed.is_valid(target[None])[0]:
         found.append(on_border := _last_valid(allowed, anchor, target))
         inward, depth = anchor - on_border, max(_DEPTH * reach, _MIN_DEPTH)

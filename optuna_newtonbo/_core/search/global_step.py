@@ -26,7 +26,7 @@ def on_a_plateau(history: History) -> bool:
     """Whether most results equal the best, so that no model can tell where to go."""
     values = history.Y[~history.failed & (history.violations == 0)]
     n_best = np.count_nonzero((values == values.min(0, initial=np.inf)).all(1))
-    return n_best > max(1, np.count_nonzero(~history.failed) / 2)
+    return int(n_best) > max(1, int(np.count_nonzero(~history.failed)) / 2)
 
 
 def fill_a_gap(history: History, allowed: AllowedPoints, rng: np.random.Generator) -> Array:
@@ -52,7 +52,7 @@ def share(
     It fades with the dimension, and with each such trial since one of them found a new best.
     While the leader gains, it must also be earned, by such trials that beat the median.
     """
-    dim = np.count_nonzero(allowed.movable(history.X[incumbent])[allowed.cube.first_columns])
+    dim = int(allowed.movable(history.X[incumbent])[allowed.cube.first_columns].sum())
     y, rows = history.costs, np.flatnonzero(np.isin(history.numbers, earlier))
     fruitful = np.flatnonzero(y[rows] < np.minimum.accumulate(y)[rows - 1])
     fruitless = len(rows) - 1 - fruitful.max(initial=-1)
@@ -72,7 +72,7 @@ def _climb_and_round(
     rng: np.random.Generator,
 ) -> Array:
     cube, x = allowed.cube, start
-    box = TrustBox.upright(x, 1.0 * (allowed.movable(x) & cube.ordered))
+    box = TrustBox.upright(x, (allowed.movable(x) & cube.ordered).astype(float))
     x = box.points(climb(acquisition, box))
     x = x if cube.continuous.all() else move_locally(acquisition, allowed, x, rng)
     return best_valid(acquisition, allowed, start, x, known, rng)

@@ -88,7 +88,7 @@ class AllowedPoints:
     def neighbours(self, x: Array, rng: np.random.Generator) -> Array:
         """Points that differ from x, a snapped one, by one grid step or by one choice."""
         cube, unused = self.cube, self.unused(x[None])[0]
-        steps = cube.grid_moves(x[None], _EACH_WAY).ravel() if len(cube.grid) else []
+        steps = cube.grid_moves(x[None], _EACH_WAY).ravel() if len(cube.grid) else np.empty(0)
         columns = np.concatenate([cube.grid, cube.grid, np.arange(cube.n_ordered, cube.dim)])
         values = np.concatenate([steps, np.full(cube.dim - cube.n_ordered, CHOSEN)])
         moves = np.flatnonzero((self.free & ~unused)[columns] & (values != x[columns]))
@@ -120,7 +120,10 @@ class AllowedPoints:
         # The valid part is small. Find a point in it, and walk away from that.
         pools = chain([rng.permutation(known), drawn], (self._skewed(rng) for _ in range(_POOLS)))
         x = next((x for pool in pools for x in pool if self.is_valid(x[None])[0]), None)
-        for _ in range(_WALK if x is not None else 0):
+        return None if x is None else self._walk(x, rng)
+
+    def _walk(self, x: Array, rng: np.random.Generator) -> Array:
+        for _ in range(_WALK):
             targets = self.cube.random(len(_SPREADS), rng)
             few = rng.random((len(self.cube.first_columns), len(targets))) < 2 / len(
                 self.cube.first_columns

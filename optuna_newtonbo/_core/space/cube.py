@@ -119,7 +119,8 @@ class Cube:
 
     @cached_property
     def _grid_alone(self) -> Cube:
-        return Cube(*(a[self.grid] for a in (self.low, self.high, self.step, self.log)))
+        grid = self.grid
+        return Cube(self.low[grid], self.high[grid], self.step[grid], self.log[grid])
 
     def grid_moves(self, X: Array, n_steps: Array | float = 0.0) -> Array:
         """The ``grid`` columns of X, rounded and then moved by so many steps within their range."""
@@ -163,7 +164,3 @@ class Cube:
     def per_column(self, of_parameters: NDArray[_T]) -> NDArray[_T]:
         """Each parameter's entry, for all of its columns."""
         return of_parameters[self.owners]
-
-    def per_parameter(self, columns: Array) -> Array:
-        """One figure for each parameter: the mean over its columns."""
-        return np.concatenate([columns[: self.n_ordered], [columns[b].mean() for b in self.blocks]])

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from optuna import Study
+from optuna.storages import InMemoryStorage, RDBStorage
 from optuna.trial import FrozenTrial, TrialState, create_trial
 
 
@@ -33,6 +34,16 @@ def has_trial(study: Study, number: int) -> bool:
     return True
 
 
+def overwrites(study: Study) -> bool:
+    """False for a journal, which keeps every version, and for a proxy that may stand before one."""
+    backend = getattr(study._storage, "_backend", study._storage)
+    return isinstance(backend, InMemoryStorage | RDBStorage)
+
+
+def study_system_attrs(study: Study) -> Mapping[str, Any]:
+    return study._storage.get_study_system_attrs(study._study_id)
+
+
 def set_system_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:
     study._storage.set_trial_system_attr(trial._trial_id, key, value)
 
@@ -49,7 +60,7 @@ def partially_fixed_params(study: Study) -> Mapping[str, Any]:
     return getattr(study.sampler, "_fixed_params", {})
 
 
-def set_constraints(study: Study, trial: FrozenTrial, values: list[float] | None) -> None:
+def set_constraints(study: Study, trial: FrozenTrial, values: list[float]) -> None:
     """Where the samplers of Optuna 4 and 5 put those of ``constraints_func``."""
     set_system_attr(study, trial, "constraints", values)
 

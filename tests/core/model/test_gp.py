@@ -8,10 +8,16 @@ import torch
 from linear_operator import to_linear_operator
 from numpy.testing import assert_allclose
 
-from optuna_newtonbo._core.acquisition.improvement import Acquisition, Bound, log_improvement
+from optuna_newtonbo._core.acquisition.improvement import (
+    Acquisition,
+    Bound,
+    _log_improvements,
+    log_improvement,
+)
 from optuna_newtonbo._core.model.gp import GaussianProcess
 from optuna_newtonbo._core.model.kernels import MATERN_52, RBF, Kernel, Term
 from optuna_newtonbo._core.model.likelihood import Likelihood
+from optuna_newtonbo._core.model.metric import sheared
 from tests.helpers import finite_differences
 
 RNG = np.random.default_rng(0)
@@ -26,6 +32,9 @@ KERNELS = {
         ORIGIN, LENGTHSCALES, (Term(RBF), Term(MATERN_52, 0.2, 9.0, "rough")), trend=0.3
     ),
 }
+KERNELS["sheared"] = replace(
+    KERNELS["two scales and a trend"], shear=np.eye(3) + RNG.random((3, 3)) / 2
+)
 anywhere = pytest.mark.parametrize("x", [RNG.random(3), X[4]], ids=["new", "training point"])
 
 
@@ -48,6 +57,8 @@ class Oracle(gpytorch.models.ExactGP):
 
     def forward(self, inputs):
         centred = inputs - torch.tensor(ORIGIN)
+        if self.kernel.shear is not None:
+            centred = centred @ torch.tensor(self.kernel.shear)
         squares = (centred / torch.tensor(LENGTHSCALES)) ** 2
         covariance = 1 + self.kernel.trend * squares @ squares.T
         for term in self.kernel.terms:
@@ -55,7 +66,7 @@ class Oracle(gpytorch.models.ExactGP):
             family = family if term.profile is RBF else gpytorch.kernels.MaternKernel
             part = family(ard_num_dims=3).double()
             part.lengthscale = torch.tensor(LENGTHSCALES / np.sqrt(term.sharpness))
-            covariance = covariance + term.weight * part(inputs).to_dense()
+            covariance = covariance + term.weight * part(centred).to_dense()
         zero = torch.zeros(len(inputs), dtype=torch.double)
         return gpytorch.distributions.MultivariateNormal(zero, to_linear_operator(covariance))
 
@@ -105,6 +116,15 @@ def test_likelihood_gradient_agrees_with_finite_differences(kernel, free_varianc
     assert_allclose(likelihood(logs).derivatives(Y)[0], expected, atol=1e-6)
 
 
+def test_the_gradient_by_a_shear_agrees_with_finite_differences(kernel):
+    def loss(pairs):
+        changed = replace(kernel, shear=sheared(kernel.shear, LENGTHSCALES, pairs, 3))
+        return Likelihood(changed, NOISE, X, free_variance=True).loss(Y)
+
+    gradient = Likelihood(kernel, NOISE, X, free_variance=True).derivatives(Y, 3).gradient
+    assert_allclose(gradient[-3:], finite_differences(loss, np.zeros(3)), atol=1e-6)
+
+
 def test_adding_rows_gives_the_same_posterior_as_refactoring(kernel, gp):
     grown = Likelihood(kernel, NOISE, X[:9], free_variance=False).posterior(Y[:9])
     grown = grown.extend(X[9:10], Y[9:10]).extend(X[10:], Y[10:])
@@ -128,6 +148,7 @@ def test_log_improvement_agrees_with_botorch_far_into_the_tails(u):
     argument = torch.tensor(u, dtype=torch.double, requires_grad=True)
     expected = _log_ei_helper(argument)
     expected.backward()
+    assert _log_improvements(np.array([u]))[0] == pytest.approx(expected.item(), rel=1e-3)
     assert log_improvement(u) == pytest.approx((expected.item(), argument.grad.item()), rel=1e-3)
 
 

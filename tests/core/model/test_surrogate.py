@@ -122,7 +122,7 @@ def test_a_warp_is_undone_by_its_inverse(strength):
 def test_a_bounded_gp_keeps_the_nearest_points_and_covers_the_rest():
     X = np.random.default_rng(0).random((3000, 2))
     centres = np.array([[0.1, 0.1], [0.9, 0.2]])
-    rows = choose_rows(X, np.arange(3000), centres, np.ones(2), 140)
+    rows = choose_rows(X, np.arange(3000), centres, np.ones(2), 140, 21)
     assert len(set(rows)) == 140
     for centre in centres:
         assert set(np.linalg.norm(X - centre, axis=1).argsort()[:30]) <= set(rows)

@@ -12,7 +12,7 @@ from optuna_newtonbo import NewtonBOSampler, PESSampler
 from optuna_newtonbo._study.samplers import isolation
 from tests.helpers import ROOT, bowl, points, python, run
 
-# In a new process, so that the first imports of cma and BoTorch happen inside the study.
+# In a new process, so that the first import of cmaes happens inside the study.
 HOST = """
 import contextlib, os, pickle, random, sys, warnings
 sys.path.insert(0, {root!r})

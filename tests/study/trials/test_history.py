@@ -179,8 +179,8 @@ def test_a_pruned_value_is_carried_forward_but_never_becomes_the_best(sign):
             value=sign * final, intermediate_values={0: sign * (3 * final + 5)}
         )
         pruned.add_complete(trial, final)
-    pruned.add_pruned(0, 0, sign * (3 * 7 + 5))
-    pruned.add_pruned(1, 0, 0.0)
-    pruned.add_pruned(2, 4, 0.0)
+    for row, reports in enumerate([{0: sign * (3 * 7 + 5)}, {0: 0.0}, {4: sign * (3 * 6 + 5)}]):
+        state = TrialState.PRUNED
+        pruned.add_pruned(row, optuna.create_trial(state=state, intermediate_values=reports))
     pruned.write_into(y)
-    assert y == pytest.approx([7, 1, 3])
+    assert y == pytest.approx([7, 1, 6])

@@ -10,6 +10,7 @@ from optuna.distributions import CategoricalDistribution, FloatDistribution, Int
 from optuna_newtonbo import NewtonBOSampler
 from optuna_newtonbo._study.trials import arrays, reader
 from optuna_newtonbo._study.trials.encoding import Encoding
+from optuna_newtonbo._study.trials.search_space import Parameter
 from tests.helpers import assert_distinct, bowl, kinds, new_study, points, run
 
 DISTRIBUTIONS = [
@@ -45,13 +46,15 @@ class Forbidden(optuna.samplers.RandomSampler):
 
 @pytest.mark.parametrize("distribution", [d for d in DISTRIBUTIONS if not d.single()], ids=str)
 def test_every_point_decodes_in_range_and_comes_back(distribution):
-    space = Encoding({"p": distribution})
+    space = Encoding([Parameter("p", distribution)])
     quantiles = np.r_[0, 1 - 1e-16, np.random.default_rng(0).random(200)][:, None]
-    for point in space.cube.from_quantiles(quantiles):
-        params = space.params(point)
+    for point in space.cube.snap(space.cube.from_quantiles(quantiles)):
+        params = {"p": space.values(point[None])[0][0]}
         assert distribution._contains(distribution.to_internal_repr(params["p"]))
         assert not isinstance(params["p"], np.generic)
-        assert space.cube.encode(space.numbers([params]))[0] == pytest.approx(point, abs=2e-3)
+        assert space.cube.encode(space.numbers(params, {})[None])[0] == pytest.approx(
+            point, abs=2e-3
+        )
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -76,10 +79,8 @@ def test_random_spaces_and_hostile_histories_never_raise_or_fall_back(history, s
                 trial.set_constraint("c", np.nan_to_num(HOSTILE[history](rng), posinf=math.inf))
             study.tell(trial, [HOSTILE[history](rng) for _ in range(n_objectives)])
     assert "fallback" not in kinds(study)
-    assert (
-        "step" in kinds(study)
-        or "restart" in kinds(study)
-        or all(d.single() for d in space.values())
+    assert {"step", "restart", "global"} & set(kinds(study)) or all(
+        d.single() for d in space.values()
     )
 
 
@@ -162,7 +163,10 @@ def test_parameters_that_an_integer_switches_on_are_tuned():
 def test_a_parameter_that_is_no_longer_used_leaves_the_model():
     study = run(lambda trial: bowl(trial, 6) + 0.1, 20)
     study.optimize(bowl, n_trials=50)
-    assert len(study.sampler.infer_relative_search_space(study, study.trials[-1])) == 4
+    with study.sampler._cache(study) as cache:
+        (condition,) = cache.arrays.conditions
+    assert condition.removed
+    assert condition.parameters.tolist() == [False] * 4 + [True] * 2
     assert study.best_value < 1e-3
 
 
@@ -200,7 +204,8 @@ def test_a_changed_range_keeps_the_history(low, high, best):
 
     study = run(bowl, 25)
     study.optimize(objective, n_trials=10)
-    assert "start" not in kinds(study)[25:]
+    # Only the newly allowed parts are tried without the model.
+    assert kinds(study)[25:].count("start") <= 4 * (low < 0)
     assert min(trial.value for trial in study.trials[25:]) < best + 2e-3
 
 

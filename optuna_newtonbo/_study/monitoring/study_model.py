@@ -1,0 +1,50 @@
+"""A fresh model of a study, whichever sampler filled it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from optuna.trial import FrozenTrial
+
+from optuna_newtonbo._core.acquisition.outcomes import OutcomeModels, Surrogates
+from optuna_newtonbo._core.arrays import Mask
+from optuna_newtonbo._core.search.settings import DEFAULT
+from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._study.samplers import isolation
+from optuna_newtonbo._study.trials.arrays import TrialArrays
+from optuna_newtonbo._study.trials.encoding import Encoding
+from optuna_newtonbo._study.trials.reader import TrialReader
+
+_MIN_RESULTS = 3
+# The coarse model ties its lengthscales too tightly to tell parameters apart. One fit can afford
+# all the points that a GP may hold, and each of them averages out more noise.
+PRIOR = replace(DEFAULT.prior, coarse=None, points_per_column=DEFAULT.prior.max_points)
+
+
+@dataclass(frozen=True)
+class StudyModel:
+    space: Encoding
+    history: History
+    # The trial behind each row of the history.
+    trials: list[FrozenTrial]
+    # Each parameter's columns.
+    columns: list[slice]
+    # For each row, the parameters that it lacks.
+    absent: Mask
+    outcomes: OutcomeModels
+
+
+def model_study(reader: TrialReader) -> StudyModel | None:
+    """None while there is no parameter, or there are too few results."""
+    if not reader.space():
+        return None
+    with isolation.numerics():
+        space = Encoding(reader.space())
+        arrays = TrialArrays(reader, space)
+        history = arrays.history([], np.empty((0, space.cube.dim)))
+        if np.count_nonzero(~history.failed) < _MIN_RESULTS:
+            return None
+        columns = [slice(j, j + 1) for j in range(space.cube.n_ordered)] + space.cube.blocks
+        outcomes = Surrogates(PRIOR).update(history)
+        return StudyModel(space, history, arrays.trials, columns, arrays.absent, outcomes)

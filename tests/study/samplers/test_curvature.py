@@ -1,0 +1,67 @@
+"""Valleys that run between the axes, and separate basins along them."""
+
+import numpy as np
+import optuna
+import pytest
+
+from optuna_newtonbo import NewtonBOSampler
+from tests.helpers import bowl, kinds, new_study, records, run
+
+NORMAL = np.array([1, -1, 1, 1, -1]) / 5**0.5
+
+
+def discus(trial):
+    offset = np.array([trial.suggest_float(f"x{i}", 0, 1) for i in range(5)]) - 0.3
+    return 1e5 * np.sin(offset @ NORMAL) ** 2 + offset @ offset
+
+
+@pytest.fixture(scope="module")
+def study():
+    return run(discus, 130)
+
+
+def test_a_steep_rotated_valley_is_followed_to_its_bottom(study):
+    assert study.best_value < 1e-3
+
+
+def test_a_new_worker_gets_the_metric_back_from_the_records(study):
+    copy = new_study(seed=1)
+    copy.add_trials(study.trials)
+    discus(copy.ask())
+    with copy.sampler._cache(copy) as cache:
+        stored = [record for record in cache.reader.records.values() if record.packed_metric]
+        latest = stored[-1 - (stored[-1].number == 130)].metric(cache.space.fingerprint, 5)
+        own = cache.surrogates.local.metric
+    for metric in (latest, own):
+        directions, steepness, _ = np.linalg.svd(metric.shear / metric.lengthscales)
+        assert abs(directions[:, 0] @ NORMAL) > 0.999
+        assert steepness[0] > 10 * steepness[1]
+
+
+@pytest.mark.parametrize("damage", ["?", "AAAA", "A" * 160])
+def test_a_damaged_metric_is_passed_over(study, damage):
+    copy = new_study()
+    for trial in study.trials[:40]:
+        trial.system_attrs["newtonbo:record"]["metric"] = damage
+        copy.add_trial(trial)
+    copy.optimize(discus, n_trials=2)
+    assert "fallback" not in kinds(copy)
+
+
+def test_the_published_method_and_a_wide_space_learn_no_metric():
+    published = optuna.create_study(sampler=NewtonBOSampler.paper(seed=0))
+    published.optimize(discus, n_trials=52)
+    wide = new_study(n_startup_trials=140)
+    wide.optimize(lambda trial: bowl(trial, 51) + discus(trial), n_trials=142)
+    assert not [record for record in records(published) + records(wide) if "metric" in record]
+
+
+def test_each_parameter_leaves_its_own_poor_basin():
+    def wells(trial):
+        x = np.array([trial.suggest_float(f"x{i:02d}", 0, 1) for i in range(12)])
+        return np.minimum(30 * (x - 0.25) ** 2, 0.5 + 30 * (x - 0.75) ** 2).sum()
+
+    study = new_study()
+    study.enqueue_trial({f"x{i:02d}": 0.25 + i % 2 / 2 for i in range(12)})
+    study.optimize(wells, n_trials=180)
+    assert study.best_value < 0.3
