@@ -35,6 +35,12 @@ PEERS = {
     "smac": Peer(_FOLDER / "run_smac.py", "NEWTONBO_SMAC_PYTHON"),
     "hebo": Peer(_FOLDER / "run_hebo.py", "NEWTONBO_HEBO_PYTHON"),
 }
+_ENVIRONMENT = {
+    # The order of a set must not change a seeded run.
+    "PYTHONHASHSEED": "0",
+    # One thread, as for every method. SMAC's forest would take all cores through joblib.
+    "LOKY_MAX_CPU_COUNT": "1",
+}
 
 
 def describe(problem: Problem) -> list[dict[str, Any]]:
@@ -99,8 +105,7 @@ def run_peer(case: Case, peer: Peer, seed: int, data_dir: Path) -> Curve:
                 stdout=subprocess.PIPE,
                 stderr=log,
                 cwd=folder,
-                # The order of a set must not change a seeded run.
-                env={**os.environ, "PYTHONHASHSEED": "0"},
+                env={**os.environ, **_ENVIRONMENT},
                 text=True,
             ) as process,
         ):
