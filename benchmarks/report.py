@@ -10,7 +10,7 @@ from pathlib import Path
 from benchmarks import results, suites
 from benchmarks.cases import Case
 from benchmarks.problems.base import FIRST_REPORTED_SEED
-from benchmarks.reporting import curvature_tables, figures, speed_tables, tables
+from benchmarks.reporting import curvature_tables, figures, speed_tables, tables, tuning_tables
 from benchmarks.reporting.tables import Runs
 from benchmarks.results import Curve, RunKey
 
@@ -67,7 +67,7 @@ def quality_tables(runs: Runs) -> dict[str, str]:
 
 
 def held_out_tables(loaded: dict[RunKey, Curve]) -> dict[str, str]:
-    """Each table twice: on the reported seeds, and under its suite's name on the tuning seeds."""
+    """Each table twice, under the names of two suites: the reported one, and that for tuning."""
     reported = Runs({k: curve for k, curve in loaded.items() if k.seed >= FIRST_REPORTED_SEED})
     tuned_on = Runs({k: curve for k, curve in loaded.items() if k.seed < FIRST_REPORTED_SEED})
     blocks = {}
@@ -75,6 +75,16 @@ def held_out_tables(loaded: dict[RunKey, Curve]) -> dict[str, str]:
         compared = runs, suites.CURVATURE, suites.CURVATURE_RIVALS
         blocks[f"{suite}-targets"] = curvature_tables.targets(*compared)
         blocks[f"{suite}-functions"] = curvature_tables.by_function(*compared)
+    tuners = ["default", *suites.TUNING_PEERS]
+    for suffix, runs, tasks, pruned in [
+        ("", reported, suites.TUNING, suites.PRUNING),
+        ("-train", tuned_on, suites.TUNING_TRAIN, suites.PRUNING_TRAIN),
+    ]:
+        blocks[f"tuning{suffix}-regret"] = tuning_tables.mean_regrets(runs, tasks, tuners)
+        blocks[f"tuning{suffix}-ranks"] = tuning_tables.mean_ranks(runs, tasks, tuners)
+        blocks[f"tuning{suffix}-targets"] = tuning_tables.targets(runs, tasks, suites.TUNING_PEERS)
+        blocks[f"tuning{suffix}-tasks"] = tuning_tables.by_task(runs, tasks, tuners)
+        blocks[f"pruning{suffix}"] = tuning_tables.pruning(runs, pruned, tuners)
     return blocks
 
 

@@ -64,7 +64,10 @@ def test_closed_forms_have_their_known_values(function, u, value):
     assert function(np.array(u)) == pytest.approx(value, abs=1e-6)
 
 
-@pytest.mark.parametrize("name", sorted(set(PROBLEMS) - {*REFERENCED, "mopta08"}))
+DEFINE_AND_RUN = {name for name, problem in PROBLEMS.items() if problem.suggest is None}
+
+
+@pytest.mark.parametrize("name", sorted(DEFINE_AND_RUN - {*REFERENCED, "mopta08"}))
 def test_a_problem_is_fixed_by_its_seed(name, tmp_path):
     problem = PROBLEMS[name]
     params = {key: midpoint(distribution) for key, distribution in problem.space.items()}

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks import results, suites
+from benchmarks import results, run, suites
 from benchmarks.baselines.rducb import minimise_on_forest
 from benchmarks.cases import Case
 from benchmarks.problems.base import Outcome
@@ -27,6 +27,16 @@ def test_the_smoke_suite_runs_resumes_survives_a_failure_and_reports(tmp_path):
 
     assert "1 of 4 runs are done already" in python(*common, "smoke").stdout
     assert set(results.load(tmp_path)) == set(suites.expand(suites.SUITES["smoke"]))
+
+
+def test_the_first_seed_is_the_suites_unless_it_is_given(tmp_path, monkeypatch):
+    asked = []
+    monkeypatch.setattr(run, "run_all", lambda keys, *_: asked.append([key.seed for key in keys]))
+    common = ["run", "curvature", "--cases", "bbob_f01_10", "--methods", "bobyqa"]
+    for options in [[], ["--first-seed", "0"], ["--first-seed", "103", "--seeds", "2"]]:
+        monkeypatch.setattr("sys.argv", [*common, "--results", str(tmp_path), *options])
+        run.main()
+    assert asked == [[100, 101, 102], [0, 1, 2], [103, 104]]
 
 
 def test_the_report_fills_the_pages_and_draws(tmp_path):
