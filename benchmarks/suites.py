@@ -88,13 +88,17 @@ TUNING = [*yahpo.REPORTED_TASKS, *(problem.name for problem in model_choice.PROB
 TUNING_PEERS = ["tpe-default", "gp", "smac", "hebo"]
 
 
-def yardstick(task: str) -> str:
-    """The mean result of random search on this case is the task's unit of regret."""
-    return f"{task}:10"
+def yardstick(case: str) -> str:
+    """The case on which the mean result of random search sets this one's unit of regret."""
+    return f"{case.partition(':')[0]}:10"
+
+
+def _yardsticks(cases: Sequence[str], first_seed: int) -> Block:
+    return Block([yardstick(case) for case in cases], ["random"], 20, first_seed)
 
 
 def _pruned(tasks: Sequence[str]) -> list[str]:
-    """The epochs of 20 whole trainings buy about 100 pruned trials."""
+    """The budget is the epochs of 20 whole trainings."""
     with_curves = [task for task in tasks if task.startswith("lcbench")]
     return [f"{task}:20:{pruner}" for pruner in PRUNERS for task in with_curves]
 
@@ -136,19 +140,29 @@ SUITES: dict[str, list[Block]] = {
         Block(["push"], ["default", "cmaes", "sobol"], 12),
     ],
     "paper": [Block(PAPER_CASES, PAPER_METHODS, 1)],
-    "curvature-tuning": [Block(CURVATURE, ["default", *CURVATURE_RIVALS], 2)],
+    "curvature-tuning": [
+        Block(CURVATURE, ["default", "bobyqa", "lq-cmaes"], 2),
+        Block(CURVATURE, ["cobyqa"], 1),
+    ],
     "curvature": [Block(CURVATURE, ["default", *CURVATURE_RIVALS], 3, FIRST_REPORTED_SEED)],
     "tuning-train": [
         Block(TUNING_TRAIN, ["default", "tpe-default"], 10),
-        Block([*map(yardstick, TUNING_TRAIN)], ["random"], 20),
-        Block(TUNING_TRAIN, ["gp"], 2),
+        Block(["lcbench_34539", "rbv2_xgboost_18"], ["gp"], 1),
+        _yardsticks(TUNING_TRAIN, 0),
     ],
     "tuning": [
         Block(TUNING, ["default", "tpe-default"], 10, FIRST_REPORTED_SEED),
-        Block([*map(yardstick, TUNING)], ["random"], 20, FIRST_REPORTED_SEED),
-        Block(TUNING, ["gp", "smac"], 5, FIRST_REPORTED_SEED),
-        Block(TUNING, ["hebo"], 1, FIRST_REPORTED_SEED),
+        Block(TUNING, ["gp", "smac"], 1, FIRST_REPORTED_SEED),
+        _yardsticks(TUNING, FIRST_REPORTED_SEED),
     ],
-    "pruning-train": [Block(PRUNING_TRAIN, ["default", "tpe-default"], 5)],
-    "pruning": [Block(PRUNING, ["default", "tpe-default"], 10, FIRST_REPORTED_SEED)],
+    # Apart, because it takes several seconds a trial.
+    "tuning-hebo": [Block(TUNING, ["hebo"], 1, FIRST_REPORTED_SEED)],
+    "pruning-train": [
+        Block(PRUNING_TRAIN, ["default", "tpe-default"], 5),
+        _yardsticks(PRUNING_TRAIN, 0),
+    ],
+    "pruning": [
+        Block(PRUNING, ["default", "tpe-default"], 10, FIRST_REPORTED_SEED),
+        _yardsticks(PRUNING, FIRST_REPORTED_SEED),
+    ],
 }

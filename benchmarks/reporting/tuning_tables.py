@@ -1,7 +1,7 @@
 """Tables of the hyperparameter tasks, in normalised regret.
 
-On each task, 0 is the best value that any compared run found, and 1 is the mean result of ten
-random trials. A seed does not change a task, so every method counts with all of its seeds.
+On each task, 0 is the best value that any compared run found, and 1 is the best of ten random
+trials, on average. A seed does not change a task, so every method counts with all of its seeds.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ Regrets = dict[str, Array]
 
 def regrets(runs: Runs, case: str, methods: Sequence[str], budgets: Sequence[int]) -> Regrets:
     """Empty without the runs that set the scale."""
-    unit_runs = runs.finals(yardstick(Case.parse(case).problem.name), "random")
+    unit_runs = runs.finals(yardstick(case), "random")
     present = runs.methods(case, methods)
     if not len(unit_runs) or not present:
         return {}

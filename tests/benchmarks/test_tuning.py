@@ -200,7 +200,7 @@ def runs_of(values):
     """From the values at 25, 50 and 100 trials. Ten random trials give 11 on every task."""
     runs = {}
     for (case, method), seeds in values.items():
-        runs[RunKey(suites.yardstick(case.split(":")[0]), "random", 0)] = Curve([(1, 11)])
+        runs[RunKey(suites.yardstick(case), "random", 0)] = Curve([(1, 11)])
         for seed, curve in enumerate(seeds):
             changes = list(zip((25, 50, 100), curve, strict=True))
             runs[RunKey(case, method, seed)] = Curve(changes, [1 if method == "default" else 4])
