@@ -9,19 +9,20 @@ from optuna_newtonbo._core.acquisition.improvement import Acquisition
 from optuna_newtonbo._core.arrays import Array, Indices
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 
-_N_CANDIDATES, _MAX_PLANES, _MAX_ITERATIONS = 64, 4, 20
-_BISECTIONS, _INTERCEPT_BISECTIONS = 24, 12
+_N_CANDIDATES, _MAX_PLANES, _MAX_ITERATIONS = 64, 4, 12
+# The border is found on a line by cutting it into eight, so many times.
+_SHARES, _ROUNDS = np.linspace(0, 1, 9)[:, None], 7
+_INTERCEPT_BISECTIONS = 11
 # A tangent plane is measured this deep inside, as a share of the step, and its intercepts are
 # sought from a tenth of that depth to a hundred times it.
 _DEPTH, _MIN_DEPTH, _INTERCEPTS = 1e-3, 1e-6, (0.1, 100.0)
 
 
 def _last_valid(allowed: AllowedPoints, inside: Array, outside: Array) -> Array:
-    for _ in range(_BISECTIONS):
-        middle = (inside + outside) / 2
-        inside, outside = (
-            (middle, outside) if allowed.is_valid(middle[None])[0] else (inside, middle)
-        )
+    for _ in range(_ROUNDS):
+        line = inside + _SHARES * (outside - inside)
+        first_invalid = 1 + np.append(allowed.is_valid(line[1:-1]), False).argmin()
+        inside, outside = line[first_invalid - 1], line[first_invalid]
     return inside
 
 
@@ -67,7 +68,7 @@ def _best_behind(
         method="SLSQP",
         bounds=bounds,
         constraints=optimize.LinearConstraint(normals, ub=room),
-        options={"maxiter": _MAX_ITERATIONS},
+        options={"maxiter": _MAX_ITERATIONS, "ftol": 1e-4},
     ).x
     return x + step @ axes if np.isfinite(step).all() else x
 
@@ -93,8 +94,8 @@ def best_valid(
     scattered = full + reach * rng.uniform(-1, 1, mixed.shape) * rng.random((len(mixed), 1))
     nearby = [allowed.neighbours(allowed.snap(x[None])[0], rng) for x in (point, centre)]
     candidates = np.vstack([allowed.snap(np.vstack([mixed, scattered, centre])), *nearby])
-    ranked = candidates[acquisition.loss(candidates).argsort()]
-    best = next((x for x in ranked[allowed.is_new(ranked)] if allowed.is_valid(x[None])[0]), centre)
+    best = allowed.first_open(candidates[acquisition.loss(candidates).argsort()])
+    best = centre if best is None else best
 
     is_float = allowed.movable(best) & allowed.cube.continuous
     floats = np.flatnonzero(is_float)

@@ -15,7 +15,7 @@ from optuna_newtonbo._core.space.history import History
 
 _MAX_SHARE, _FEW_DIMENSIONS, _HALVING, _MEMORY = 0.7, 10, 20, 10
 # A point is the leader's business unless some column is this far from the best point's.
-NEAR = 0.3
+NEAR = 0.1
 _N_CANDIDATES = 256
 # The share of a candidate's parameters that are drawn anew. From 1 on, all are.
 _REDRAWN = 0.1, 1.2

@@ -76,8 +76,7 @@ def propose(
     model = outcomes.objectives[0]
     state = SearchState(number, history, regions, replay.placements, n_regions, model, incumbent)
     index, centre, opens, expendable = (along_the_front if several else settings.schedule)(state)
-    gaining = index == LEADER and not opens and regions[LEADER].idle == 0
-    if settings.explores and not several and not gaining:
+    if settings.explores and not several:
         stalled = index != LEADER
         if proposal := _explore(settings, state, replay, surrogates, allowed, stalled, rng):
             return proposal

@@ -79,7 +79,7 @@ PAPER = Settings(
 
 # docs/method.md gives the reason for each difference, and what it earns.
 DEFAULT = Settings(
-    n_startup_trials=10,
+    n_startup_trials=6,
     midpoint_first=True,
     prior=Prior(
         terms=(Term(RBF), Term(MATERN_52, sharpness=16.0, name=ROUGH)),

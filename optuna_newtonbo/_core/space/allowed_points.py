@@ -15,7 +15,7 @@ from optuna_newtonbo._core.space.cube import CHOSEN, Cube
 
 _MAX_NEIGHBOURS = 128
 _SPREADS = np.geomspace(1e-3, 1, 32)
-_UNIFORM_DRAWS, _POOLS, _WALK = 200, 100, 30
+_UNIFORM_DRAWS, _UNIFORM_POOLS, _POOLS, _WALK = 200, 5, 100, 30
 _EACH_WAY = np.array([[-1.0], [1.0]])
 
 
@@ -74,15 +74,18 @@ class AllowedPoints:
 
     def first_open(self, X: Array) -> Array | None:
         """The first row that is new and valid."""
-        for x in X[self.is_new(X)] if len(X) else ():
-            if self.is_valid(x[None])[0]:
-                return x
+        return self._first_valid(X[self.is_new(X)])
+
+    def _first_valid(self, X: Array) -> Array | None:
+        for batch in np.split(X, [1, 16]):
+            if len(batch) and (valid := self.is_valid(batch)).any():
+                return batch[valid.argmax()]
         return None
 
     def is_new(self, X: Array) -> Mask:
         new = np.array([k not in self.tried and k not in self.running for k in point_keys(X)], bool)
         for columns, keys in self.dead_ends:
-            new &= [key not in keys for key in point_keys(X[:, columns])]
+            new &= np.array([key not in keys for key in point_keys(X[:, columns])], bool)
         return new
 
     def neighbours(self, x: Array, rng: np.random.Generator) -> Array:
@@ -114,12 +117,13 @@ class AllowedPoints:
 
     def any_valid(self, known: Array, rng: np.random.Generator) -> Array | None:
         """A random valid point, and a new one if possible. ``known`` holds tried points."""
-        drawn = self.snap(self.cube.random(_UNIFORM_DRAWS, rng))
-        if (x := self.first_open(drawn)) is not None:
-            return x
+        for _ in range(_UNIFORM_POOLS):
+            drawn = self.snap(self.cube.random(_UNIFORM_DRAWS, rng))
+            if (x := self.first_open(drawn)) is not None:
+                return x
         # The valid part is small. Find a point in it, and walk away from that.
         pools = chain([rng.permutation(known), drawn], (self._skewed(rng) for _ in range(_POOLS)))
-        x = next((x for pool in pools for x in pool if self.is_valid(x[None])[0]), None)
+        x = next((x for x in map(self._first_valid, pools) if x is not None), None)
         return None if x is None else self._walk(x, rng)
 
     def _walk(self, x: Array, rng: np.random.Generator) -> Array:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence, Set
 
@@ -12,11 +11,11 @@ from optuna.trial import FrozenTrial, TrialState
 from optuna_newtonbo._core.arrays import Array, Indices, Mask, point_keys
 from optuna_newtonbo._core.space import conditions
 from optuna_newtonbo._core.space.conditions import Condition
-from optuna_newtonbo._core.space.history import History, outages
+from optuna_newtonbo._core.space.history import History
 from optuna_newtonbo._core.space.pareto import add_to_front
 from optuna_newtonbo._study.storage import optuna_private
-from optuna_newtonbo._study.trials import ranges
 from optuna_newtonbo._study.trials.encoding import Encoding
+from optuna_newtonbo._study.trials.failures import Failures
 from optuna_newtonbo._study.trials.pruning import PrunedValues, has_report
 from optuna_newtonbo._study.trials.reader import TrialReader
 
@@ -27,10 +26,6 @@ _MAX_OUTSIDE = 0.5
 _CHUNK = 512
 # Conditions are learned from the earliest and the latest rows of each set of parameters.
 _EARLIEST, _LATEST, _MAX_CONSULTED = 30, 60, 1000
-_MAX_DEAD_END_PATTERNS = 8
-# One failure that closes off a whole branch, one of at most so many, is excused once the study
-# has doubled and grown by this many trials more.
-_LARGE_BRANCH, _WAIT = 20, 20
 
 
 def _ran_its_course(trial: FrozenTrial) -> bool:
@@ -56,10 +51,8 @@ class TrialArrays:
         self._front = np.empty(0, np.intp)
         self._pruned = PrunedValues(reader.signs[0])
         self._keys: Counter[int] = Counter()
-        # The key of each row whose trial is in the state FAIL.
-        self._failures: dict[int, int] = {}
-        self._closed_branches: list[int] = []
-        self._cut_short: dict[bytes, list[int]] = defaultdict(list)
+        self._failures = Failures(space.cube)
+        self.dead_ends: list[tuple[Mask, Set[int]]] = []
         self._by_pattern: dict[bytes, list[int]] = defaultdict(list)
         self.conditions: list[Condition] = []
         self._n_judged = 0
@@ -117,6 +110,7 @@ class TrialArrays:
         awaited = [i for i, trial in enumerate(running) if trial.number >= first]
         placed = [placements.get(running[i].number) for i in awaited]
         n = len(self.trials)
+        excused, self.dead_ends = self._failures.judge(self._X[:n], self.absent)
         return History(
             self._numbers[:n],
             self._X[:n],
@@ -124,38 +118,16 @@ class TrialArrays:
             self._constraints[:n],
             self._exact[:n],
             ~conditions.outdated(self.conditions, self._X[:n], self.absent),
-            self._excused(),
+            excused,
             self._front,
             points[awaited],
             np.array([placement.region if placement else -1 for placement in placed], np.intp),
         )
 
-    def _excused(self) -> Mask:
-        crashed = np.zeros(len(self.trials), bool)
-        if not self._failures:
-            return crashed
-        crashed[list(self._failures)] = True
-        excused = outages(crashed)
-        for row in self._closed_branches:
-            twins = sum(self.trials[r].params == self.trials[row].params for r in self._failures)
-            excused[row] |= twins == 1 and len(crashed) >= 2 * row + _WAIT
-        return excused
-
     def tried(self, history: History) -> Set[int]:
         if not history.excused.any():
             return self._keys.keys()
-        rows = np.flatnonzero(history.excused).tolist()
-        return (self._keys - Counter(self._failures[row] for row in rows)).keys()
-
-    def dead_ends(self, history: History) -> list[tuple[Mask, Set[int]]]:
-        found: list[tuple[Mask, Set[int]]] = []
-        for rows in list(self._cut_short.values())[:_MAX_DEAD_END_PATTERNS]:
-            columns = self.space.cube.per_column(~self._absent[rows[0]])
-            ended = history.X[np.array(rows)[~history.excused[rows]]]
-            passed = history.X[~history.failed][-_MAX_CONSULTED:]
-            keys = set(point_keys(ended[:, columns])) - set(point_keys(passed[:, columns]))
-            found.append((columns, keys))
-        return found
+        return (self._keys - Counter(point_keys(history.X[history.excused]))).keys()
 
     def repeatable(self, history: History) -> list[FrozenTrial]:
         """The trials that today's script could give again, and should not."""
@@ -228,15 +200,9 @@ class TrialArrays:
         alike = self._by_pattern[absent.tobytes()]
         alike.append(row)
         del alike[_EARLIEST:-_LATEST]
-        if absent.any():
-            self.always_present &= ~absent
-            if not _ran_its_course(trial):
-                self._cut_short[absent.tobytes()].append(row)
-        if trial.state == TrialState.FAIL:
-            self._failures[row] = key
-            sizes = map(ranges.n_values, trial.distributions.values())
-            if absent.any() and math.prod(sizes, start=1.0) <= _LARGE_BRANCH:
-                self._closed_branches.append(row)
+        self.always_present &= ~absent
+        if not _ran_its_course(trial):
+            self._failures.add(row, absent, crashed=trial.state == TrialState.FAIL)
 
     def _add_result(self, trial: FrozenTrial, inside: bool) -> None:
         row = len(self.trials) - 1

@@ -110,7 +110,7 @@ class StudyCache:
             set(point_keys(points)),
             arrays.conditions,
             self._best_values(history),
-            arrays.dead_ends(history),
+            arrays.dead_ends,
         )
         return self._with_fixed(history, allowed), allowed
 

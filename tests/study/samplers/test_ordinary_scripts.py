@@ -131,17 +131,19 @@ def test_a_pair_that_is_rejected_before_the_rest_is_not_tried_again(error):
     assert study.best_value < 0.02
 
 
-def test_one_crash_does_not_close_a_branch_for_good():
+def test_failures_by_chance_do_not_close_a_branch():
     crashes = [ZeroDivisionError]
 
     def objective(trial):
         good = trial.suggest_categorical("good", [False, True])
         if good and crashes:
             raise crashes.pop()
+        if trial.number % 7 == 6:
+            raise ZeroDivisionError
         return bowl(trial, 2) + (not good)
 
     study = new_study()
-    study.optimize(objective, n_trials=50, catch=ZeroDivisionError)
+    study.optimize(objective, n_trials=30, catch=ZeroDivisionError)
     assert study.best_params["good"]
 
 
