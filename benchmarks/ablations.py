@@ -11,25 +11,26 @@ from optuna.samplers import RandomSampler
 from benchmarks.cases import Case
 from optuna_newtonbo import NewtonBOSampler
 from optuna_newtonbo._core.model.kernels import TREND
-from optuna_newtonbo._core.search.schedules import in_turn
 from optuna_newtonbo._core.search.settings import DEFAULT, PAPER, ROUGH
 
 _PRIOR = DEFAULT.prior
 
+assert _PRIOR.window is not None
+_NO_METRIC = {"prior": replace(_PRIOR, window=_PRIOR.window._replace(learns_a_metric=False))}
+_NO_NEWTON_POINT = {"solver": lambda model, low, high, rng: np.zeros_like(low)}
+
 CHANGES: dict[str, dict[str, Any]] = {
-    "no-newton-point": {"solver": lambda model, low, high, rng: np.zeros_like(low)},
+    "no-curvature": _NO_METRIC | _NO_NEWTON_POINT,
+    "no-metric": _NO_METRIC,
+    "no-newton-point": _NO_NEWTON_POINT,
     "no-refinement": {"sigma_scale": None},
-    "plain-logei": {"sigma_scale": 1.0},
     "published-gp": {"prior": PAPER.prior},
     "no-rough-term": {"prior": _PRIOR.without(ROUGH)},
     "no-trend": {"prior": _PRIOR.without(TREND)},
     "no-coarse-model": {"prior": replace(_PRIOR, coarse=None)},
-    "no-denoising": {"denoise": False},
-    "ratio-rule": {"ratio_rule": True},
-    "five-equal-regions": {"schedule": in_turn, "n_regions": 5},
+    "no-exploration": {"explores": False},
     "no-restarts": {"n_regions": 1},
     "random-restarts": {},
-    "unbounded-gp": {"prior": replace(_PRIOR, max_points=10**6, points_per_column=10**6)},
 }
 
 

@@ -14,7 +14,7 @@ from optuna_newtonbo._core.arrays import Array
 
 # There are D (D - 1) / 2 pairs, and a fit's cost grows with them.
 _MAX_COLUMNS = 50
-_FIRST_POINTS, _POINTS_PER_COLUMN = 10, 2
+_FIRST_POINTS, _POINTS_PER_COLUMN, _POINTS_PER_PAIR = 10, 2, 0.25
 _SPREADS = 0.2 * 0.5 ** np.arange(10)
 # In nats. A first shear must earn more, since the axes are so often right.
 _FIRST_EVIDENCE = 3.0
@@ -29,8 +29,9 @@ class Metric(NamedTuple):
 
 
 def can_be_learned(n_points: int, n_columns: int) -> bool:
-    enough = n_points >= _FIRST_POINTS + _POINTS_PER_COLUMN * n_columns
-    return enough and 1 < n_columns <= _MAX_COLUMNS
+    n_pairs = n_columns * (n_columns - 1) / 2
+    needed = max(_FIRST_POINTS + _POINTS_PER_COLUMN * n_columns, _POINTS_PER_PAIR * n_pairs)
+    return n_points >= needed and 1 < n_columns <= _MAX_COLUMNS
 
 
 def likeliest_spread(gradient: Array, U: Array, first: bool) -> float:

@@ -42,6 +42,8 @@ from optuna_newtonbo._core.space.history import History
 _MIN_GRADIENT_NORM = 1e-5
 # In standard deviations of the noise.
 _NOISE_BAND = 4.0
+# With fewer points a column, a step that fails still teaches the gradient, and must stay long.
+_INFORMED = 4
 
 
 class Proposal(NamedTuple):
@@ -202,11 +204,12 @@ def _step(
 
     success = success_threshold(history, outcomes.objectives, target, settings.margin)
     placement = replace(placement, centre=int(history.numbers[target.centre]), target=success)
+    informed = len(model.rows) >= _INFORMED * cube.dim
     if settings.ratio_rule and plain:
         expected = model.warp.invert(target.thresholds[0] + float(quadratic.value(point - centre)))
         forecast = Forecast(finite(success.values[0] - expected), gradient_norm)
         placement = replace(placement, forecast=forecast)
-    elif settings.radius_follows_steps and len(target.thresholds) == 1:
+    elif settings.radius_follows_steps and len(target.thresholds) == 1 and informed:
         level, deviation = target.thresholds[0], (model.gp.noise * model.gp.variance) ** 0.5
         noise = model.warp.invert(level + _NOISE_BAND * deviation) - model.warp.invert(level)
         placement = replace(placement, resolution=Resolution(box.length(step), finite(noise)))

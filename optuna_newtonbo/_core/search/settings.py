@@ -22,6 +22,8 @@ ROUGH = "rough"
 @dataclass(frozen=True)
 class Settings:
     n_startup_trials: int
+    # With few parameters the start design ends sooner, but not before this.
+    min_startup_trials: int
     midpoint_first: bool
     prior: Prior
     # Whether the incumbent is the lowest posterior mean, and not the lowest value seen.
@@ -47,9 +49,13 @@ class Settings:
     constant_liar: bool = True
     n_regions_on_a_front: int = REGIONS_ON_A_FRONT
 
+    def startup_trials(self, n_parameters: int) -> int:
+        return min(max(n_parameters // 2, self.min_startup_trials), self.n_startup_trials)
+
 
 PAPER = Settings(
     n_startup_trials=50,
+    min_startup_trials=50,
     midpoint_first=False,
     # LogNormal(sqrt 2 + ln(D) / 2, sqrt 3) and LogNormal(-4, 1). The authors maximise the density
     # of the variable and not of its logarithm, which lowers each mean by its variance.
@@ -79,7 +85,8 @@ PAPER = Settings(
 
 # docs/method.md gives the reason for each difference, and what it earns.
 DEFAULT = Settings(
-    n_startup_trials=6,
+    n_startup_trials=10,
+    min_startup_trials=6,
     midpoint_first=True,
     prior=Prior(
         terms=(Term(RBF), Term(MATERN_52, sharpness=16.0, name=ROUGH)),

@@ -82,7 +82,8 @@ def _with_radii(base: Settings, radii: list[Any]) -> Settings:
 def with_start_design(base: Settings, size: Any) -> Settings:
     if size is None:
         return base
-    return replace(base, n_startup_trials=integer("n_startup_trials", size, 0, _MAX_STARTUP_TRIALS))
+    size = integer("n_startup_trials", size, 0, _MAX_STARTUP_TRIALS)
+    return replace(base, n_startup_trials=size, min_startup_trials=size)
 
 
 def configure(base: Settings, given: Mapping[str, Any]) -> Settings:

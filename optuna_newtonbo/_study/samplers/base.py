@@ -185,7 +185,8 @@ class StudySampler(BaseSampler):
         rng: np.random.Generator,
     ) -> Proposal:
         n_results = np.count_nonzero(~history.failed)
-        if not n_results or n_results + len(history.running) < self._settings.n_startup_trials:
+        n_wanted = self._settings.startup_trials(len(cache.space.names))
+        if not n_results or n_results + len(history.running) < n_wanted:
             return Proposal("start", self._start_point(cache, history, trial.number))
         absent = cache.arrays.absent
         point = start_design.newly_allowed(cache.space, trial.number, history, absent, allowed, rng)

@@ -51,8 +51,8 @@ class NewtonBOSampler(StudySampler):
             Seed for the random numbers. With one worker, one seed gives one sequence of trials.
             Parallel workers may share a seed.
         n_startup_trials:
-            Size of the space-filling start design, which begins at the midpoint. Trials that the
-            study already has count towards it. By default 10.
+            Size of the space-filling start design, which begins near the middle. Trials that the
+            study already has count towards it. By default 6 to 10, by the number of parameters.
         n_trust_regions:
             Number of regions. By default 2: one at the best point, and one that explores when
             that stalls. With several objectives, by default 5, spread along the Pareto front.
@@ -60,7 +60,7 @@ class NewtonBOSampler(StudySampler):
             Half the side of a new region's box, as a share of each range. By default 0.2.
         min_radius:
             A region that shrinks below this radius restarts, or reopens if it holds the best
-            point. By default 0.001.
+            point. By default 1e-6.
         max_radius:
             The largest radius, at most 1. By default 0.8.
         radius_rule:

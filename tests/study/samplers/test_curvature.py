@@ -51,8 +51,8 @@ def test_a_damaged_metric_is_passed_over(study, damage):
 def test_the_published_method_and_a_wide_space_learn_no_metric():
     published = optuna.create_study(sampler=NewtonBOSampler.paper(seed=0))
     published.optimize(discus, n_trials=52)
-    wide = new_study(n_startup_trials=140)
-    wide.optimize(lambda trial: bowl(trial, 51) + discus(trial), n_trials=142)
+    wide = new_study(n_startup_trials=330)
+    wide.optimize(lambda trial: bowl(trial, 51) + discus(trial), n_trials=331)
     assert not [record for record in records(published) + records(wide) if "metric" in record]
 
 
