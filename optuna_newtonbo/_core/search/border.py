@@ -9,7 +9,7 @@ from optuna_newtonbo._core.acquisition.improvement import Acquisition
 from optuna_newtonbo._core.arrays import Array, Indices
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 
-_N_CANDIDATES, _MAX_PLANES, _MAX_ITERATIONS = 64, 4, 12
+_N_CANDIDATES, _MAX_PLANES, _MAX_ITERATIONS = 64, 4, 15
 # The border is found on a line by cutting it into eight, so many times.
 _SHARES, _ROUNDS = np.linspace(0, 1, 9)[:, None], 7
 _INTERCEPT_BISECTIONS = 11
@@ -68,7 +68,7 @@ def _best_behind(
         method="SLSQP",
         bounds=bounds,
         constraints=optimize.LinearConstraint(normals, ub=room),
-        options={"maxiter": _MAX_ITERATIONS, "ftol": 1e-4},
+        options={"maxiter": _MAX_ITERATIONS},
     ).x
     return x + step @ axes if np.isfinite(step).all() else x
 
@@ -113,9 +113,8 @@ def best_valid(
             break
         inside = on_border + min(1, depth / float(np.linalg.norm(inward))) * inward
         planes.append((on_border, _normal(allowed, inside, floats, depth)))
-        target = _best_behind(
-            acquisition, np.where(is_float, allowed.completed(centre), best), floats, reach, planes
-        )
+        start = found[acquisition.loss(np.array(found)).argmin()]
+        target = _best_behind(acquisition, start, floats, reach, planes)
     else:
         found.append(target)
     return found[acquisition.loss(np.array(found)).argmin()]

@@ -92,6 +92,20 @@ def search_the_cube(
     return _climb_and_round(acquisition, allowed, x, known, rng)
 
 
+def best_within_reach(history: History, allowed: AllowedPoints) -> Array | None:
+    """The best trial, moved into today's ranges and to the fixed values, unless that is tried."""
+    best = history.costs.argmin()
+    if history.Y.shape[1] > 1 or history.costs[best] >= history.costs[history.eligible].min():
+        return None
+    moved = allowed.snap(history.X[[best]])
+    if np.abs(moved - history.X[best]).max() < 1e-6:
+        return None
+    # A script may not take the point as it is given, so a trial near it counts too.
+    known = history.X[history.eligible | history.failed]
+    is_far = np.abs(np.vstack([known, history.running]) - moved).max(1).min() > NEAR
+    return allowed.first_open(moved) if is_far else None
+
+
 def step_into_reach(
     history: History, outcomes: OutcomeModels, allowed: AllowedPoints, rng: np.random.Generator
 ) -> Array:

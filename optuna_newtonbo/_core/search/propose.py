@@ -73,6 +73,8 @@ def propose(
     if not history.reachable[incumbent]:
         outcomes = surrogates.update(history, replay.centres())
         return Proposal("global", global_step.step_into_reach(history, outcomes, allowed, rng))
+    if (point := global_step.best_within_reach(history, allowed)) is not None:
+        return Proposal("global", point)
 
     n_regions = settings.n_regions_on_a_front if several else settings.n_regions
     model = outcomes.objectives[0]

@@ -35,17 +35,13 @@ def choice_index(distribution: CategoricalDistribution, value: Any) -> int | Non
 
 
 def distinct_choices(distribution: CategoricalDistribution) -> list[int]:
-    return [i for i, c in enumerate(distribution.choices) if choice_index(distribution, c) == i]
-
-
-def n_values(distribution: BaseDistribution) -> float:
-    if isinstance(distribution, CategoricalDistribution):
-        return len(distinct_choices(distribution))
-    assert isinstance(distribution, Range)
-    if distribution.single():
-        return 1
-    step = distribution.step
-    return round((distribution.high - distribution.low) / step) + 1 if step else math.inf
+    first: dict[Any, int] = {}
+    for index, choice in enumerate(distribution.choices):
+        try:
+            first.setdefault(choice if choice == choice else math.nan, index)
+        except TypeError:
+            first.setdefault((list, choice_index(distribution, choice)), index)
+    return list(first.values())
 
 
 def cell(distribution: BaseDistribution, value: Any) -> float | None:
