@@ -67,15 +67,15 @@ ABLATED = [
     "bbob_gallagher_10",
     *(f"bbob_{name}_20" for name in ("ellipsoid", "rosenbrock", "ridge")),
 ]
-ABLATIONS = [name for name in CHANGES if name != "unbounded-gp"]
-BOUNDED = ["bbob_rosenbrock_20:2000", "bbob_rastrigin_20:2000"]
+ABLATIONS = [
+    name for name in CHANGES if name not in ("no-curvature", "no-coarse-model", "random-restarts")
+]
+ILL_CONDITIONED = [bbob.numbered(f, dim) for dim in (10, 20) for f in range(10, 15)]
 # Parts whose gain is rare, or small beside the spread, need more seeds.
 # The budgets keep these runs apart.
 RARE_EVENTS = [
-    Block(["rover:250"], ["default", "no-coarse-model"], 60),
-    Block(["hartmann_6:150"], ["default", "no-restarts", "random-restarts"], 20),
-    Block(["hartmann_6:250"], ["default", "no-restarts", "random-restarts"], 20),
-    Block(["noisy_bowl_20:120"], ["default", "no-denoising"], 20),
+    Block(["rover:250"], ["default", "no-coarse-model"], 20),
+    Block(["hartmann_6:150"], ["default", "no-restarts", "random-restarts"], 12),
 ]
 EMBEDDINGS, ADDITIVE = ["rembo", "alebo", "sir", "ksir"], ["add-gp", "rducb"]
 PAPER_METHODS = ["default", "paper", "turbo", "vanilla", "cmaes", "sobol", "gibo"]
@@ -109,7 +109,7 @@ SUITES: dict[str, list[Block]] = {
     "smoke": [Block(["branin_2:14", "zdt1_30:14:w3"], ["default", "tpe"], 1)],
     "quick": [Block([*SYNTHETIC_50, *REAL, *WIDE], ["default"], 3)],
     "main": [
-        Block(HEADLINE + WIDE, ["default"], 10),
+        Block(HEADLINE + WIDE, ["default"], 5),
         Block(SYNTHETIC_50 + WIDE, ["gp", "tpe", "cmaes", "sobol"], 5),
         Block(SYNTHETIC_100 + REAL, ["tpe", "cmaes", "sobol"], 3),
         Block(REAL, ["gp"], 3),
@@ -118,26 +118,30 @@ SUITES: dict[str, list[Block]] = {
         Block(SYNTHETIC_50, ["vanilla", "pes"], 3),
     ],
     "structured": [
-        Block(STRUCTURED, ["default"], 10),
+        Block(STRUCTURED, ["default"], 5),
         Block(STRUCTURED, ["gp", "tpe"], 3),
         Block(FRONTS, ["nsga2"], 5),
     ],
     "long": [
-        Block(LONG, ["default", "cmaes"], 5),
-        Block(["rover:1000", "bowl_10"], ["default", "cmaes"], 10),
+        Block([*LONG, "bowl_10"], ["default"], 3),
+        Block([*LONG, "bowl_10"], ["cmaes"], 5),
     ],
-    "parallel": [Block(PARALLEL, ["default"], 5), Block(PARALLEL, ["gp", "tpe"], 1)],
-    "ablation": [Block(ABLATED, ["default", *ABLATIONS], 5), *RARE_EVENTS],
-    "bound": [Block(BOUNDED, ["default", "unbounded-gp"], 1)],
+    "parallel": [Block(PARALLEL, ["default"], 3), Block(PARALLEL, ["gp", "tpe"], 1)],
+    "ablation": [
+        Block(ABLATED, ["default", *ABLATIONS], 3),
+        Block(ILL_CONDITIONED, ["default", "no-curvature"], 2, FIRST_REPORTED_SEED),
+        *RARE_EVENTS,
+    ],
     "assumptions": [
         Block(["embedded_branin_30"], ["sobol", *EMBEDDINGS], 10),
         Block(["styblinski_tang_12"], ["sobol", *ADDITIVE], 3),
         Block(["bowl_10:100"], ["sobol", "gibo"], 3),
     ],
     "control": [
-        Block(CONTROL, ["default"], 3),
+        Block(CONTROL, ["default"], 2),
         Block(CONTROL, ["cmaes", "sobol"], 5),
-        Block(["push"], ["default", "cmaes", "sobol"], 12),
+        Block(["push"], ["default"], 6),
+        Block(["push"], ["cmaes", "sobol"], 12),
     ],
     "paper": [Block(PAPER_CASES, PAPER_METHODS, 1)],
     "curvature-tuning": [

@@ -102,7 +102,7 @@ def best_within_reach(history: History, allowed: AllowedPoints) -> Array | None:
         return None
     # A script may not take the point as it is given, so a trial near it counts too.
     known = history.X[history.eligible | history.failed]
-    is_far = np.abs(np.vstack([known, history.running]) - moved).max(1).min() > NEAR
+    is_far = np.abs(np.vstack([known, history.running]) - moved).max(1).min() > NEAR / 10
     return allowed.first_open(moved) if is_far else None
 
 
