@@ -80,7 +80,7 @@ def propose(
     model = outcomes.objectives[0]
     state = SearchState(number, history, regions, replay.placements, n_regions, model, incumbent)
     index, centre, opens, expendable = (along_the_front if several else settings.schedule)(state)
-    if settings.explores and not several:
+    if settings.explores and not several and LEADER in regions:
         stalled = index != LEADER
         if proposal := _explore(settings, state, replay, surrogates, allowed, stalled, rng):
             return proposal
