@@ -42,7 +42,6 @@ def quality_tables(runs: Runs) -> dict[str, str]:
         "all problems": everything,
         "the wider set": suites.WIDE,
         "the wider set, D ≥ 20": large,
-        "problems not tuned on": [case for case in everything if case not in suites.TUNED_ON],
     }
     assumptions = suites.SUITES["assumptions"]
     return {
@@ -57,7 +56,6 @@ def quality_tables(runs: Runs) -> dict[str, str]:
         "parallel": tables.kept_gains(runs, suites.PARALLEL[::3], ["default", "gp", "tpe"]),
         "ablation": tables.ablation(runs, suites.ABLATED, suites.ABLATIONS),
         "tails": tables.tails(runs, suites.RARE_EVENTS),
-        "bounded": tables.bounded(runs, suites.BOUNDED, ["default", "unbounded-gp"]),
         "assumptions": "\n\n".join(
             tables.final_values(runs, block.cases, block.methods) for block in assumptions
         ),
@@ -75,6 +73,9 @@ def held_out_tables(loaded: dict[RunKey, Curve]) -> dict[str, str]:
         compared = runs, suites.CURVATURE, suites.CURVATURE_RIVALS
         blocks[f"{suite}-targets"] = curvature_tables.targets(*compared)
         blocks[f"{suite}-functions"] = curvature_tables.by_function(*compared)
+    blocks["curvature-ablation"] = tables.ablation(
+        reported, suites.ILL_CONDITIONED, ["no-curvature"]
+    )
     tuners = ["default", *suites.TUNING_PEERS]
     for suffix, runs, tasks, pruned in [
         ("", reported, suites.TUNING, suites.PRUNING),

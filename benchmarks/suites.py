@@ -50,16 +50,6 @@ STRUCTURED = ["mixed_30", "boosting_8", "constrained_30", "failing_20", *FRONTS]
 LONG = ["rover:1000", *(f"bbob_{name}_20:1000" for name in bbob.NAMED_FUNCTIONS)]
 PARALLEL = [f"{c}{w}" for c in ("ackley_50:250", "lasso_dna") for w in ("", ":w8", ":w32")]
 CONTROL = ["push", "hopper", "walker2d"]
-# The default was tuned on these, and on no other case of HEADLINE or WIDE.
-TUNED_ON = [
-    *SYNTHETIC_50,
-    *REAL,
-    *(case for case in WIDE if case.endswith("_20")),
-    "hartmann_6",
-    "noisy_hartmann_6",
-    "hidden_hartmann_100",
-    "kernel_ridge_31",
-]
 ABLATED = [
     *SYNTHETIC_50,
     "hartmann_6",

@@ -18,3 +18,9 @@ def data_dir():
     if not (path / "reference_values.json").exists():
         pytest.skip("no benchmark data: set NEWTONBO_DATA_DIR")
     return path
+
+
+@pytest.fixture
+def regions_only(monkeypatch):
+    """No global steps, for the tests of where a region stands."""
+    monkeypatch.setattr("optuna_newtonbo._core.search.global_step._MAX_SHARE", 0.0)

@@ -9,6 +9,8 @@ from optuna_newtonbo import NewtonBOSampler
 from optuna_newtonbo._study.storage.record import KEY
 
 ROOT = Path(__file__).parents[1]
+# The kinds of trial that the model chooses.
+SEARCHED = {"step", "restart", "global", "probe"}
 
 
 def bowl(trial, dim=4, bottom=0.3):

@@ -188,15 +188,3 @@ def tails(runs: Runs, blocks: Sequence[Block]) -> str:
             figures = map(number, (np.median(finals), finals.mean(), finals.max()))
             rows.append([f"`{case}`", f"`{method}`", *figures, str(len(finals))])
     return markdown(["case", "sampler", "median", "mean", "worst", "seeds"], rows)
-
-
-def bounded(runs: Runs, cases: Sequence[str], methods: Sequence[str]) -> str:
-    rows = []
-    for case in cases:
-        for method in runs.methods(case, methods):
-            curve = np.median(runs.by_trial(case, method, methods), axis=0)
-            seconds = np.median([c.sampler_seconds[-1] for c in runs.curves(case, method, methods)])
-            rows.append(
-                [f"`{case}`", label(method), *map(number, (curve[999], curve[-1], seconds))]
-            )
-    return markdown(["case", "sampler", "after 1000", "after 2000", "sampler seconds"], rows)

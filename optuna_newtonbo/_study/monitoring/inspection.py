@@ -54,7 +54,7 @@ def trust_regions(study: Study) -> list[TrustRegion]:
             A study that :class:`NewtonBOSampler` has worked on.
 
     Returns:
-        The regions by index. The list is empty until the start design is done.
+        The regions by index. The list is empty until the first step.
     """
     reader = read_study(study)
     trials, found = dict(enumerate(reader.trials)), []

@@ -21,6 +21,7 @@ from optuna_newtonbo import (
 )
 from optuna_newtonbo._study.storage import labels
 from tests.helpers import bowl, kinds, new_study, records, run
+from tests.study.storage.workers import open_storage
 
 
 def sparse(trial, dim=30):
@@ -28,6 +29,7 @@ def sparse(trial, dim=30):
     return 3 * (x[7] - 0.2) ** 2 + 2 * (x[21] - 0.8) ** 2 + 1e-4 * (1 + math.sin(sum(x)))
 
 
+@pytest.mark.usefixtures("regions_only")
 def test_regions_are_read_from_a_loaded_study_in_the_users_terms():
     def objective(trial):
         return 5 - bowl(trial) - abs(math.log(trial.suggest_float("rate", 1e-3, 1e3, log=True)))
@@ -183,12 +185,13 @@ def wait_for_port(port):
 
 
 def test_the_real_dashboard_draws_our_figures(page, tmp_path):
-    url, callback = f"sqlite:///{tmp_path}/study.db", DashboardCallback(min_interval=1000)
+    url, callback = str(tmp_path / "study.log"), DashboardCallback(min_interval=1000)
+    journal = open_storage(f"journal:{url}")
     memory = optuna.storages.InMemoryStorage()
     study = new_study(storage=memory, name="two of thirty parameters matter")
     study.optimize(sparse, n_trials=130, callbacks=[callback])
-    optuna.copy_study(from_study_name=study.study_name, from_storage=memory, to_storage=url)
-    callback.refresh(optuna.load_study(study_name=None, storage=url))
+    optuna.copy_study(from_study_name=study.study_name, from_storage=memory, to_storage=journal)
+    callback.refresh(optuna.load_study(study_name=None, storage=journal))
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     program = Path(sys.executable).with_name("optuna-dashboard")
@@ -196,7 +199,7 @@ def test_the_real_dashboard_draws_our_figures(page, tmp_path):
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as server:
         try:
             wait_for_port(port)
-            page.goto(f"http://127.0.0.1:{port}/dashboard/studies/1")
+            page.goto(f"http://127.0.0.1:{port}/dashboard/studies/0")
             regions = page.locator(".js-plotly-plot", has_text="Trust Regions")
             relevances = page.locator(".js-plotly-plot", has_text="How much each parameter")
             relevances.locator(".barlayer .point").first.wait_for(state="attached")
@@ -207,7 +210,8 @@ def test_the_real_dashboard_draws_our_figures(page, tmp_path):
             assert regions.locator(".y2tick").count() >= 2
             assert relevances.locator(".y2tick").count() >= 2
             page.screenshot(path=os.environ.get("NEWTONBO_SCREENSHOT", tmp_path / "page.png"))
-            page.goto(f"http://127.0.0.1:{port}/dashboard/studies/1/trials?numbers=79")
+            step = kinds(study).index("step")
+            page.goto(f"http://127.0.0.1:{port}/dashboard/studies/0/trials?numbers={step}")
             page.get_by_text("newtonbo_radius").first.wait_for()
         finally:
             server.kill()

@@ -96,7 +96,7 @@ def infeasible(trial):
         (lambda: random_study(bowl, 9), ValueError, "takes 10 complete trials.* has 9"),
         (lambda: optuna.create_study(directions=["minimize"] * 2), ValueError, "2 objectives"),
         (lambda: random_study(infeasible, 10), ValueError, "keeps all the constraints"),
-        (lambda: random_study(lambda trial: 1, 10), ValueError, "no parameter that varies"),
+        (lambda: random_study(lambda trial: 1, 10), ValueError, "no parameter has more than one"),
         (lambda: "my study", TypeError, "needs an optuna.Study, got str"),
     ],
 )

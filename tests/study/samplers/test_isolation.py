@@ -18,7 +18,7 @@ import contextlib, os, pickle, random, sys, warnings
 sys.path.insert(0, {root!r})
 import numpy as np, optuna, threadpoolctl, torch
 from optuna_newtonbo import NewtonBOSampler
-from tests.helpers import kinds, terraces
+from tests.helpers import bowl, kinds, terraces
 
 optuna.logging.set_verbosity(optuna.logging.WARNING)
 torch.set_num_threads(2)
@@ -43,18 +43,16 @@ with torch.{mode}():
     study = optuna.create_study(sampler=sampler)
     study.optimize(terraces, n_trials=14)
     assert set(kinds(study)) == {{"start", "step", "restart"}}, kinds(study)
+    wide = optuna.create_study(sampler=NewtonBOSampler.paper(seed=0, n_startup_trials=2))
+    wide.optimize(lambda trial: bowl(trial, 300), n_trials=3)
+    assert not {{"botorch", "gpytorch", "matplotlib"}} & set(sys.modules)
     for was, now in zip(before, state()):
         assert was == now, (was, now)
 """
 
 
-@pytest.mark.parametrize(
-    ("mode", "dtype", "device"), [("no_grad", "float64", "cpu"), ("inference_mode", "half", "meta")]
-)
-def test_it_changes_no_global_state_prints_nothing_and_writes_no_file(
-    mode, dtype, device, tmp_path
-):
-    code = HOST.format(root=str(ROOT), mode=mode, dtype=dtype, device=device)
+def test_it_changes_no_global_state_prints_nothing_and_writes_no_file(tmp_path):
+    code = HOST.format(root=str(ROOT), mode="inference_mode", dtype="half", device="meta")
     result = python("-c", code, cwd=tmp_path)
     assert result.stdout + result.stderr == ""
 

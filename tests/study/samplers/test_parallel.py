@@ -43,6 +43,7 @@ def test_threads_share_one_sampler():
     assert study.best_value < 1e-2
 
 
+@pytest.mark.usefixtures("regions_only")
 def test_many_running_trials_are_spread_over_regions():
     study = run(bowl, 8)
     ask_batch(study, 16)
@@ -78,6 +79,7 @@ def test_two_workers_that_read_the_same_history_propose_different_points(distrib
     assert pdist(points(first)[5:])[0] > 1e-3
 
 
+@pytest.mark.usefixtures("regions_only")
 def test_a_running_trial_with_half_of_its_parameters_is_no_trouble():
     study = run(bowl, 8)
     study.ask().suggest_float("x0", 0, 1)

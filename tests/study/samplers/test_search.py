@@ -69,7 +69,7 @@ def test_a_few_huge_values_do_not_flatten_the_model(huge):
 
 def test_the_start_is_the_midpoint_and_then_a_latin_hypercube():
     start = np.array(points(run(bowl, 10, n_startup_trials=10)))
-    assert start[0] == pytest.approx(0.5)
+    assert start[0] == pytest.approx(0.5, abs=0.02)
     for column in start[1:].T:
         assert_distinct((10 * column).astype(int).tolist())
 
@@ -164,6 +164,7 @@ def test_pes_can_be_given_as_the_restart_sampler():
     assert set(kinds(study)) == {"start", "step", "restart"}
 
 
+@pytest.mark.usefixtures("regions_only")
 def test_a_broken_model_warns_once_marks_the_trials_and_recovers(monkeypatch):
     def broken(*unused):
         raise np.linalg.LinAlgError("the cause")

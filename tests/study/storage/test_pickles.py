@@ -8,9 +8,9 @@ import optuna
 import pytest
 
 from optuna_newtonbo import DashboardCallback, NewtonBOSampler, PESSampler, trust_regions
-from tests.helpers import assert_distinct, bowl, kinds, points, python, run
+from tests.helpers import SEARCHED, assert_distinct, bowl, kinds, points, python, run
 
-FIXTURES = Path(__file__).parent / "fixtures" / "pickles_1"
+FIXTURES = Path(__file__).parent / "fixtures"
 ARGUMENTS = {
     "seed": 3,
     "n_startup_trials": 4,
@@ -34,8 +34,8 @@ TWINS = {
 }
 
 
-def load(name):
-    return pickle.loads((FIXTURES / f"{name}.pkl").read_bytes())
+def load(name, version=1):
+    return pickle.loads((FIXTURES / f"pickles_{version}" / f"{name}.pkl").read_bytes())
 
 
 def continued(sampler, n_before):
@@ -46,23 +46,24 @@ def continued(sampler, n_before):
     return study
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("name", TWINS)
-def test_an_old_sampler_is_the_one_that_its_arguments_give_today(name):
-    old, new = load(name), TWINS[name]()
+def test_an_old_sampler_is_the_one_that_its_arguments_give_today(name, version):
+    old, new = load(name, version), TWINS[name]()
     assert type(old) is type(new)
     assert old._settings == new._settings
     study = continued(old, 50)
-    assert set(kinds(study)[50:]) <= {"step", "pes"}
+    assert set(kinds(study)[50:]) <= {*SEARCHED, "pes"}
     if name not in ("default", "paper"):
         assert points(study) == points(continued(new, 50))
 
 
 def test_an_old_study_opens_whole_and_continues():
-    study = pytest.importorskip("joblib").load(FIXTURES / "study.joblib")
+    study = pytest.importorskip("joblib").load(FIXTURES / "pickles_1" / "study.joblib")
     assert trust_regions(study) == load("regions")
     best = study.best_value
     study.optimize(bowl, n_trials=15)
-    assert set(kinds(study)[20:]) <= {"step", "restart"}
+    assert set(kinds(study)[20:]) <= SEARCHED
     assert study.best_value < best
     assert_distinct(points(study))
 
@@ -75,7 +76,8 @@ def test_an_old_callback_keeps_its_interval_and_works():
 
 
 def test_an_old_pickle_loads_before_the_package_is_imported():
-    code = f"import pickle; print(pickle.load(open({str(FIXTURES / 'paper.pkl')!r}, 'rb')))"
+    path = str(FIXTURES / "pickles_1" / "paper.pkl")
+    code = f"import pickle; print(pickle.load(open({path!r}, 'rb')))"
     assert python("-c", code).stdout.strip() == "NewtonBOSampler"
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from optuna_newtonbo import NewtonBOSampler, trust_regions
 from optuna_newtonbo._study.storage import record
-from tests.helpers import assert_distinct, bowl, kinds, new_study, points, records, run
+from tests.helpers import SEARCHED, assert_distinct, bowl, kinds, new_study, points, records, run
 from tests.study.storage.workers import open_storage
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -39,9 +39,11 @@ def with_records(change):
         lambda fields: fields | {"rule": [1]},
         lambda fields: fields | {"target": [0]},
         lambda fields: fields | {"forecast": [1]},
+        lambda fields: fields | {"resolution": [1, None]},
         lambda fields: {key: value for key, value in fields.items() if key != "centre"},
     ],
 )
+@pytest.mark.usefixtures("regions_only")
 def test_a_damaged_record_warns_once_and_its_result_is_used(damage):
     study = with_records(damage)
     best = study.best_trial.number
@@ -54,6 +56,7 @@ def test_a_damaged_record_warns_once_and_its_result_is_used(damage):
 @pytest.mark.parametrize(
     "change", [{"centre": 10**6}, {"opened": 10**6}, {"point": "?"}, {"point": "AAAA"}]
 )
+@pytest.mark.usefixtures("regions_only")
 def test_a_record_that_points_nowhere_does_no_harm(change):
     study = with_records(lambda fields: fields | change)
     assert trust_regions(study)
@@ -81,19 +84,21 @@ def stored_objective(trial):
     return bowl(trial, 2) + (size - 20) ** 2 / 1000 + trial.suggest_categorical("kind", [1, 0])
 
 
-@pytest.mark.parametrize("name", ["default", "paper"])
-def test_a_study_stored_in_format_1_opens_whole_and_continues(name, tmp_path):
-    """Never regenerate this fixture: it stands for the studies that users hold."""
-    storage = open_storage(f"journal:{shutil.copy(FIXTURES / 'format_1.journal', tmp_path)}")
+@pytest.mark.parametrize(("version", "name"), [(1, "default"), (1, "paper"), (2, "default")])
+def test_a_stored_study_opens_whole_and_continues(version, name, tmp_path):
+    """Never regenerate these fixtures: they stand for the studies that users hold."""
+    storage = open_storage(
+        "journal:" + shutil.copy(FIXTURES / f"format_{version}.journal", tmp_path)
+    )
     make = NewtonBOSampler if name == "default" else NewtonBOSampler.paper
     sampler = make(seed=0, n_startup_trials=5)
     study = optuna.load_study(study_name=name, storage=storage, sampler=sampler)
-    expected = json.loads((FIXTURES / "format_1_regions.json").read_text())[name]
+    expected = json.loads((FIXTURES / f"format_{version}_regions.json").read_text())[name]
     found = [vars(region) for region in trust_regions(study)]
     assert [{key: region[key] for key in expected[0]} for region in found] == expected
     assert all(record.read(trial) for trial in study.trials)
 
     n_stored = len(study.trials)
     study.optimize(stored_objective, n_trials=5)
-    assert set(kinds(study)[n_stored:]) <= {"step", "restart"}
+    assert set(kinds(study)[n_stored:]) <= SEARCHED
     assert_distinct(points(study))

@@ -18,6 +18,7 @@ from benchmarks import crashes
 from optuna_newtonbo import trust_regions
 from tests.helpers import (
     ROOT,
+    SEARCHED,
     assert_distinct,
     bowl,
     kinds,
@@ -92,18 +93,22 @@ def test_processes_share_a_study_and_repeat_no_point(kind, start, request):
     assert [worker.exitcode for worker in workers] == [0, 0, 0]
     assert len(study.get_trials(states=[TrialState.COMPLETE])) == 36
     assert_distinct(points(study))
-    assert set(kinds(study)) <= {"start", "step", "restart"}
+    assert set(kinds(study)) <= {"start", *SEARCHED}
     assert study.best_value < study.trials[0].value / 2
 
 
 def test_a_study_reopened_in_a_new_process_continues_its_regions(sqlite):
-    study = run(lambda trial: bowl(trial, 8), 16, storage=sqlite, name="s")
-    (before,), opened = trust_regions(study), records(study)[-1]["opened"]
+    study = run(lambda trial: bowl(trial, 8), 15, storage=sqlite, name="s")
+    study.enqueue_trial({f"x{i}": 0.3 for i in range(8)})
+    while len(study.trials) < 17 or kinds(study)[-1] != "step":
+        study.optimize(lambda trial: bowl(trial, 8), n_trials=1)
+    n_before = len(study.trials)
+    before, opened = trust_regions(study)[0], records(study)[-1]["opened"]
     python("-c", f"from tests.study.storage.workers import work; work({sqlite!r}, 's', 10)")
-    resumed = records(study)[16]
+    resumed = next(record for record in records(study)[n_before:] if record.get("region") == 0)
     assert (resumed["opened"], resumed["radius"]) == (opened, before.radius)
     assert resumed["kind"] == "step"
-    assert len(study.trials) == 26
+    assert len(study.trials) == n_before + 10
     assert_distinct(points(study))
 
 
@@ -116,7 +121,7 @@ def test_a_killed_trial_is_failed_by_the_heartbeat_and_retried(sqlite):
     run(bowl, 8, storage=sqlite, name="s")
     code = f"""
 import os, time, optuna
-from tests.helpers import bowl, new_study
+from tests.helpers import SEARCHED, bowl, new_study
 storage = optuna.storages.RDBStorage({sqlite!r}, heartbeat_interval=1)
 new_study(storage=storage, name="s").optimize(
     lambda trial: (bowl(trial), time.sleep(0.5), os.kill(os.getpid(), 9))
@@ -134,7 +139,7 @@ new_study(storage=storage, name="s").optimize(
     assert [trial.state for trial in study.trials[8:10]] == [TrialState.FAIL, TrialState.COMPLETE]
     assert points(study)[8] == points(study)[9]
     assert_distinct(points(study)[9:])
-    assert set(kinds(study)[10:]) == {"step"}
+    assert set(kinds(study)[10:]) <= SEARCHED
 
 
 def test_the_number_of_queries_does_not_grow_with_the_study(sqlite):

@@ -73,6 +73,7 @@ def test_trials_of_another_sampler_count_as_the_start_design():
     assert study.best_value < study.trials[best].value / 5
 
 
+@pytest.mark.usefixtures("regions_only")
 def test_added_trials_are_used_although_their_records_are_for_other_numbers():
     source, study = run(bowl, 10), run(bowl, 2, seed=1)
     study.add_trials(source.trials)
@@ -82,6 +83,7 @@ def test_added_trials_are_used_although_their_records_are_for_other_numbers():
     assert records(study)[12]["centre"] == source.best_trial.number + 2
 
 
+@pytest.mark.usefixtures("regions_only")
 def test_a_copied_study_has_the_same_regions_and_continues():
     source, target = optuna.storages.InMemoryStorage(), optuna.storages.InMemoryStorage()
     run(bowl, 1, storage=target, name="takes the first ids")

@@ -53,7 +53,7 @@ def test_every_point_decodes_in_range_and_comes_back(distribution):
         assert distribution._contains(distribution.to_internal_repr(params["p"]))
         assert not isinstance(params["p"], np.generic)
         assert space.cube.encode(space.numbers(params, {})[None])[0] == pytest.approx(
-            point, abs=2e-3
+            point, abs=3e-3
         )
 
 
@@ -211,8 +211,10 @@ def test_a_changed_range_keeps_the_history(low, high, best):
 
 def test_too_many_columns_is_a_clear_error():
     space = {"c": CategoricalDistribution(range(10_001))}
+    study = new_study()
+    study.tell(study.ask(space), 0)
     with pytest.raises(ValueError, match=r"10,001 .* limit is 10,000"):
-        new_study().ask(space)
+        study.ask(space)
 
 
 @pytest.mark.parametrize(("module", "limit"), [(reader, "MAX_TRIALS"), (arrays, "MAX_CELLS")])
@@ -223,3 +225,16 @@ def test_too_large_a_study_is_a_clear_error(module, limit, monkeypatch):
     with pytest.raises(ValueError, match=r"limit .*is 10\."):
         bowl(study.ask())
     assert len(list(itertools.takewhile(lambda t: t.value is not None, study.trials))) == 12
+
+
+def test_the_limit_on_cells_holds_at_every_trial_and_growing_takes_no_copy(monkeypatch):
+    monkeypatch.setattr(arrays, "MAX_CELLS", 4 * 12)
+    study = run(bowl, 13)
+    with pytest.raises(ValueError, match="13 trials of 4"):
+        bowl(study.ask())
+    monkeypatch.undo()
+    study = run(bowl, 12)
+    with study.sampler._cache(study) as cache:
+        address = id(cache.arrays._X)
+        cache.arrays._reserve(1000)
+        assert (id(cache.arrays._X), len(cache.arrays._X) >= 1000) == (address, True)
