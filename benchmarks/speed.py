@@ -29,14 +29,14 @@ from benchmarks.running.study import run_study
 from optuna_newtonbo._core.search.schedules import Assignment
 
 SPEED_RESULTS = KEPT_RESULTS / "speed.json"
-WHOLE_STUDIES = ["ackley_50", "lasso_dna", "hartmann_6"]
-BY_TRIALS = [(n, 100) for n in (100, 300, 1000, 3000, 10_000)]
+WHOLE_STUDIES = ["ackley_50", "hartmann_6"]
+BY_TRIALS = [(n, 100) for n in (100, 300, 1000, 10_000)]
 BY_DIMENSION = [(500, dim) for dim in (10, 30, 100, 300, 1000)]
 SMALLEST, LARGEST = (100, 6), (10_000, 1000)
 # Ours gets enough suggestions to include several refits.
-N_TIMED = {"default": 105, "gp": 2, "tpe": 5, "cmaes": 40, "random": 20}
-# GPSampler holds several arrays of this many numbers.
-_GP_MAX_CELLS = 1e8
+N_TIMED = {"default": 105, "gp": 2, "tpe": 5, "random": 20}
+# GPSampler holds several arrays of this many numbers, and takes many seconds beyond it.
+_GP_MAX_CELLS = 1e7
 
 
 class _Shared(dict[str, Any]):
@@ -96,7 +96,7 @@ def suggestions(method: str, trials: list[FrozenTrial], dim: int) -> dict[str, f
     if method == "default":
         settings = study.sampler._settings
         study.sampler._settings = replace(
-            settings, schedule=lambda _: Assignment(1, None, opens=True)
+            settings, explores=False, schedule=lambda _: Assignment(1, None, opens=True)
         )
         found["restart"] = float(np.mean([_suggest(study, dim) for _ in range(3)]))
     return found

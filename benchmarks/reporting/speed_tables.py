@@ -6,7 +6,7 @@ from typing import Any
 
 from benchmarks.reporting.tables import label, markdown, number
 
-PEERS = ["gp", "tpe", "cmaes", "random"]
+PEERS = ["gp", "tpe", "random"]
 
 
 def _ms(seconds: float) -> str:
@@ -52,7 +52,7 @@ def ratios(speed: dict[str, Any]) -> str:
         count - speed["queries"]["random"][n] for n, count in speed["queries"]["default"].items()
     ]
     rows = [
-        ("GPSampler / ours, 1000 trials, D = 100", mean("1000x100", "gp") / mean("1000x100")),
+        ("GPSampler / ours, 300 trials, D = 100", mean("300x100", "gp") / mean("300x100")),
         ("TPE / ours, 1000 trials, D = 100", mean("1000x100", "tpe") / mean("1000x100")),
         ("ours at 10,000 trials / at 1000, D = 100", mean("10000x100") / mean("1000x100")),
         ("ours at D = 1000 / at D = 100, 500 trials", mean("500x1000") / mean("500x100")),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -65,5 +64,5 @@ def success_threshold(
 
 
 def finite(value: float) -> float:
-    """JSON has no infinity."""
-    return float(min(max(value, -sys.float_info.max), sys.float_info.max))
+    """JSON has no infinity and no NaN."""
+    return float(np.nan_to_num(value))

@@ -97,9 +97,9 @@ def near_the_middle(
     def is_first(d: BaseDistribution, v: Any) -> bool:
         return isinstance(d, CategoricalDistribution) and ranges.choice_index(d, v) == 0
 
-    alike = {name: d for name, d in distributions.items() if type(d) is type(distribution)}
-    all_false = all(params[name] in (0, None) for name in alike)
-    all_first = all(is_first(d, params[name]) for name, d in alike.items())
+    kind, earlier = type(distribution), distributions.items()
+    all_false = all(params[name] in (0, None) for name, d in earlier if type(d) is kind)
+    all_first = all(is_first(d, params[name]) for name, d in earlier if type(d) is kind)
     nearest = list(zip(range(3), ranges.values_near(distribution, value), strict=False))
     return min(
         (v for _, v in nearest),

@@ -71,8 +71,9 @@ class Validity:
         self._space, self._arrays, self._fixed = cache.space, cache.arrays, cache.fixed
         self._examples: list[FrozenTrial] = cache.arrays.trials or cache.reader.running()
         for trial in self._examples[-1:]:
-            if trial.state == TrialState.COMPLETE:
-                # A missing name is excused below, so a misspelt one must show here.
+            # A missing name is excused below, so a misspelt one must show here. A trial from
+            # before this process may be of another script.
+            if trial.state == TrialState.COMPLETE and trial.number >= cache.first_suggested:
                 _call(function, trial.params)
         self._constants = {
             name: trial.params[name]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -48,6 +49,7 @@ class StudyCache:
         self.read_for: int | None = None
         # Of this process's running trials, by number.
         self.plans: dict[int, Plan] = {}
+        self.first_suggested = math.inf
         self._prior = prior
         self._reported: set[str] = set()
         self._parameters: Parameters = ()
@@ -88,6 +90,7 @@ class StudyCache:
         self, study: Study, trial: FrozenTrial, asked: Distributions
     ) -> tuple[History, AllowedPoints]:
         """The other trials as arrays, and the points that this one may take."""
+        self.first_suggested = min(self.first_suggested, trial.number)
         fixed = self.fixed = self._fixed_values(study, trial, asked)
         known = self.reader.space()
         unknown = asked.keys() - {parameter.name for parameter in known}

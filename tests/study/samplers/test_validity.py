@@ -109,3 +109,13 @@ def test_restarts_and_the_papers_steps_keep_to_it():
 def test_a_faulty_function_is_a_clear_error(is_valid, message):
     with pytest.raises(ValueError, match=message):
         run(lambda trial: bowl(trial, 2), 3, is_valid=is_valid)
+
+
+def test_it_may_read_a_parameter_that_the_script_has_just_gained():
+    def is_valid(params):
+        return params["x2"] > 0.6
+
+    study = run(lambda trial: bowl(trial, 2), 8)
+    study.sampler = NewtonBOSampler(seed=0, is_valid=is_valid)
+    study.optimize(lambda trial: bowl(trial, 3), n_trials=5)
+    assert all(is_valid(trial.params) for trial in study.trials[9:])
