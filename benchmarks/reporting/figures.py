@@ -71,7 +71,7 @@ def speed(measured: dict[str, Any], path: Path) -> None:
     figure = Figure(figsize=(9, 3.8), layout="constrained")
     panels = [(0, 100, "trials, at D = 100"), (1, 500, "parameters, at 500 trials")]
     for axes, (varied, held, name) in zip(figure.subplots(1, 2, sharey=True), panels, strict=True):
-        for method in ("default", "gp", "tpe", "cmaes", "random"):
+        for method in ("default", "gp", "tpe", "random"):
             points = sorted(
                 (size[varied], 1e3 * t[method]["mean"])
                 for size, t in times.items()

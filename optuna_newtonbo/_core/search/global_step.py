@@ -14,6 +14,8 @@ from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.history import History
 
 _MAX_SHARE, _FEW_DIMENSIONS, _HALVING, _MEMORY = 0.7, 10, 20, 10
+# From here on a far point teaches too little to be worth a gaining leader's trial.
+_MANY_DIMENSIONS = 40
 # A point is the leader's business unless some column is this far from the best point's.
 NEAR = 0.1
 _N_CANDIDATES = 256
@@ -57,8 +59,8 @@ def share(
     fruitful = np.flatnonzero(y[rows] < np.minimum.accumulate(y)[rows - 1])
     fruitless = len(rows) - 1 - fruitful.max(initial=-1)
     most = _MAX_SHARE * min(1.0, (_FEW_DIMENSIONS / max(dim, 1)) ** 2) / (1 + fruitless / _HALVING)
-    if stalled:
-        return most
+    if stalled or dim >= _MANY_DIMENSIONS:
+        return most * stalled
     recent = y[rows[-_MEMORY:]]
     n_good = np.count_nonzero(recent < np.partition(y, len(y) // 2)[len(y) // 2])
     return most * min(1.0, (2 * n_good + 1) / (len(recent) + 1))
