@@ -128,7 +128,6 @@ def main() -> None:
         runs, ["ackley_50", "lasso_dna", "rover"], ALL_PEERS, folder / "summary.png"
     )
     figures.convergence(runs, suites.HEADLINE, everyone, folder / "by_trial.png")
-    figures.convergence(runs, suites.HEADLINE, everyone, folder / "by_time.png", by_time=True)
     figures.convergence(runs, suites.WIDE, OPTUNA_PEERS, folder / "wide.png")
     if speed:
         figures.speed(speed, folder / "speed.png")

@@ -11,7 +11,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.reporting.tables import LABELS, Runs, label
-from benchmarks.results import TIMING_INTERVAL
 
 _COLOURS = dict(
     zip(
@@ -34,9 +33,7 @@ def _save(figure: Figure, path: Path) -> None:
     figure.savefig(path, dpi=90)
 
 
-def convergence(
-    runs: Runs, cases: Sequence[str], methods: Sequence[str], path: Path, by_time: bool = False
-) -> None:
+def convergence(runs: Runs, cases: Sequence[str], methods: Sequence[str], path: Path) -> None:
     """Medians, with the quartiles shaded."""
     cases = [case for case in cases if runs.methods(case, methods)]
     if not cases:
@@ -50,18 +47,11 @@ def convergence(
             with np.errstate(invalid="ignore"):
                 bands = np.quantile(runs.by_trial(case, method), [0.25, 0.5, 0.75], axis=0)
             x = np.arange(1, bands.shape[1] + 1)
-            if by_time:
-                curves = runs.curves(case, method)
-                timed = np.minimum(np.arange(0, len(x) + TIMING_INTERVAL, TIMING_INTERVAL), len(x))
-                sampler = np.median([[0, *curve.sampler_seconds] for curve in curves], axis=0)
-                objective = np.median([curve.objective_seconds for curve in curves])
-                x = np.interp(x, timed, sampler) + objective * x / len(x)
             (line,) = axes.plot(x, bands[1], **_style(method))
             axes.fill_between(x, bands[0], bands[2], color=line.get_color(), alpha=0.12, lw=0)
             finite = bands[np.isfinite(bands)]
             lowest, highest = finite.min(initial=lowest), finite.max(initial=highest)
-        axes.set(title=case, xlabel="seconds" if by_time else "trial")
-        axes.set(xscale="log" if by_time else "linear")
+        axes.set(title=case, xlabel="trial")
         axes.set(yscale="log" if 0 < 10 * lowest < highest else "linear")
     _save(figure, path)
 

@@ -46,7 +46,7 @@ def test_the_report_fills_the_pages_and_draws(tmp_path):
     (tmp_path / "README.md").write_text("<!-- table: headline -->\nold\n<!-- end -->\n")
     python("-m", "benchmarks.report", "--results", tmp_path, "--root", tmp_path)
     assert "| 150 | **1.00** (1) | 2.00 (1) |" in (tmp_path / "README.md").read_text()
-    assert (tmp_path / "docs" / "figures" / "by_time.png").stat().st_size > 5000
+    assert (tmp_path / "docs" / "figures" / "by_trial.png").stat().st_size > 5000
 
 
 def test_methods_are_compared_on_the_seeds_that_they_share():

@@ -100,7 +100,7 @@ class StudySampler(BaseSampler):
                 # A second attempt, after a clash, sees one more running trial and so draws anew.
                 rng = np.random.default_rng([self._seed, number, len(allowed.running)])
                 proposal = self._propose(study, trial, cache, history, allowed, rng)
-                point = _open_point(proposal, history, allowed, rng)
+                point = validity.open_point(proposal, history, allowed, rng)
                 plan = cache.plan(number, history, allowed, point)
                 metric = cache.metric_to_store() or metric
                 own = record.of(number, proposal, cache.space.fingerprint, plan.point, metric)
@@ -233,25 +233,6 @@ class StudySampler(BaseSampler):
         unseeded = self._given["seed"] is None
         seed = start_design.shared_seed(cache.reader) if unseeded else self._seed
         return start_design.latin_hypercube(names, number, self._settings.n_startup_trials, seed)
-
-
-def _open_point(
-    proposal: Proposal, history: History, allowed: AllowedPoints, rng: np.random.Generator
-) -> Array:
-    """The proposed point, or else a valid one, untried if that is easily found."""
-    point = proposal.point
-    # The start design would crowd on the border if its points were moved there.
-    if proposal.kind != "start" or allowed.is_valid(point[None])[0]:
-        point = allowed.untried_near(point, rng)
-    if allowed.is_valid(point[None])[0]:
-        return point
-    if (valid := allowed.any_valid(np.vstack([history.X, history.running]), rng)) is None:
-        fixed = "" if allowed.free.all() else " with this trial's fixed values"
-        raise validity.ValidityError(
-            f"is_valid allows none of the many points that were tried{fixed}. If it allows "
-            "some, enqueue one, and the search goes on from there."
-        )
-    return valid
 
 
 def _publish(study: Study, trial: FrozenTrial, own: Record) -> None:
