@@ -41,7 +41,7 @@ class Failures:
             columns = self._cube.per_column(has)
             if has.all() and self._cube.continuous.any():
                 continue
-            went_on = ~absent[:, has].any(1)
+            went_on = absent[:, has].sum(1) == 0
             went_on[rows] = False
             passed = set(point_keys(X[went_on][-_MAX_CONSULTED:, columns]))
             keys = point_keys(X[rows][:, columns])
