@@ -40,8 +40,8 @@ def work(url: str, name: str, folder: Path) -> None:
     (folder / f"{own}.idle").touch()
     while not (folder / "report").exists():
         time.sleep(0.05)
-    with sampler._view(study) as view:
-        (folder / f"{own}.regions").write_text(repr(sorted(view.reader.regions().items())))
+    with sampler._cache(study) as cache:
+        (folder / f"{own}.regions").write_text(repr(sorted(cache.reader.regions().items())))
 
 
 def run(url: str, n_workers: int, n_trials: int, trials_between_kills: int) -> dict[str, float]:

@@ -55,7 +55,6 @@ def quality_tables(runs: Runs) -> dict[str, str]:
         "structured": tables.final_values(runs, suites.STRUCTURED, STRUCTURED_PEERS, paired=True),
         "parallel": tables.kept_gains(runs, suites.PARALLEL[::3], ["default", "gp", "tpe"]),
         "ablation": tables.ablation(runs, suites.ABLATED, suites.ABLATIONS),
-        "tails": tables.tails(runs, suites.RARE_EVENTS),
         "assumptions": "\n\n".join(
             tables.final_values(runs, block.cases, block.methods) for block in assumptions
         ),

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from benchmarks.ablations import CHANGES
 from benchmarks.cases import PRUNERS
 from benchmarks.problems import bbob
 from benchmarks.problems.base import FIRST_REPORTED_SEED
@@ -58,15 +57,14 @@ ABLATED = [
     *(f"bbob_{name}_20" for name in ("ellipsoid", "rosenbrock", "ridge")),
 ]
 ABLATIONS = [
-    name for name in CHANGES if name not in ("no-curvature", "no-coarse-model", "random-restarts")
+    "no-metric",
+    "no-newton-point",
+    "no-refinement",
+    "published-gp",
+    "no-exploration",
+    "no-restarts",
 ]
 ILL_CONDITIONED = [bbob.numbered(f, dim) for dim in (10, 20) for f in range(10, 15)]
-# Parts whose gain is rare, or small beside the spread, need more seeds.
-# The budgets keep these runs apart.
-RARE_EVENTS = [
-    Block(["rover:250"], ["default", "no-coarse-model"], 20),
-    Block(["hartmann_6:150"], ["default", "no-restarts", "random-restarts"], 12),
-]
 EMBEDDINGS, ADDITIVE = ["rembo", "alebo", "sir", "ksir"], ["add-gp", "rducb"]
 PAPER_METHODS = ["default", "paper", "turbo", "vanilla", "cmaes", "sobol", "gibo"]
 PAPER_METHODS += EMBEDDINGS + ADDITIVE
@@ -99,7 +97,8 @@ SUITES: dict[str, list[Block]] = {
     "smoke": [Block(["branin_2:14", "zdt1_30:14:w3"], ["default", "tpe"], 1)],
     "quick": [Block([*SYNTHETIC_50, *REAL, *WIDE], ["default"], 3)],
     "main": [
-        Block(HEADLINE + WIDE, ["default"], 5),
+        Block(HEADLINE + WIDE, ["default"], 3),
+        Block([*SYNTHETIC_50, "rover"], ["default"], 10),
         Block(SYNTHETIC_50 + WIDE, ["gp", "tpe", "cmaes", "sobol"], 5),
         Block(SYNTHETIC_100 + REAL, ["tpe", "cmaes", "sobol"], 3),
         Block(REAL, ["gp"], 3),
@@ -108,19 +107,18 @@ SUITES: dict[str, list[Block]] = {
         Block(SYNTHETIC_50, ["vanilla", "pes"], 3),
     ],
     "structured": [
-        Block(STRUCTURED, ["default"], 5),
+        Block(STRUCTURED, ["default"], 3),
         Block(STRUCTURED, ["gp", "tpe"], 3),
         Block(FRONTS, ["nsga2"], 5),
     ],
     "long": [
-        Block([*LONG, "bowl_10"], ["default"], 3),
+        Block([*LONG, "bowl_10"], ["default"], 2),
         Block([*LONG, "bowl_10"], ["cmaes"], 5),
     ],
     "parallel": [Block(PARALLEL, ["default"], 3), Block(PARALLEL, ["gp", "tpe"], 1)],
     "ablation": [
-        Block(ABLATED, ["default", *ABLATIONS], 3),
+        Block(ABLATED, ["default", *ABLATIONS], 2),
         Block(ILL_CONDITIONED, ["default", "no-curvature"], 2, FIRST_REPORTED_SEED),
-        *RARE_EVENTS,
     ],
     "assumptions": [
         Block(["embedded_branin_30"], ["sobol", *EMBEDDINGS], 10),

@@ -11,7 +11,6 @@ from scipy.stats import rankdata
 from benchmarks.cases import Case
 from benchmarks.problems.base import Array
 from benchmarks.results import Curve, RunKey
-from benchmarks.suites import Block
 
 LABELS = {
     "default": "NewtonBOSampler",
@@ -178,13 +177,3 @@ def ablation(runs: Runs, cases: Sequence[str], changes: Sequence[str]) -> str:
         rows.append([*row, f"{differences.count(1)} : {differences.count(-1)}"])
     names = (case.removeprefix("bbob_").replace("_", " ") for case in cases)
     return markdown(["", *names, "worse : better"], rows)
-
-
-def tails(runs: Runs, blocks: Sequence[Block]) -> str:
-    rows = []
-    for (case,), methods, *_ in blocks:
-        for method in runs.methods(case, methods):
-            finals = runs.finals(case, method)
-            figures = map(number, (np.median(finals), finals.mean(), finals.max()))
-            rows.append([f"`{case}`", f"`{method}`", *figures, str(len(finals))])
-    return markdown(["case", "sampler", "median", "mean", "worst", "seeds"], rows)

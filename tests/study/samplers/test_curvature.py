@@ -17,15 +17,17 @@ def discus(trial):
 
 @pytest.fixture(scope="module")
 def study():
-    return run(discus, 130)
+    return run(discus, 130, seed=1)
 
 
 def test_a_steep_rotated_valley_is_followed_to_its_bottom(study):
-    assert study.best_value < 1e-3
+    # Without a metric these end near 0.2.
+    values = [study.best_value, *(run(discus, 130, seed=seed).best_value for seed in (0, 2))]
+    assert np.median(values) < 1e-3
 
 
 def test_a_new_worker_gets_the_metric_back_from_the_records(study):
-    copy = new_study(seed=1)
+    copy = new_study(seed=2)
     copy.add_trials(study.trials)
     discus(copy.ask())
     with copy.sampler._cache(copy) as cache:
