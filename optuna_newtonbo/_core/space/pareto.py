@@ -8,7 +8,7 @@ from optuna_newtonbo._core.arrays import Array, Indices
 
 _MAX_GAPS = 32
 # The gap beyond an end of the front has no size, and counts as this share of the others together.
-_END_GAP = 0.5
+_END_GAP = 1.0
 
 
 def add_to_front(front: Indices, Y: Array, row: int) -> Indices:

@@ -23,8 +23,10 @@ def test_the_front_is_the_undominated_set_and_nothing_dominates_a_gap(n_objectiv
         assert (Y[front[member]] <= corner).all()
 
 
-def test_the_largest_gap_of_the_sector_is_preferred():
+def test_the_end_gets_half_of_a_sectors_steps_and_its_largest_gap_the_rest():
     first = np.array([0, 0.01, 0.02, 0.03, 0.97, 0.98, 0.99, 1])
     front, rng = np.c_[first, 1 - first], np.random.default_rng(0)
-    corners = [choose_gap(front, np.full(2, 2.0), 0, 2, rng)[1] for _ in range(50)]
-    assert np.median(corners, axis=0) == pytest.approx([0.97, 0.97])
+    corners = np.array([choose_gap(front, np.full(2, 2.0), 0, 2, rng)[1] for _ in range(100)])
+    at_the_end = corners[:, 1] == 2
+    assert at_the_end.mean() == pytest.approx(0.5, abs=0.15)
+    assert np.median(corners[~at_the_end], axis=0) == pytest.approx([0.97, 0.97])
