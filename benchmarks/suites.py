@@ -98,7 +98,7 @@ SUITES: dict[str, list[Block]] = {
     "quick": [Block([*SYNTHETIC_50, *REAL, *WIDE], ["default"], 3)],
     "main": [
         Block(HEADLINE + WIDE, ["default"], 3),
-        Block([*SYNTHETIC_50, "rover"], ["default"], 10),
+        Block([*SYNTHETIC_50, "rover", "noisy_hartmann_6", "noisy_bowl_20"], ["default"], 10),
         Block(SYNTHETIC_50 + WIDE, ["gp", "tpe", "cmaes", "sobol"], 5),
         Block(SYNTHETIC_100 + REAL, ["tpe", "cmaes", "sobol"], 3),
         Block(REAL, ["gp"], 3),
