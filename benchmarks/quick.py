@@ -17,12 +17,14 @@ from benchmarks.suites import SUITES, expand
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.quick", description=__doc__)
+    parser.add_argument("--keep", type=Path, metavar="FOLDER", help="store the fresh runs here")
     add_run_options(parser)
     args = parser.parse_args()
     keys = expand(SUITES["quick"])
-    with tempfile.TemporaryDirectory() as folder:
-        failed = run_all(keys, Path(folder), args.data_dir, args.jobs)
-        fresh = results.load(Path(folder))
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = args.keep or Path(temporary)
+        failed = run_all(keys, folder, args.data_dir, args.jobs)
+        fresh = results.load(folder)
     kept = results.load(results.KEPT_RESULTS)
     pairs = {
         key: (kept[key].final, fresh[key].final) for key in keys if key in fresh and key in kept

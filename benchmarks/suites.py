@@ -45,7 +45,7 @@ WIDE = [
     *(f"bbob_{name}_{dim}" for dim in bbob.NAMED_TRIALS for name in bbob.NAMED_FUNCTIONS),
 ]
 FRONTS = ["zdt1_30", "dtlz2_30"]
-STRUCTURED = ["mixed_30", "boosting_8", "constrained_30", "failing_20", *FRONTS]
+STRUCTURED = ["mixed_30", "constrained_30", "failing_20", *FRONTS]
 LONG = ["rover:1000", *(f"bbob_{name}_20:1000" for name in bbob.NAMED_FUNCTIONS)]
 PARALLEL = [f"{c}{w}" for c in ("ackley_50:250", "lasso_dna") for w in ("", ":w8", ":w32")]
 CONTROL = ["push", "hopper", "walker2d"]
@@ -64,6 +64,8 @@ ABLATIONS = [
     "no-exploration",
     "no-restarts",
 ]
+MULTIMODAL = ["hartmann_6:200", "bbob_gallagher_10:250"]
+RESTARTS = ["no-restarts", "random-restarts"]
 ILL_CONDITIONED = [bbob.numbered(f, dim) for dim in (10, 20) for f in range(10, 15)]
 EMBEDDINGS, ADDITIVE = ["rembo", "alebo", "sir", "ksir"], ["add-gp", "rducb"]
 PAPER_METHODS = ["default", "paper", "turbo", "vanilla", "cmaes", "sobol", "gibo"]
@@ -97,8 +99,11 @@ SUITES: dict[str, list[Block]] = {
     "smoke": [Block(["branin_2:14", "zdt1_30:14:w3"], ["default", "tpe"], 1)],
     "quick": [Block([*SYNTHETIC_50, *REAL, *WIDE], ["default"], 3)],
     "main": [
-        Block(HEADLINE + WIDE, ["default"], 3),
-        Block([*SYNTHETIC_50, "rover", "noisy_hartmann_6", "noisy_bowl_20"], ["default"], 10),
+        Block([*SYNTHETIC_50, *REAL, *WIDE], ["default"], 3),
+        Block(HEADLINE, ["default"], 5, FIRST_REPORTED_SEED),
+        Block(SYNTHETIC_50, ["default"], 20, FIRST_REPORTED_SEED),
+        Block(["rover"], ["default"], 60, FIRST_REPORTED_SEED),
+        Block(SYNTHETIC_100, ["gp"], 1, FIRST_REPORTED_SEED),
         Block(SYNTHETIC_50 + WIDE, ["gp", "tpe", "cmaes", "sobol"], 5),
         Block(SYNTHETIC_100 + REAL, ["tpe", "cmaes", "sobol"], 3),
         Block(REAL, ["gp"], 3),
@@ -112,24 +117,27 @@ SUITES: dict[str, list[Block]] = {
         Block(FRONTS, ["nsga2"], 5),
     ],
     "long": [
-        Block([*LONG, "bowl_10"], ["default"], 2),
-        Block([*LONG, "bowl_10"], ["cmaes"], 5),
+        Block(LONG, ["default", "cmaes"], 2, FIRST_REPORTED_SEED),
     ],
-    "parallel": [Block(PARALLEL, ["default"], 3), Block(PARALLEL, ["gp", "tpe"], 1)],
+    "parallel": [
+        Block(PARALLEL, ["default"], 3, FIRST_REPORTED_SEED),
+        Block(PARALLEL, ["gp", "tpe"], 1),
+    ],
     "ablation": [
-        Block(ABLATED, ["default", *ABLATIONS], 2),
+        Block(ABLATED, ["default", *ABLATIONS], 2, FIRST_REPORTED_SEED),
         Block(ILL_CONDITIONED, ["default", "no-curvature"], 2, FIRST_REPORTED_SEED),
     ],
+    "restarts": [Block(MULTIMODAL, ["default", *RESTARTS], 15, FIRST_REPORTED_SEED)],
     "assumptions": [
         Block(["embedded_branin_30"], ["sobol", *EMBEDDINGS], 10),
         Block(["styblinski_tang_12"], ["sobol", *ADDITIVE], 3),
         Block(["bowl_10:100"], ["sobol", "gibo"], 3),
     ],
     "control": [
-        Block(CONTROL, ["default"], 2),
-        Block(CONTROL, ["cmaes", "sobol"], 5),
-        Block(["push"], ["default"], 6),
-        Block(["push"], ["cmaes", "sobol"], 12),
+        Block(CONTROL, ["default", "cmaes"], 4, FIRST_REPORTED_SEED),
+        Block(CONTROL, ["turbo"], 1, FIRST_REPORTED_SEED),
+        Block(["push"], ["default", "cmaes"], 10, FIRST_REPORTED_SEED),
+        Block(["push"], ["turbo"], 2, FIRST_REPORTED_SEED),
     ],
     "paper": [Block(PAPER_CASES, PAPER_METHODS, 1)],
     "curvature-tuning": [

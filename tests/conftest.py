@@ -22,5 +22,5 @@ def data_dir():
 
 @pytest.fixture
 def regions_only(monkeypatch):
-    """No global steps, for the tests of where a region stands."""
-    monkeypatch.setattr("optuna_newtonbo._core.search.global_step._MAX_SHARE", 0.0)
+    """No other kinds of step, for the tests of where a region stands."""
+    monkeypatch.setattr("optuna_newtonbo._core.search.shares.Shares.draw", lambda self, rng: None)

@@ -10,7 +10,7 @@ from optuna_newtonbo._study.storage.record import KEY
 
 ROOT = Path(__file__).parents[1]
 # The kinds of trial that the model chooses.
-SEARCHED = {"step", "restart", "global", "probe"}
+SEARCHED = {"step", "restart", "global", "probe", "redraw", "coarse", "rank"}
 
 
 def bowl(trial, dim=4, bottom=0.3):

@@ -9,7 +9,16 @@ PACKAGE = ROOT / "optuna_newtonbo"
 LAYERS = [
     *(
         f"_core.{name}"
-        for name in ("arrays", "optimise", "space", "model", "analysis", "acquisition", "search")
+        for name in (
+            "arrays",
+            "optimise",
+            "space",
+            "model",
+            "analysis",
+            "acquisition",
+            "steps",
+            "search",
+        )
     ),
     *(f"_study.{name}" for name in ("storage", "trials", "samplers", "monitoring")),
 ]

@@ -52,6 +52,8 @@ class Bound(NamedTuple):
 
     gp: GaussianProcess
     threshold: float
+    # The power of a constraint's probability.
+    weight: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -69,31 +71,32 @@ class Acquisition:
 
     def loss(self, X: Array) -> Array:
         total = np.zeros(len(X))
-        for gp, threshold in self.objectives:
+        for gp, threshold, _ in self.objectives:
             mean, sigma = gp.predict(X)
             sigma *= self.sigma_scale
             total -= _log_improvements((threshold - mean) / sigma)
             total -= np.log(sigma)
-        for gp, threshold in self.constraints:
+        for gp, threshold, weight in self.constraints:
             mean, sigma = gp.predict(X)
-            total -= log_ndtr((threshold - mean) / sigma)
+            total -= weight * log_ndtr((threshold - mean) / sigma)
         return total
 
     def loss_and_gradient(self, x: Array) -> tuple[float, Array]:
         total, gradient = 0.0, np.zeros(len(x))
-        for gp, threshold in self.objectives:
+        for gp, threshold, _ in self.objectives:
             local = gp.at(x)
             sigma = self.sigma_scale * math.sqrt(local.variance)
             u = (threshold - local.mean) / sigma
             value, slope = log_improvement(u)
             total -= value + math.log(sigma)
             gradient += local.gradient(slope / sigma, (slope * u - 1) / (2 * local.variance))
-        for gp, threshold in self.constraints:
+        for gp, threshold, weight in self.constraints:
             local = gp.at(x)
             variance = local.variance
             u = (threshold - local.mean) / math.sqrt(variance)
             value, slope = log_probability(u)
-            total -= value
+            total -= weight * value
+            slope *= weight
             gradient += local.gradient(slope / math.sqrt(variance), slope * u / (2 * variance))
         return total, gradient
 
@@ -103,7 +106,7 @@ class Acquisition:
         Each has the weight that it has in the loss at the centre, which is the region's trade-off.
         """
         models, weights = [], []
-        for gp, threshold in self.objectives or self.constraints:
+        for gp, threshold, _ in self.objectives or self.constraints:
             local = gp.at(centre)
             sigma = math.sqrt(local.variance)
             score = log_improvement if self.objectives else log_probability

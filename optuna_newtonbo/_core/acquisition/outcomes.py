@@ -24,7 +24,10 @@ _MAX_UNOBSERVED = 128
 # Labels of success and failure jump, and some failures have nothing to do with the parameters.
 _FAILURE_NOISE = Normal(-4.0, 1.5)
 # The search keeps to where the modelled share of failures is below this.
-_TOLERATED_RISK = 0.35
+_TOLERATED_RISK = 0.13
+# At a border, the gain that lies beyond outweighs any small chance of success. So each failure
+# among so many latest trials, after the first, raises that chance to this power.
+_RECENT, _CAUTION, _MAX_CAUTION = 20, 5.0, 1e6
 
 
 @dataclass(frozen=True)
@@ -70,27 +73,45 @@ class Surrogates:
             self._surrogates[name] = Surrogate(prior)
         return self._surrogates[name]
 
+    @property
+    def rugged(self) -> bool:
+        return self.local is not None and self.local.rugged
+
     def near_the_best(self, history: History, numbers: Sequence[int | None]) -> OutcomeModels:
-        """With the objective's local model, unless noise or ruggedness calls for more points."""
+        """With the objective's local model, if it has one."""
         if self.local is None or history.Y.shape[1] > 1:
             return self.update(history, numbers)
         centres, failed = _centres(history, numbers), self._failed(history)
         model = self.local.update(history.X, np.where(failed, np.nan, history.Y[:, 0]), centres[:1])
-        if self.local.rugged and np.count_nonzero(~failed) > self.local.size:
-            return self.update(history, numbers)
         return self._with_bounds([model], history, centres, failed)
 
-    def update(self, history: History, numbers: Sequence[int | None] = ()) -> OutcomeModels:
-        """A bounded model keeps the points near the best one and near the trials so numbered."""
+    def update(
+        self, history: History, numbers: Sequence[int | None] = (), coarse: bool = False
+    ) -> OutcomeModels:
+        """With models of the whole cube: coarse ones if asked for, or for a rugged objective.
+
+        A bounded model keeps the points near the best one and near the trials so numbered.
+        """
         centres, failed = _centres(history, numbers), self._failed(history)
-        surrogates = [
-            self._follow(("objective", i), self._prior) for i in range(history.Y.shape[1])
-        ]
-        if self.local and len(surrogates) == 1 and np.count_nonzero(~failed) <= self.local.size:
-            surrogates = [self.local]
-        Y = np.where(failed, np.nan, history.Y.T)
-        objectives = [s.update(history.X, y, centres) for s, y in zip(surrogates, Y, strict=True)]
+        Y, objectives = np.where(failed, np.nan, history.Y.T), []
+        for i, y in enumerate(Y):
+            fine = self._fine(i, len(Y), int(np.count_nonzero(~failed)))
+            model = None if coarse or self.rugged else fine.update(history.X, y, centres)
+            if model is None or fine.rugged:
+                stiff = (
+                    self._follow(("coarse", i), self._prior.coarse) if self._prior.coarse else fine
+                )
+                model = stiff.update(history.X, y, centres)
+            objectives.append(model)
         return self._with_bounds(objectives, history, centres, failed)
+
+    def _fine(self, objective: int, n_objectives: int, n_results: int) -> Surrogate:
+        if self.local is None or n_objectives > 1:
+            return self._follow(("objective", objective), self._prior)
+        if n_results <= self.local.size:
+            return self.local
+        # The local model has judged the ruggedness.
+        return self._follow(("objective", objective), replace(self._prior, coarse=None))
 
     def _failed(self, history: History) -> Mask:
         if not self._prior.adaptive:
@@ -116,6 +137,9 @@ class Surrogates:
             prior = replace(fine.without(TREND), noise=_FAILURE_NOISE)
             bounded.append(self._follow(("failure", 0), prior).update(X, labels, centres))
         constraints = [Bound(gp, float(warp(np.zeros(1))[0])) for gp, warp, _ in bounded]
+        if failed.any():
+            caution = _CAUTION ** max(int(np.count_nonzero(failed[-_RECENT:])) - 1, 0)
+            constraints[-1] = constraints[-1]._replace(weight=min(caution, _MAX_CAUTION))
         return OutcomeModels(objectives, constraints, X[np.flatnonzero(failed)[-_MAX_UNOBSERVED:]])
 
 

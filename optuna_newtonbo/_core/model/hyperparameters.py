@@ -50,7 +50,7 @@ class Prior:
     points_per_column: int = 1000
     # With a window, steps from the best point get a local model, which learns a metric.
     window: Window | None = None
-    # Takes this prior's place while the objective looks rugged.
+    # A stiffer model, which looks past the bumps of a rugged objective.
     coarse: Prior | None = None
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Which prior to search with: the fine one, with or without its trend, or the coarse one."""
+"""Whether the fine model has a trend, and whether the objective is too rugged for it alone."""
 
 from __future__ import annotations
 
@@ -18,6 +18,8 @@ _COARSE_TRIAL_GROWTH = 1.12
 # The objective is rugged if the coarse model leaves this share of the variance as noise, and the
 # fine one explains that by less than this many nats a point.
 _RUGGED_NOISE, _FINE_MIN_GAIN = math.exp(-3.0), 0.4
+# Short steps flatter the fine model, so it needs this much to overturn that.
+_FINE_MIN_GAIN_WHILE_RUGGED = 0.8
 
 
 def _refit(prior: Prior, X: Array, y: Array, previous: Fit | None, n_sheared: int = 0) -> Fit:
@@ -27,7 +29,7 @@ def _refit(prior: Prior, X: Array, y: Array, previous: Fit | None, n_sheared: in
 
 
 class ModelSelection:
-    """Between trials of the alternatives, only the chosen prior is fitted."""
+    """Between trials of the alternatives, only the chosen fine prior is fitted."""
 
     def __init__(self, prior: Prior, n_sheared: int = 0, metric: Metric | None = None) -> None:
         self._n_sheared, self._stored_metric = n_sheared, metric
@@ -40,17 +42,16 @@ class ModelSelection:
 
     def fit(self, X: Array, y: Array, n_known: int) -> Fit:
         """X and y are chosen from ``n_known`` points."""
-        coarse_prior, due = self._full_prior.coarse, n_known >= self._coarse_trial_at
-        if coarse_prior is None or not (due or self.rugged):
-            return self._fit_fine(X, y, n_known)
-        self._coarse = coarse = _refit(coarse_prior, X, y, self._coarse)
-        if not due:
-            return coarse
-        self._coarse_trial_at = _COARSE_TRIAL_GROWTH * n_known
         fine = self._fit_fine(X, y, n_known)
-        gain = (coarse.loss - fine.loss) / len(y)
-        self.rugged = coarse.gp.noise > _RUGGED_NOISE and gain < _FINE_MIN_GAIN
-        return coarse if self.rugged else fine
+        if self._full_prior.coarse is not None and n_known >= self._coarse_trial_at:
+            self._coarse_trial_at = _COARSE_TRIAL_GROWTH * n_known
+            self._coarse = coarse = _refit(self._full_prior.coarse, X, y, self._coarse)
+            gain = (coarse.loss - fine.loss) / len(y)
+            if self.rugged:
+                self.rugged = gain < _FINE_MIN_GAIN_WHILE_RUGGED
+            else:
+                self.rugged = coarse.gp.noise > _RUGGED_NOISE and gain < _FINE_MIN_GAIN
+        return fine
 
     def _fit_fine(self, X: Array, y: Array, n_known: int) -> Fit:
         if self._fine is None and self._stored_metric is not None:

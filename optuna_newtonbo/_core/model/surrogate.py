@@ -68,6 +68,10 @@ class Surrogate:
         self._known = self._rows = np.empty(0, np.intp)
         self._refit_at = 0
 
+    @property
+    def rugged(self) -> bool:
+        return self._selection.rugged
+
     def update(self, X: Array, y: Array, centres: Array) -> Model:
         """X has only gained rows since the last call. Rows whose y is NaN are left out."""
         known = np.flatnonzero(~np.isnan(y))
@@ -121,10 +125,6 @@ class LocalSurrogate(Surrogate):
         self._metric = metric
 
     @property
-    def rugged(self) -> bool:
-        return self._selection.rugged
-
-    @property
     def metric(self) -> Metric | None:
         """The same object for as long as the shear stays."""
         kernel, known = self._fit.gp.kernel if self._fit else None, self._metric
@@ -142,7 +142,7 @@ class LocalSurrogate(Surrogate):
 
     def _choose_rows(self, X: Array, known: Indices, centres: Array) -> Indices:
         lengthscales = self._fit.gp.kernel.lengthscales if self._fit else np.ones(X.shape[1])
-        if len(known) > self.size and (metric := self.metric) and not self.rugged:
+        if len(known) > self.size and (metric := self.metric):
             X, centres = X @ metric.shear, centres @ metric.shear
             lengthscales = lengthscales if self._fit else metric.lengthscales
         return choose_rows(X, known, centres, lengthscales, self.size, 0)

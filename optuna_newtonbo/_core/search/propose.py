@@ -14,9 +14,6 @@ from optuna_newtonbo._core.acquisition.pes import maximise_pes
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.model.surrogate import Model
 from optuna_newtonbo._core.optimise.quadratic import draw_lambda
-from optuna_newtonbo._core.search import global_step, probes
-from optuna_newtonbo._core.search.border import best_valid
-from optuna_newtonbo._core.search.newton_step import climb, move_locally, newton_step, refine
 from optuna_newtonbo._core.search.regions import (
     Forecast,
     Kind,
@@ -27,6 +24,7 @@ from optuna_newtonbo._core.search.regions import (
 )
 from optuna_newtonbo._core.search.schedules import LEADER, SearchState, along_the_front
 from optuna_newtonbo._core.search.settings import Settings
+from optuna_newtonbo._core.search.shares import Shares
 from optuna_newtonbo._core.search.target import (
     Target,
     finite,
@@ -34,9 +32,13 @@ from optuna_newtonbo._core.search.target import (
     target_below,
     target_gap,
 )
-from optuna_newtonbo._core.search.trust_box import trust_box
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._core.steps import global_step, probes
+from optuna_newtonbo._core.steps.border import best_valid
+from optuna_newtonbo._core.steps.newton_step import climb, move_locally, newton_step, refine
+from optuna_newtonbo._core.steps.rank_step import rank_step
+from optuna_newtonbo._core.steps.trust_box import trust_box
 
 # The paper's second restart condition, on the model's scale of values.
 _MIN_GRADIENT_NORM = 1e-5
@@ -44,6 +46,9 @@ _MIN_GRADIENT_NORM = 1e-5
 _NOISE_BAND = 4.0
 # With fewer points a column, a step that fails still teaches the gradient, and must stay long.
 _INFORMED = 4
+_RESULTS_BEFORE_COARSE, _COARSE_RADIUS = 15, 0.5
+# As the history marks the running trials that belong to none.
+_NO_REGION = -1
 
 
 class Proposal(NamedTuple):
@@ -88,7 +93,7 @@ def propose(
         outcomes = surrogates.update(history, replay.centres())
 
     if centre is not None:
-        if several and len(history.front):
+        if several and len(history.front) and not expendable:
             target = target_gap(history, outcomes.objectives, index, n_regions, rng)
         else:
             target = target_below(history, outcomes.objectives, centre, settings.denoise)
@@ -100,6 +105,10 @@ def propose(
 
     minima = _known_minima(history, regions, incumbent) if settings.restart_elsewhere else None
     budget = settings.pes_budget
+    if several:
+        # PES looks for one objective's minimum, so the regions share them out.
+        objective = outcomes.objectives[index % len(outcomes.objectives)]
+        outcomes = replace(outcomes, objectives=[objective])
     point = restart(lambda: maximise_pes(outcomes, allowed, history, budget, rng, minima))
     placement = Placement(index, number, settings.initial_radius, settings.rule)
     return Proposal("restart", point, placement)
@@ -114,26 +123,57 @@ def _explore(
     stalled: bool,
     rng: np.random.Generator,
 ) -> Proposal | None:
-    """A probe or a global step, for the share of the trials that each has earned."""
-    history, incumbent, probed = state.history, state.incumbent, replay.by_kind["probe"]
-    if rng.random() < probes.share(history, probed, stalled):
-        point = probes.probe(allowed.snap(history.X[[incumbent]])[0], len(probed), allowed)
-        return None if point is None else Proposal("probe", point)
-    if rng.random() >= global_step.share(
-        history, allowed, incumbent, replay.by_kind["global"], stalled
-    ):
+    """A step of one of the kinds that compete with the regions, or None to leave it to them."""
+    history = state.history
+    best = allowed.snap(history.X[[state.incumbent]])[0]
+    dim = int(allowed.movable(best)[allowed.cube.first_columns].sum())
+    kind = Shares(history, replay, dim, stalled, surrogates.rugged).draw(rng)
+    if kind is None:
         return None
-    outcomes = surrogates.update(history, replay.centres())
-    target = target_below(history, outcomes.objectives, incumbent, settings.denoise)
-    acquisition = _acquisition(settings, history, outcomes, None, target)
-    point = global_step.search_the_cube(acquisition, allowed, history.X, rng)
-    is_far = np.abs(point - history.X[incumbent]).max() > global_step.NEAR
-    return Proposal("global", point) if is_far else None
+    earlier = replay.by_kind[kind]
+    if kind == "rank":
+        point = rank_step(history, history.rows_of(earlier), allowed, rng)
+    elif kind == "redraw":
+        point = probes.redraw(best, state.model.gp.kernel.axis_lengthscales, allowed, rng)
+        bounds = surrogates.near_the_best(history, replay.centres()).constraints
+        if point is not None and Acquisition([], bounds).loss(point[None])[0] > np.log(2):
+            return None
+    elif kind == "probe":
+        point = probes.probe(best, len(earlier), allowed)
+    elif kind == "coarse":
+        outcomes = surrogates.update(history, replay.centres(), coarse=True)
+        point = _coarse_step(settings, history, outcomes, allowed, rng)
+    else:
+        # The two models go wrong in different places, so they take turns.
+        coarse = len(history.X) >= _RESULTS_BEFORE_COARSE and state.number % 2 == 1
+        outcomes = surrogates.update(history, replay.centres(), coarse)
+        target = target_below(history, outcomes.objectives, state.incumbent, settings.denoise)
+        acquisition = _acquisition(settings, history, outcomes, None, target)
+        point = global_step.search_the_cube(acquisition, allowed, history.X, rng)
+        if np.abs(point - best).max() <= global_step.NEAR:
+            return None
+    return None if point is None else Proposal(kind, point)
+
+
+def _coarse_step(
+    settings: Settings,
+    history: History,
+    outcomes: OutcomeModels,
+    allowed: AllowedPoints,
+    rng: np.random.Generator,
+) -> Array:
+    """A region's step, in a wide box around what the coarse model takes for the best point."""
+    centre = _incumbent(history, outcomes.objectives[0], settings.denoise)
+    target = target_below(history, outcomes.objectives, centre, settings.denoise)
+    placement = Placement(_NO_REGION, 0, _COARSE_RADIUS, settings.rule)
+    step = _step(settings, history, outcomes, allowed, placement, target, False, rng)
+    assert step is not None
+    return step.point
 
 
 def _known_minima(history: History, regions: Mapping[int, Region], incumbent: int) -> Array:
     bests = (history.row_of(region.best) for region in regions.values())
-    return history.X[[incumbent, *(row for row in bests if row is not None)]]
+    return history.X[[incumbent, *history.front, *(row for row in bests if row is not None)]]
 
 
 def _incumbent(history: History, model: Model, denoise: bool) -> int:
@@ -152,7 +192,7 @@ def _acquisition(
 ) -> Acquisition:
     running = history.running if settings.constant_liar else history.running[:0]
     if history.violations[target.centre] > 0:
-        bounds = [Bound(with_unobserved(gp, running), at) for gp, at in outcomes.constraints]
+        bounds = [b._replace(gp=with_unobserved(b.gp, running)) for b in outcomes.constraints]
         return Acquisition([], bounds)
     own = running[history.running_regions[: len(running)] == region]
     objectives = []

@@ -8,7 +8,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
-Kind = Literal["start", "step", "restart", "global", "probe", "pes", "fallback"]
+Kind = Literal[
+    "start", "step", "restart", "global", "probe", "redraw", "coarse", "rank", "pes", "fallback"
+]
 
 # The paper's appendix leaves these open; they are the textbook eta_0, eta_1 and a loose mu.
 _POOR_RATIO, _GOOD_RATIO, _RADIUS_PER_GRADIENT = 0.1, 0.75, 10.0
@@ -164,12 +166,14 @@ class Replay:
         self.results: dict[int, Score | None] = {}
         # The numbers of the trials of each kind, in order.
         self.by_kind: dict[Kind, list[int]] = defaultdict(list)
+        self.by_region: dict[int, set[int]] = defaultdict(set)
         self._after: list[dict[int, Region]] = []
         self._n_trials = 0
 
     def place(self, number: int, placement: Placement) -> None:
         if self.placements.get(number) != placement:
             self.placements[number] = placement
+            self.by_region[placement.region].add(number)
             self._n_trials = max(self._n_trials, number + 1)
             del self._after[number:]
 

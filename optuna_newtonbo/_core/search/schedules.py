@@ -18,8 +18,6 @@ _MIN_PATIENCE = 5
 _PATIENCE_FOR_A_BEST = 2
 # While the leader is stalled it still gets one trial in this many.
 _LEADER_PERIOD = 4
-# With many workers, a scout gets one for this many of the leader's.
-_WORKERS_PER_SCOUT = 7
 # A scout this near to the leader, in lengthscales, has found the same minimum.
 _SAME_BASIN, _LONGEST_UNIT = 0.15, 0.5
 
@@ -60,7 +58,7 @@ class Assignment(NamedTuple):
     centre: int | None
     # Whether the region begins a new life, at the initial radius.
     opens: bool
-    # Whether its search may be given up for a restart when its gradient vanishes.
+    # Whether it searches on its own, and may be given up for a restart when its gradient vanishes.
     expendable: bool = True
 
 
@@ -92,11 +90,15 @@ def in_turn(state: SearchState) -> Assignment:
     return _go_on_or_restart(state, index)
 
 
-def _stalled(state: SearchState, region: Region) -> bool:
+def _patience(state: SearchState) -> int:
     relevance = state.model.gp.kernel.axis_lengthscales**-2
     # A gradient takes about one step for each dimension that matters.
     effective_dim = relevance.sum() ** 2 / (relevance @ relevance)
-    patience = _MIN_PATIENCE + int(effective_dim) + len(state.history.running)
+    return _MIN_PATIENCE + int(effective_dim) + len(state.history.running)
+
+
+def _stalled(state: SearchState, region: Region) -> bool:
+    patience = _patience(state)
     since_best = region.latest - max(region.opened, region.best or 0)
     return region.idle >= patience or since_best >= _PATIENCE_FOR_A_BEST * patience
 
@@ -122,21 +124,31 @@ def leader_and_scouts(state: SearchState) -> Assignment:
         return Assignment(LEADER, state.incumbent, opens=True, expendable=False)
 
     scouts = [i for i in range(1, state.n_regions) if not state.awaits_restart(i)]
-    if scouts:
+    waited = state.number - 1 - leader.latest
+    if scouts and _stalled(state, leader) and waited < _LEADER_PERIOD - 1:
         index = state.least_busy(scouts)
-        waited = state.number - 1 - leader.latest
-        stalled = _stalled(state, leader) and waited < _LEADER_PERIOD - 1
-        crowded = state.load(LEADER) >= _WORKERS_PER_SCOUT * (state.load(index) + 1)
-        if stalled or crowded:
-            assignment = _go_on_or_restart(state, index)
-            if assignment.centre is not None and _scout_is_spent(state, index, assignment.centre):
-                return Assignment(index, None, opens=True)
-            return assignment
+        assignment = _go_on_or_restart(state, index)
+        if assignment.centre is not None and _scout_is_spent(state, index, assignment.centre):
+            return Assignment(index, None, opens=True)
+        return assignment
     return Assignment(LEADER, state.incumbent, opens=leader.collapsed, expendable=False)
 
 
 def along_the_front(state: SearchState) -> Assignment:
-    """With several objectives, each region has a sector of the front, and reopens there."""
-    index = state.least_busy(range(state.n_regions))
-    region = state.regions.get(index)
-    return Assignment(index, state.incumbent, region is None or region.collapsed, expendable=False)
+    """With several objectives, each region has a sector of the front.
+
+    One that gains nothing there restarts, and scouts until it stalls or joins the front.
+    """
+    everyone = range(state.n_regions)
+    index = state.least_busy([i for i in everyone if not state.awaits_restart(i)] or everyone)
+    reopened = Assignment(index, state.incumbent, opens=True, expendable=False)
+    if (region := state.regions.get(index)) is None:
+        return reopened
+    spent = region.collapsed or region.idle >= _patience(state)
+    opening = state.placements.get(region.opened)
+    if opening is None or opening.centre is not None:
+        return Assignment(index, None, opens=True) if spent else reopened._replace(opens=False)
+    centre = state.best_row(index)
+    if centre is None or spent or centre in state.history.front:
+        return reopened
+    return Assignment(index, centre, opens=False)

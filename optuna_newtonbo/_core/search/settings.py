@@ -44,7 +44,7 @@ class Settings:
     sigma_scale: float | None
     pes_budget: pes.Budget
     restart_elsewhere: bool
-    # Whether global steps and probes compete with the regions.
+    # Whether other kinds of step compete with the regions.
     explores: bool
     constant_liar: bool = True
     n_regions_on_a_front: int = REGIONS_ON_A_FRONT
@@ -105,6 +105,8 @@ DEFAULT = Settings(
             noise=Normal(-5.0, 1.0),
             # With more, a narrow good basin among poor values is explained away as luck.
             max_noise=math.exp(-2.0),
+            max_points=500,
+            points_per_column=20,
         ),
     ),
     denoise=True,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -61,6 +62,21 @@ class History:
     def costs(self) -> Array:
         """The first objective, and infinity where a trial failed or broke a constraint."""
         return np.where(self.failed | (self.violations > 0), np.inf, self.Y[:, 0])
+
+    @cached_property
+    def best_before(self) -> Array:
+        """For each row, the lowest of the earlier rows' costs."""
+        return np.append(np.inf, np.minimum.accumulate(self.costs))[:-1]
+
+    @cached_property
+    def new_bests(self) -> Indices:
+        return np.flatnonzero(self.costs < self.best_before)
+
+    def rows_of(self, numbers: Collection[int]) -> Indices:
+        """Of those of these trials that have finished."""
+        wanted = np.zeros(max(self.numbers.max(initial=0), max(numbers, default=0)) + 1, bool)
+        wanted[list(numbers)] = True
+        return np.flatnonzero(wanted[self.numbers])
 
     def best_row(self, among: Mask) -> int:
         """Feasible first, then lowest in the first objective."""

@@ -42,6 +42,7 @@ def model_study(reader: TrialReader) -> StudyModel | None:
     with isolation.numerics():
         space = Encoding(reader.space())
         arrays = TrialArrays(reader, space)
+        arrays.catch_up()
         history = arrays.history([], np.empty((0, space.cube.dim)))
         if np.count_nonzero(~history.failed) < _MIN_RESULTS:
             return None

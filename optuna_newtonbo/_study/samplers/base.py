@@ -79,7 +79,7 @@ class StudySampler(BaseSampler):
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> Distributions:
         with isolation.exclusive(), self._cache(study) as cache:
             cache.read_for = trial.number
-            return cache.search_space()
+            return cache.offer(trial.number)
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: Distributions
@@ -223,11 +223,19 @@ class StudySampler(BaseSampler):
     def _start_point(self, cache: StudyCache, history: History, number: int) -> Array:
         space = cache.space
         quantiles = self._quantiles(cache, space.names, number)
-        if self._settings.midpoint_first and start_design.middle_is_due(
+        midpoint_first = self._settings.midpoint_first
+        if midpoint_first and start_design.middle_is_due(
             cache.reader, history, space.cube.n_ordered, number
         ):
             return start_design.middle_point(space, quantiles)
-        return space.cube.from_quantiles(quantiles[None])[0]
+        point = space.cube.from_quantiles(quantiles[None])[0]
+        if (
+            midpoint_first
+            and number >= self._settings.n_startup_trials
+            and not history.failed.any()
+        ):
+            return start_design.drawn_in(point, space.cube.n_ordered)
+        return point
 
     def _quantiles(self, cache: StudyCache, names: Sequence[str], number: int) -> Array:
         unseeded = self._given["seed"] is None

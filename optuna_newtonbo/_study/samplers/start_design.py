@@ -22,6 +22,7 @@ from optuna_newtonbo._study.trials.reader import TrialReader
 from optuna_newtonbo._study.trials.search_space import Parameter
 
 _MIN_SIZE = 2
+_FEW_DIMENSIONS = 10
 # The first trial is this far off the middle of each range, at least and at most.
 _OFF_MIDDLE = 0.002, 0.02
 # A trial this near to the middle in every ordered parameter stands in for the first.
@@ -67,6 +68,16 @@ def latin_hypercube(names: Sequence[str], number: int, size: int, seed: int) -> 
     stratum = (draws < draws[:, [position]]).sum(1)
     within = ((_mix(draws[:, position]) >> np.uint64(32)) + 0.5) / 2.0**32
     return (stratum + within) / size
+
+
+def drawn_in(point: Array, n_ordered: int) -> Array:
+    """For the workers that start beyond the design, before any result is in.
+
+    In many dimensions, more points all over the cube would teach next to nothing. These lie no
+    further from the middle than they would in a few, and give the gradient there.
+    """
+    share = math.sqrt(_FEW_DIMENSIONS / max(n_ordered, _FEW_DIMENSIONS))
+    return np.append(0.5 + share * (point[:n_ordered] - 0.5), point[n_ordered:])
 
 
 def value_at(distribution: BaseDistribution, quantile: float) -> Any:

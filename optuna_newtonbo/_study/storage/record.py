@@ -23,7 +23,7 @@ from optuna_newtonbo._core.search.regions import (
 )
 
 KEY = "newtonbo:record"
-VERSION = 2
+VERSION = 3
 MAX_REGIONS = 1000
 
 
@@ -143,7 +143,7 @@ def read(trial: FrozenTrial) -> Record | None:
             f"reads formats up to {VERSION}. Upgrade optuna-newtonbo to open this study."
         )
     try:
-        # Format 2 only adds to format 1.
+        # Each format only adds to those before it.
         if type(version) is not int or version < 1:
             raise ValueError("it has no known version")
         if fields["trial"] != trial.number:

@@ -105,7 +105,7 @@ class TrialArrays:
         return [trial for trial, keep in zip(trials, known, strict=True) if keep], X[known]
 
     def history(self, running: Sequence[FrozenTrial], points: Array) -> History:
-        self.catch_up()
+        """As of the latest ``catch_up``."""
         first, placements = self._reader.abandoned_before(), self._reader.replay.placements
         awaited = [i for i, trial in enumerate(running) if trial.number >= first]
         placed = [placements.get(running[i].number) for i in awaited]

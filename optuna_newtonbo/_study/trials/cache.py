@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from optuna import Study
@@ -30,6 +30,8 @@ from optuna_newtonbo._study.trials.search_space import Distributions, Parameter,
 # Two proposals made at the same moment clash if no coordinate differs by more than this.
 _CLASH_DISTANCE = 1e-3
 
+_T = TypeVar("_T")
+
 
 def _as_asked(parameter: Parameter, asked: Distributions, fixed: Mapping[str, Any]) -> Parameter:
     name, d = parameter.name, parameter.distribution
@@ -49,6 +51,7 @@ class StudyCache:
         self.read_for: int | None = None
         # Of this process's running trials, by number.
         self.plans: dict[int, Plan] = {}
+        self._offered: dict[int, frozenset[str]] = {}
         self.first_suggested = math.inf
         self._prior = prior
         self._reported: set[str] = set()
@@ -83,8 +86,15 @@ class StudyCache:
         changed, self._stored_metric = metric is not self._stored_metric, metric
         return metric if changed else None
 
-    def search_space(self) -> Distributions:
-        return {p.name: p.distribution for p in self.reader.space()}
+    def offer(self, number: int) -> Distributions:
+        """The search space of this trial. Other threads may enlarge ours before it is sampled."""
+        space = {p.name: p.distribution for p in self.reader.space()}
+        self._offered = self._of_running(self._offered) | {number: frozenset(space)}
+        return space
+
+    def _of_running(self, by_number: dict[int, _T]) -> dict[int, _T]:
+        running = {trial.number for trial in self.reader.running()}
+        return {number: value for number, value in by_number.items() if number in running}
 
     def prepare(
         self, study: Study, trial: FrozenTrial, asked: Distributions
@@ -122,9 +132,11 @@ class StudyCache:
     ) -> dict[str, Any]:
         fixed, of_wrapper = {}, optuna_private.partially_fixed_params(study)
         # A wrapper took these out. One that we do not know will likely repeat its last value.
-        for name in self.search_space().keys() - asked.keys():
-            last = next(t.params[name] for t in reversed(self.reader.trials) if name in t.params)
-            fixed[name] = of_wrapper.get(name, last)
+        if trial.number not in self._offered:
+            self.offer(trial.number)
+        for name in self._offered[trial.number] - asked.keys():
+            values = (t.params[name] for t in reversed(self.reader.trials) if name in t.params)
+            fixed[name] = of_wrapper[name] if name in of_wrapper else next(values)
         return {**fixed, **optuna_private.enqueued_params(trial), **trial.params}
 
     def _best_values(self, history: History) -> Array:
@@ -160,8 +172,7 @@ class StudyCache:
                 return not allowed.limits or allowed.limits(plan.point_with(choices)[None])[0]
 
             plan.choose(nearest_untried(plan, others, is_valid))
-        running = {trial.number for trial in self.reader.running()}
-        self.plans = {n: other for n, other in self.plans.items() if n in running} | {number: plan}
+        self.plans = self._of_running(self.plans) | {number: plan}
         return plan
 
     def _is_surely_new(self, history: History, allowed: AllowedPoints, point: Array) -> bool:

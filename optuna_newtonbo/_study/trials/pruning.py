@@ -12,6 +12,8 @@ from optuna_newtonbo._core.arrays import Array
 
 # The earliest complete trials show the range of the curves, and the latest their shape today.
 _EARLIEST, _LATEST = 20, 60
+# After so many pruned trials in a row, the pruner may ask for more than the best complete trial.
+_DROUGHT = 10
 
 
 def has_report(trial: FrozenTrial) -> bool:
@@ -35,19 +37,22 @@ class PrunedValues:
         self._pruned: dict[tuple[int, int], list[tuple[int, float]]] = defaultdict(list)
         self._stale: set[tuple[int, int]] = set()
         self._best, self._worst = math.inf, -math.inf
+        self._n_in_a_row = 0
 
     def add_complete(self, trial: FrozenTrial, value: float) -> None:
         self._best, self._worst = min(self._best, value), max(self._worst, value)
         if reports := trial.intermediate_values:
             self._curves.append((reports, [reports[step] for step in sorted(reports)], value))
             del self._curves[_EARLIEST:-_LATEST]
+        self._n_in_a_row = 0
         self._stale = set(self._pruned)
 
     def add_pruned(self, row: int, trial: FrozenTrial) -> None:
         reports = trial.intermediate_values
         stage = max(reports), len(reports)
         self._pruned[stage].append((row, self._sign * reports[stage[0]]))
-        self._stale.add(stage)
+        self._n_in_a_row += 1
+        self._stale |= set(self._pruned) if self._n_in_a_row == _DROUGHT else {stage}
 
     def write_into(self, y: Array) -> None:
         by_stage: dict[tuple[bool, int], list[tuple[int, float]]] = defaultdict(list)
@@ -72,5 +77,6 @@ class PrunedValues:
             then, finally_ = upper - lowest
             scale = finally_ / then if then > 0 and finally_ > 0 else 1.0
             values = middle[1] + scale * (values - middle[0])
-        # The pruner judged it no winner.
-        return np.where(np.isfinite(values), np.maximum(values, self._best), self._worst)
+        # The pruner judged it no winner. In a drought that floor would hide the way to one.
+        floor = self._best if self._n_in_a_row < _DROUGHT else -math.inf
+        return np.where(np.isfinite(values), np.maximum(values, floor), self._worst)

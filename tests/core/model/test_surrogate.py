@@ -13,9 +13,9 @@ from optuna_newtonbo._core.model.warp import Warp
 from optuna_newtonbo._core.search.settings import DEFAULT, PAPER
 
 
-def follow(function, n, dim, prior=DEFAULT.prior):
+def follow(function, n, dim, prior=DEFAULT.prior, surrogate=None):
     X = np.random.default_rng(0).random((n, dim))
-    y, surrogate = function(X), Surrogate(prior)
+    y, surrogate = function(X), surrogate or Surrogate(prior)
     for size in range(n - 30, n + 1):
         model = surrogate.update(X[:size], y[:size], X[:1])
     return model
@@ -57,17 +57,18 @@ def terraces(X, height=0.15):
     return X.sum(1) + height * np.sign(np.sin(40 * X)).sum(1)
 
 
-def is_coarse(model):
-    return model.gp.kernel.terms == DEFAULT.prior.coarse.terms
+def is_rugged(function, n, dim):
+    follow(function, n, dim, surrogate=(surrogate := Surrogate(DEFAULT.prior)))
+    return surrogate.rugged
 
 
 @pytest.mark.parametrize("scale", [1, 1e-9, 1e12])
 def test_the_coarse_model_is_used_for_a_rugged_objective_at_any_scale(scale):
-    assert is_coarse(follow(lambda X: scale * terraces(X), 150, 10))
+    assert is_rugged(lambda X: scale * terraces(X), 150, 10)
 
 
 def test_the_fine_model_is_kept_for_slight_ruggedness():
-    assert not is_coarse(follow(lambda X: terraces(X, height=0.05), 150, 10))
+    assert not is_rugged(lambda X: terraces(X, height=0.05), 150, 10)
 
 
 @pytest.mark.parametrize(
@@ -80,7 +81,7 @@ def test_the_fine_model_is_kept_for_slight_ruggedness():
     ids=["bowl", "waves", "three among forty"],
 )
 def test_the_fine_model_is_kept_for_a_smooth_objective(function, dim):
-    assert not is_coarse(follow(function, 90, dim))
+    assert not is_rugged(function, 90, dim)
 
 
 def test_the_coarse_model_never_calls_most_of_the_variance_noise():

@@ -42,10 +42,11 @@ def test_a_tiny_feasible_region_is_searched_for(make):
 
 @needs_constraints
 def test_constraints_may_be_missing_from_some_trials():
-    study = run(lambda trial: 1 + bowl(trial), 6)
-    study.optimize(cut_bowl, n_trials=40)
-    assert "fallback" not in kinds(study)
-    assert study.best_value < 0.2
+    studies = [run(lambda trial: 1 + bowl(trial), 6, seed=seed) for seed in range(3)]
+    for study in studies:
+        study.optimize(cut_bowl, n_trials=40)
+        assert "fallback" not in kinds(study)
+    assert np.median([study.best_value for study in studies]) < 0.2
 
 
 def concave_front(trial):

@@ -44,10 +44,10 @@ def test_threads_share_one_sampler():
 
 
 @pytest.mark.usefixtures("regions_only")
-def test_many_running_trials_are_spread_over_regions():
+def test_a_gaining_leader_gets_all_of_many_workers():
     study = run(bowl, 8)
     ask_batch(study, 16)
-    assert {record["region"] for record in records(study)[8:]} == {0, 1}
+    assert {record["region"] for record in records(study)[8:]} == {0}
 
 
 def test_the_paper_copes_with_more_workers_than_regions():

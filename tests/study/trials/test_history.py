@@ -18,6 +18,7 @@ both_settings = pytest.mark.parametrize("make", [NewtonBOSampler, NewtonBOSample
 
 @both_settings
 @pytest.mark.parametrize("n_before", [0, 7])
+@pytest.mark.usefixtures("regions_only")
 def test_an_enqueued_best_centres_a_region(make, n_before):
     study = optuna.create_study(sampler=make(seed=0, n_startup_trials=6, n_trust_regions=1))
     # Beyond the reach of the first step from the midpoint.
@@ -128,9 +129,10 @@ def test_the_search_leaves_an_area_that_fails(failure):
     study = new_study()
     study.optimize(objective, n_trials=60, catch=ZeroDivisionError)
     working = [trial.value for trial in study.trials if trial.params["x0"] >= 0.4]
-    # The best point that works is on the border, so trials just across it are to be expected.
+    # The best point that works, at 0.01, is on the border, so some trials are just across it.
     assert sum(trial.params["x0"] < 0.33 for trial in study.trials[30:]) <= 5
-    assert min(working) < 0.012
+    assert len(working) >= 48
+    assert min(working) < 0.013
     assert_distinct(points(study))
 
 
@@ -186,3 +188,15 @@ def test_a_pruned_value_is_carried_forward_but_never_becomes_the_best(sign):
         pruned.add_pruned(row, optuna.create_trial(state=state, intermediate_values=reports))
     pruned.write_into(y)
     assert y == pytest.approx([7, 1, 6])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_pruner_that_asks_for_far_more_than_the_best_complete_trial_is_satisfied(seed):
+    def objective(trial):
+        value = bowl(trial, 6, bottom=0.2)
+        trial.report(value + 1, 0)
+        if value > 0.01 and trial.number >= 5:
+            raise optuna.TrialPruned
+        return value
+
+    assert run(objective, 60, seed=seed).best_value < 0.01

@@ -238,3 +238,14 @@ def test_the_limit_on_cells_holds_at_every_trial_and_growing_takes_no_copy(monke
         address = id(cache.arrays._X)
         cache.arrays._reserve(1000)
         assert (id(cache.arrays._X), len(cache.arrays._X) >= 1000) == (address, True)
+
+
+def test_a_name_that_another_thread_adds_meanwhile_is_not_taken_as_fixed():
+    study = run(bowl, 8)
+    sampler, trial = study.sampler, study.ask()
+    frozen = study.trials[trial.number]
+    offered = sampler.infer_relative_search_space(study, frozen)
+    study.optimize(lambda other: bowl(other, 5), n_trials=4)
+    sampler.sample_relative(study, frozen, offered)
+    value = sampler.sample_independent(study, frozen, "x4", study.trials[-1].distributions["x4"])
+    assert value != study.trials[-1].params["x4"]

@@ -7,15 +7,12 @@ import numpy as np
 from optuna_newtonbo._core.acquisition.improvement import Acquisition, Bound
 from optuna_newtonbo._core.acquisition.outcomes import OutcomeModels, with_unobserved
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.search.border import best_valid
-from optuna_newtonbo._core.search.newton_step import climb, move_locally
-from optuna_newtonbo._core.search.trust_box import TrustBox
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._core.steps.border import best_valid
+from optuna_newtonbo._core.steps.newton_step import climb, move_locally
+from optuna_newtonbo._core.steps.trust_box import TrustBox
 
-_MAX_SHARE, _FEW_DIMENSIONS, _HALVING, _MEMORY = 0.7, 10, 20, 10
-# From here on a far point teaches too little to be worth a gaining leader's trial.
-_MANY_DIMENSIONS = 40
 # A point is the leader's business unless some column is this far from the best point's.
 NEAR = 0.1
 _N_CANDIDATES = 256
@@ -44,26 +41,6 @@ def fill_a_gap(history: History, allowed: AllowedPoints, rng: np.random.Generato
         gaps.append(np.square(np.minimum(offsets, 1 - offsets)).sum(1).min())
     ranked = candidates[np.argsort(gaps)[::-1]]
     return ranked[0] if (x := allowed.first_open(ranked)) is None else x
-
-
-def share(
-    history: History, allowed: AllowedPoints, incumbent: int, earlier: list[int], stalled: bool
-) -> float:
-    """The chance that this trial looks at the whole cube. ``earlier`` numbers those that did.
-
-    It fades with the dimension, and with each such trial since one of them found a new best.
-    While the leader gains, it must also be earned, by such trials that beat the median.
-    """
-    dim = int(allowed.movable(history.X[incumbent])[allowed.cube.first_columns].sum())
-    y, rows = history.costs, np.flatnonzero(np.isin(history.numbers, earlier))
-    fruitful = np.flatnonzero(y[rows] < np.minimum.accumulate(y)[rows - 1])
-    fruitless = len(rows) - 1 - fruitful.max(initial=-1)
-    most = _MAX_SHARE * min(1.0, (_FEW_DIMENSIONS / max(dim, 1)) ** 2) / (1 + fruitless / _HALVING)
-    if stalled or dim >= _MANY_DIMENSIONS:
-        return most * stalled
-    recent = y[rows[-_MEMORY:]]
-    n_good = np.count_nonzero(recent < np.partition(y, len(y) // 2)[len(y) // 2])
-    return most * min(1.0, (2 * n_good + 1) / (len(recent) + 1))
 
 
 def _climb_and_round(

@@ -8,8 +8,8 @@ from optuna_newtonbo._core.acquisition.improvement import Acquisition
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.optimise.lbfgs import minimise_in_box
 from optuna_newtonbo._core.optimise.quadratic import Quadratic, Solver
-from optuna_newtonbo._core.search.trust_box import TrustBox
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
+from optuna_newtonbo._core.steps.trust_box import TrustBox
 
 _N_STARTS = 16
 # A random start differs from its base in about this many coordinates.

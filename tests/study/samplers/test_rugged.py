@@ -1,0 +1,104 @@
+"""The kinds of step that take over where Newton steps gain little."""
+
+import numpy as np
+import pytest
+
+from tests.helpers import bowl, kinds, new_study, points, records, run
+
+
+def floats(trial, dim):
+    return np.array([trial.suggest_float(f"x{i:02}", 0, 1) for i in range(dim)])
+
+
+def jackpots(seed):
+    """Mostly 0. A reward is 1 at the middle, which gets one, and 4.2 at the optimum."""
+    rng = np.random.default_rng(seed)
+
+    def objective(trial):
+        closeness = np.exp(1.5 * (0.96 - np.square(floats(trial, 24) - 0.7).sum()))
+        return -closeness * (rng.random() < 0.4 or not trial.number) + 1e-3 * rng.random()
+
+    return objective
+
+
+def test_rank_steps_climb_an_erratic_objective():
+    study = run(jackpots(0), 200)
+    assert kinds(study).count("rank") > 40
+    assert study.best_value < -1.8
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: np.square(x - 0.3).sum(),
+        lambda x: -np.exp(-30 * np.square(x[:3] - 0.6).sum()),
+    ],
+    ids=["bowl", "narrow well"],
+)
+def test_a_smooth_objective_gets_no_rank_steps(function):
+    assert "rank" not in kinds(run(lambda trial: function(floats(trial, 24)), 60))
+
+
+def test_good_first_trials_do_not_make_a_bowl_look_erratic():
+    study, rng = new_study(), np.random.default_rng(0)
+    for _ in range(10):
+        study.enqueue_trial({f"x{i}": rng.normal(0.3, 0.002) for i in range(24)})
+    study.optimize(lambda trial: bowl(trial, 24), n_trials=70)
+    assert "rank" not in kinds(study)
+
+
+def test_coarse_steps_follow_the_slope_under_the_bumps():
+    def objective(trial):
+        x = floats(trial, 20)
+        return 4 * np.square(x - 0.2).sum() + 0.2 * np.sign(np.sin(997 * x)).sum()
+
+    study = run(objective, 100)
+    assert {"coarse", "step"} <= set(kinds(study)[40:])
+    assert np.square(np.array(points(study)[-20:]) - 0.2).sum(1).min() < 0.5
+
+
+def test_a_redraw_frees_parameters_that_are_idle_together():
+    def objective(trial):
+        x = floats(trial, 12)
+        return np.square(x[:4] - 0.3).sum() - (
+            (x[4] < 0.3) & (x[5] > 0.7) & (abs(x[6] - 0.5) < 0.3)
+        )
+
+    study = run(objective, 90)
+    values = [
+        t.value for t, kind in zip(study.trials, kinds(study), strict=True) if kind == "redraw"
+    ]
+    assert len(values) > 5
+    # Random points would average 0.5 above the floor; these keep what matters.
+    assert np.median(np.array(values) % 1) < 0.05
+
+
+def test_few_trials_fail_at_a_border_that_holds_the_optimum():
+    def objective(trial):
+        x = floats(trial, 6)
+        return np.nan if x[0] + x[1] > 1.2 else np.square(x - 0.7).sum()
+
+    study = run(objective, 100)
+    assert np.mean([trial.value is None for trial in study.trials[20:]]) <= 0.3
+    assert study.best_value < 0.02 + 0.01
+
+
+def test_workers_beyond_the_design_start_nearer_the_middle_in_many_dimensions():
+    study = new_study(n_startup_trials=10)
+    offsets = np.array([np.abs(floats(study.ask(), 40) - 0.5).max() for _ in range(20)])
+    assert offsets[1:10].min() > 0.4
+    assert 0.2 < offsets[10:].min() <= offsets[10:].max() <= 0.25
+
+
+def two_fronts(trial):
+    """The better front lies in a basin away from the middle."""
+    x = floats(trial, 3)
+    near, far = np.square(x[1:] - 0.45).sum(), np.square(x[1:] - (0.85, 0.15)).sum()
+    height = round(min(0.5 + near, 12 * far), 2)
+    return round(x[0], 1) + height, 1 - round(x[0], 1) + height
+
+
+def test_regions_on_a_finished_front_restart_and_find_a_better_one():
+    study = run(two_fronts, 200, directions=["minimize"] * 2)
+    assert len({record["region"] for record in records(study) if record["kind"] == "restart"}) > 1
+    assert min(sum(trial.values) for trial in study.best_trials) < 1.2
