@@ -6,67 +6,98 @@ import argparse
 import json
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 from benchmarks import results, suites
 from benchmarks.cases import Case
 from benchmarks.problems.base import FIRST_REPORTED_SEED
-from benchmarks.reporting import curvature_tables, figures, speed_tables, tables, tuning_tables
+from benchmarks.reporting import (
+    curvature_tables,
+    figures,
+    speed_tables,
+    summary_table,
+    tables,
+    tuning_tables,
+)
 from benchmarks.reporting.tables import Runs
 from benchmarks.results import Curve, RunKey
 
 OPTUNA_PEERS = ["default", "gp", "tpe", "cmaes", "sobol"]
 ALL_PEERS = ["default", "gp", "turbo", "vanilla", "tpe", "cmaes", "sobol"]
+HEADLINE_PEERS = [method for method in ALL_PEERS if method != "sobol"]
+CONTROL_PEERS = ["default", "turbo", "cmaes"]
+SUMMARISED = {
+    "Ackley": "ackley_50",
+    "Griewank": "griewank_50",
+    "Rover": "rover",
+    "Lasso, DNA": "lasso_dna",
+    "Lasso, synthetic": "lasso_synt_high",
+}
 PUBLISHED = ["paper", "paper-random", "pes", "turbo", "vanilla"]
 STRUCTURED_PEERS = ["default", "gp", "tpe", "nsga2"]
 SHOWN = [*suites.SYNTHETIC_50, *suites.REAL]
 _BLOCK = re.compile(r"(<!-- table: ([\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
-def _summary(runs: Runs) -> str:
-    methods = ["default", "gp", "turbo", "cmaes", "tpe"]
-    rows = (
+class Views(NamedTuple):
+    """The runs, as each table may see them."""
+
+    tuned_on: Runs
+    reported: Runs
+    # For problems of one instance: the default's reported seeds, and all of its rivals'.
+    fixed: Runs
+
+    @classmethod
+    def of(cls, loaded: dict[RunKey, Curve]) -> Views:
+        reported = {key: curve for key, curve in loaded.items() if key.seed >= FIRST_REPORTED_SEED}
+        rivals = {key: curve for key, curve in loaded.items() if key.method != "default"}
+        tuned_on = {key: curve for key, curve in loaded.items() if key not in reported}
+        return cls(Runs(tuned_on), Runs(reported), Runs(rivals | reported, False))
+
+
+def _summary(views: Views) -> str:
+    _, reported, fixed = views
+    by_median, tuning = summary_table.by_median, "15 real tuning tasks, mean regret"
+    return summary_table.table(
         [
-            f"`{case}`",
-            *map(str, (Case.parse(case).problem.dim, Case.parse(case).trials)),
-            *(tables.number(runs.median(case, method)) for method in methods),
+            summary_table.by_mean_regret(reported, tuning, suites.TUNING, suites.TUNING_PEERS),
+            by_median(reported, "Rotated ellipsoid", "bbob_f10_20", suites.CURVATURE_RIVALS),
+            *(by_median(fixed, name, case, ALL_PEERS[1:]) for name, case in SUMMARISED.items()),
+            *(by_median(reported, c.capitalize(), c, CONTROL_PEERS[1:]) for c in suites.CONTROL),
         ]
-        for case in SHOWN
     )
-    return tables.markdown(["problem", "parameters", "trials", *map(tables.label, methods)], rows)
 
 
-def quality_tables(runs: Runs) -> dict[str, str]:
-    everything = suites.HEADLINE + suites.WIDE
+def quality_tables(views: Views) -> dict[str, str]:
+    tuned_on, reported, fixed = views
     large = [case for case in suites.WIDE if Case.parse(case).problem.dim >= 20]
-    groups = {
-        "all problems": everything,
-        "the wider set": suites.WIDE,
-        "the wider set, D ≥ 20": large,
-    }
+    groups = {"the wider set": suites.WIDE, "those with D ≥ 20": large}
     assumptions = suites.SUITES["assumptions"]
     return {
-        "summary": _summary(runs),
-        "headline": tables.final_values(runs, suites.HEADLINE, ALL_PEERS),
-        "wide": tables.final_values(runs, suites.WIDE, OPTUNA_PEERS),
-        "ranks": tables.mean_ranks(runs, groups, OPTUNA_PEERS),
-        "catch-up": tables.trials_to_match(runs, groups, "gp"),
-        "published": tables.final_values(runs, SHOWN, PUBLISHED),
-        "long": tables.final_values(runs, [*suites.LONG, "bowl_10"], OPTUNA_PEERS),
-        "structured": tables.final_values(runs, suites.STRUCTURED, STRUCTURED_PEERS, paired=True),
-        "parallel": tables.kept_gains(runs, suites.PARALLEL[::3], ["default", "gp", "tpe"]),
-        "ablation": tables.ablation(runs, suites.ABLATED, suites.ABLATIONS),
-        "assumptions": "\n\n".join(
-            tables.final_values(runs, block.cases, block.methods) for block in assumptions
+        "summary": _summary(views),
+        "headline": tables.final_values(fixed, suites.HEADLINE, HEADLINE_PEERS),
+        "wide": tables.final_values(tuned_on, suites.WIDE, OPTUNA_PEERS, paired=True),
+        "ranks": tables.mean_ranks(tuned_on, groups, OPTUNA_PEERS),
+        "catch-up": tables.trials_to_match(tuned_on, groups, "gp"),
+        "published": tables.final_values(tuned_on, SHOWN, PUBLISHED),
+        "long": tables.final_values(reported, suites.LONG, OPTUNA_PEERS),
+        "structured": tables.final_values(
+            tuned_on, suites.STRUCTURED, STRUCTURED_PEERS, paired=True
         ),
-        "control": tables.final_values(runs, suites.CONTROL, OPTUNA_PEERS),
-        "paper-protocol": tables.final_values(runs, suites.PAPER_CASES, suites.PAPER_METHODS),
+        "parallel": tables.kept_gains(fixed, suites.PARALLEL[::3], ["default", "gp", "tpe"]),
+        "ablation": tables.ablation(reported, suites.ABLATED, suites.ABLATIONS),
+        "restarts": tables.ablation(reported, suites.MULTIMODAL, suites.RESTARTS),
+        "assumptions": "\n\n".join(
+            tables.final_values(tuned_on, block.cases, block.methods) for block in assumptions
+        ),
+        "control": tables.final_values(reported, suites.CONTROL, CONTROL_PEERS),
+        "paper-protocol": tables.final_values(tuned_on, suites.PAPER_CASES, suites.PAPER_METHODS),
     }
 
 
-def held_out_tables(loaded: dict[RunKey, Curve]) -> dict[str, str]:
+def held_out_tables(views: Views) -> dict[str, str]:
     """Each table twice, under the names of two suites: the reported one, and that for tuning."""
-    reported = Runs({k: curve for k, curve in loaded.items() if k.seed >= FIRST_REPORTED_SEED})
-    tuned_on = Runs({k: curve for k, curve in loaded.items() if k.seed < FIRST_REPORTED_SEED})
+    tuned_on, reported, _ = views
     blocks = {}
     for suite, runs in [("curvature", reported), ("curvature-tuning", tuned_on)]:
         compared = runs, suites.CURVATURE, suites.CURVATURE_RIVALS
@@ -108,8 +139,8 @@ def main() -> None:
         loaded |= found
         if (path := directory / "speed.json").exists():
             speed = json.loads(path.read_text())
-    runs = Runs(loaded)
-    blocks = quality_tables(runs) | held_out_tables(loaded)
+    views = Views.of(loaded)
+    blocks = quality_tables(views) | held_out_tables(views)
     blocks["versions"] = "\n".join(sorted({f"- {curve.versions}" for curve in loaded.values()}))
     if speed:
         blocks["whole-studies"] = speed_tables.whole_studies(speed)
@@ -124,10 +155,9 @@ def main() -> None:
     folder = args.root / "docs" / "figures"
     everyone = [*ALL_PEERS, "paper"]
     figures.convergence(
-        runs, ["ackley_50", "lasso_dna", "rover"], ALL_PEERS, folder / "summary.png"
+        views.fixed, ["ackley_50", "lasso_dna", "rover"], ALL_PEERS, folder / "summary.png"
     )
-    figures.convergence(runs, suites.HEADLINE, everyone, folder / "by_trial.png")
-    figures.convergence(runs, suites.WIDE, OPTUNA_PEERS, folder / "wide.png")
+    figures.convergence(views.fixed, suites.HEADLINE, everyone, folder / "by_trial.png")
     if speed:
         figures.speed(speed, folder / "speed.png")
 

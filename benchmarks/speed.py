@@ -143,7 +143,7 @@ def measure(data_dir: Path) -> dict[str, Any]:
     for name in WHOLE_STUDIES:
         found["studies"][name] = {
             method: run_study(Case.parse(name), _sampler(method), 0, data_dir).sampler_seconds[-1]
-            for method in ("default", "random", "gp")
+            for method in ("default", "random", "tpe", "gp")
         }
         print(name, found["studies"][name], flush=True)
     for n, dim in [SMALLEST, *BY_TRIALS, *BY_DIMENSION]:

@@ -17,12 +17,12 @@ def whole_studies(speed: dict[str, Any]) -> str:
     rows = [
         [
             f"`{case}`",
-            *map(number, (t["default"], t["gp"], t["random"])),
+            *map(number, (t["default"], t["gp"], t["tpe"], t["random"])),
             f"{t['gp'] / t['default']:.1f}",
         ]
         for case, t in speed["studies"].items()
     ]
-    header = ["case", "ours, s", "GPSampler, s", "RandomSampler, s", "GPSampler / ours"]
+    header = ["case", "ours, s", "GPSampler, s", "TPE, s", "RandomSampler, s", "GPSampler / ours"]
     return markdown(header, rows)
 
 

@@ -58,7 +58,8 @@ def number(value: float) -> str:
 
 
 class Runs:
-    def __init__(self, runs: dict[RunKey, Curve]) -> None:
+    def __init__(self, runs: dict[RunKey, Curve], seeds_pick_instances: bool = True) -> None:
+        self._paired = seeds_pick_instances
         self._curves: dict[tuple[str, str], dict[int, Curve]] = defaultdict(dict)
         for key, curve in sorted(runs.items()):
             self._curves[key.case, key.method][key.seed] = curve
@@ -68,7 +69,9 @@ class Runs:
 
     def curves(self, case: str, method: str, paired_with: Sequence[str] = ()) -> list[Curve]:
         """A seed picks the instance of many problems, so comparisons use only shared seeds."""
-        others = [self._curves[case, other] for other in self.methods(case, paired_with)]
+        others = [
+            self._curves[case, other] for other in self.methods(case, paired_with) if self._paired
+        ]
         own = self._curves[case, method]
         return [curve for seed, curve in own.items() if all(seed in other for other in others)]
 

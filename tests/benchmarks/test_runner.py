@@ -40,12 +40,15 @@ def test_the_first_seed_is_the_suites_unless_it_is_given(tmp_path, monkeypatch):
 
 
 def test_the_report_fills_the_pages_and_draws(tmp_path):
-    for method, final in [("default", 1.0), ("gp", 2.0)]:
+    for method, seed, final in [("default", 0, 0.5), ("default", 100, 1.0), ("gp", 0, 2.0)]:
         curve = Curve([(1, 10.0), (20, final)], list(range(1, 16)), 1.0, "some 1.0")
-        results.append(tmp_path, RunKey("ackley_50", method, 0), curve)
-    (tmp_path / "README.md").write_text("<!-- table: headline -->\nold\n<!-- end -->\n")
+        results.append(tmp_path, RunKey("ackley_50", method, seed), curve)
+    (tmp_path / "README.md").write_text(
+        "<!-- table: headline -->\nold\n<!-- end -->\n<!-- table: summary -->\n<!-- end -->"
+    )
     python("-m", "benchmarks.report", "--results", tmp_path, "--root", tmp_path)
     assert "| 150 | **1.00** (1) | 2.00 (1) |" in (tmp_path / "README.md").read_text()
+    assert "| 150 | **1.00** |  | 2.00 GPSampler |" in (tmp_path / "README.md").read_text()
     assert (tmp_path / "docs" / "figures" / "by_trial.png").stat().st_size > 5000
 
 

@@ -84,7 +84,9 @@ def stored_objective(trial):
     return bowl(trial, 2) + (size - 20) ** 2 / 1000 + trial.suggest_categorical("kind", [1, 0])
 
 
-@pytest.mark.parametrize(("version", "name"), [(1, "default"), (1, "paper"), (2, "default")])
+@pytest.mark.parametrize(
+    ("version", "name"), [(1, "default"), (1, "paper"), (2, "default"), (3, "default")]
+)
 def test_a_stored_study_opens_whole_and_continues(version, name, tmp_path):
     """Never regenerate these fixtures: they stand for the studies that users hold."""
     storage = open_storage(
