@@ -18,8 +18,8 @@ _COARSE_TRIAL_GROWTH = 1.12
 # The objective is rugged if the coarse model leaves this share of the variance as noise, and the
 # fine one explains that by less than this many nats a point.
 _RUGGED_NOISE, _FINE_MIN_GAIN = math.exp(-3.0), 0.4
-# Short steps flatter the fine model, so it needs this much to overturn that.
-_FINE_MIN_GAIN_WHILE_RUGGED = 0.8
+# As the values spread and short steps gather, that share falls. It ends the verdict below this.
+_NOISE_WHILE_RUGGED = 0.02
 
 
 def _refit(prior: Prior, X: Array, y: Array, previous: Fit | None, n_sheared: int = 0) -> Fit:
@@ -47,10 +47,8 @@ class ModelSelection:
             self._coarse_trial_at = _COARSE_TRIAL_GROWTH * n_known
             self._coarse = coarse = _refit(self._full_prior.coarse, X, y, self._coarse)
             gain = (coarse.loss - fine.loss) / len(y)
-            if self.rugged:
-                self.rugged = gain < _FINE_MIN_GAIN_WHILE_RUGGED
-            else:
-                self.rugged = coarse.gp.noise > _RUGGED_NOISE and gain < _FINE_MIN_GAIN
+            least = _NOISE_WHILE_RUGGED if self.rugged else _RUGGED_NOISE
+            self.rugged = coarse.gp.noise > least and gain < _FINE_MIN_GAIN
         return fine
 
     def _fit_fine(self, X: Array, y: Array, n_known: int) -> Fit:
