@@ -8,12 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.problems import bbob
-from benchmarks.reporting.tables import Runs, label, markdown, number
+from benchmarks.reporting.tables import SOLVED, Runs, label, markdown, number
 
 BUDGETS = (150, 500)
-# Regrets below this are all level.
-SOLVED = 1e-6
-# So is a median within this factor of the best rival's.
+# A median within this factor of the best rival's is level.
 LEVEL_FACTOR = 1.25
 FAR_FACTOR = 10
 

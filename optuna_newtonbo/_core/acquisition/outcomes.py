@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import bdtr
 
 from optuna_newtonbo._core.acquisition.improvement import Bound
 from optuna_newtonbo._core.arrays import Array, Mask
@@ -23,8 +24,11 @@ _PESSIMISM = 0.5
 _MAX_UNOBSERVED = 128
 # Labels of success and failure jump, and some failures have nothing to do with the parameters.
 _FAILURE_NOISE = Normal(-4.0, 1.5)
+# The place is to blame once the half of the trials that looks safer has fewer of the failures than
+# chance would give it this often.
+_SIGNIFICANCE = 0.02
 # The search keeps to where the modelled share of failures is below this.
-_TOLERATED_RISK = 0.13
+_TOLERATED_RISK, _TOLERATED_RISK_BY_CHANCE = 0.13, 0.35
 # At a border, the gain that lies beyond outweighs any small chance of success. So each failure
 # among so many latest trials, after the first, raises that chance to this power.
 _RECENT, _CAUTION, _MAX_CAUTION = 20, 5.0, 1e6
@@ -98,9 +102,8 @@ class Surrogates:
             fine = self._fine(i, len(Y), int(np.count_nonzero(~failed)))
             model = None if coarse or self.rugged else fine.update(history.X, y, centres)
             if model is None or fine.rugged:
-                stiff = (
-                    self._follow(("coarse", i), self._prior.coarse) if self._prior.coarse else fine
-                )
+                prior = self._prior.coarse
+                stiff = self._follow(("coarse", i), prior) if prior else fine
                 model = stiff.update(history.X, y, centres)
             objectives.append(model)
         return self._with_bounds(objectives, history, centres, failed)
@@ -131,16 +134,24 @@ class Surrogates:
             for i, y in enumerate(history.constraints.T)
             if (y > 0).any()
         ]
+        constraints = [Bound(gp, float(warp(np.zeros(1))[0])) for gp, warp, _ in bounded]
         failed = failed & ~history.excused
         if failed.any():
-            labels = np.where(history.excused, np.nan, failed - _TOLERATED_RISK)
+            labels = np.where(history.excused, np.nan, failed)
             prior = replace(fine.without(TREND), noise=_FAILURE_NOISE)
-            bounded.append(self._follow(("failure", 0), prior).update(X, labels, centres))
-        constraints = [Bound(gp, float(warp(np.zeros(1))[0])) for gp, warp, _ in bounded]
-        if failed.any():
-            caution = _CAUTION ** max(int(np.count_nonzero(failed[-_RECENT:])) - 1, 0)
-            constraints[-1] = constraints[-1]._replace(weight=min(caution, _MAX_CAUTION))
+            model = self._follow(("failure", 0), prior).update(X, labels, centres)
+            constraints.append(_bound_on_failures(model, failed))
         return OutcomeModels(objectives, constraints, X[np.flatnonzero(failed)[-_MAX_UNOBSERVED:]])
+
+
+def _bound_on_failures(model: Model, failed: Mask) -> Bound:
+    """Caution helps only where the place is to blame. Else it would halt the search."""
+    gp, warp, rows = model
+    safer_half = rows[gp.left_out_values.argsort()[: len(rows) // 2]]
+    if bdtr(failed[safer_half].sum(), failed[rows].sum(), 0.5) > _SIGNIFICANCE:
+        return Bound(gp, float(warp(np.array(_TOLERATED_RISK_BY_CHANCE))))
+    caution = _CAUTION ** max(int(np.count_nonzero(failed[-_RECENT:])) - 1, 0)
+    return Bound(gp, float(warp(np.array(_TOLERATED_RISK))), min(caution, _MAX_CAUTION))
 
 
 def _centres(history: History, numbers: Sequence[int | None]) -> Array:

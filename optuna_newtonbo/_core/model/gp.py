@@ -75,6 +75,11 @@ class GaussianProcess:
         """The posterior mean at the training points."""
         return self.y - self.noise * self.alpha
 
+    @property
+    def left_out_values(self) -> Array:
+        """The posterior mean at each training point, given the others alone."""
+        return self.y - self.alpha / np.square(self.inverse_factor).sum(0)
+
     def predict(self, X: Array) -> tuple[Array, Array]:
         """Mean and standard deviation, without the noise."""
         Z = self.kernel.scale(X)

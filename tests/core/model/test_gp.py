@@ -125,6 +125,11 @@ def test_the_gradient_by_a_shear_agrees_with_finite_differences(kernel):
     assert_allclose(gradient[-3:], finite_differences(loss, np.zeros(3)), atol=1e-6)
 
 
+def test_left_out_values_are_those_of_a_gp_without_that_point(kernel, gp):
+    others = Likelihood(kernel, NOISE, X[1:], free_variance=True).posterior(Y[1:])
+    assert gp.left_out_values[0] == pytest.approx(others.predict(X[:1])[0][0])
+
+
 def test_adding_rows_gives_the_same_posterior_as_refactoring(kernel, gp):
     grown = Likelihood(kernel, NOISE, X[:9], free_variance=False).posterior(Y[:9])
     grown = grown.extend(X[9:10], Y[9:10]).extend(X[10:], Y[10:])

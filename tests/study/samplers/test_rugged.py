@@ -79,7 +79,7 @@ def test_few_trials_fail_at_a_border_that_holds_the_optimum():
         return np.nan if x[0] + x[1] > 1.2 else np.square(x - 0.7).sum()
 
     study = run(objective, 100)
-    assert np.mean([trial.value is None for trial in study.trials[20:]]) <= 0.3
+    assert np.mean([trial.value is None for trial in study.trials[20:]]) <= 0.25
     assert study.best_value < 0.02 + 0.01
 
 
@@ -102,3 +102,12 @@ def test_regions_on_a_finished_front_restart_and_find_a_better_one():
     study = run(two_fronts, 200, directions=["minimize"] * 2)
     assert len({record["region"] for record in records(study) if record["kind"] == "restart"}) > 1
     assert min(sum(trial.values) for trial in study.best_trials) < 1.2
+
+
+def test_failures_that_strike_by_chance_do_not_halt_the_search():
+    def best(seed):
+        rng = np.random.default_rng(seed)
+        study = run(lambda trial: bowl(trial, 12) + (np.nan if rng.random() < 0.3 else 0), 70)
+        return study.best_value
+
+    assert np.median([best(seed) for seed in range(3)]) < 0.02
