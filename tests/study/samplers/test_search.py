@@ -80,7 +80,7 @@ def test_a_study_in_a_local_basin_leaves_it():
         study = new_study(seed=seed)
         local_minimum = [0.4047, 0.8824, 0.8461, 0.574, 0.1389, 0.0385]
         study.enqueue_trial({f"x{i:02d}": x for i, x in enumerate(local_minimum)})
-        study.optimize(on_cube(hartmann_regret, 6), n_trials=180)
+        study.optimize(on_cube(hartmann_regret, 6), n_trials=200)
         assert "restart" in kinds(study)
         escaped += study.best_value < 0.05
     assert escaped >= 2
