@@ -62,6 +62,7 @@ def _summary(views: Views) -> str:
         [
             summary_table.by_mean_regret(reported, tuning, suites.TUNING, suites.TUNING_PEERS),
             by_median(reported, "Rotated ellipsoid", "bbob_f10_20", suites.CURVATURE_RIVALS),
+            by_median(reported, "Rotated Rosenbrock", "bbob_f09_20", suites.CURVATURE_RIVALS),
             *(by_median(fixed, name, case, ALL_PEERS[1:]) for name, case in SUMMARISED.items()),
             *(by_median(reported, c.capitalize(), c, CONTROL_PEERS[1:]) for c in suites.CONTROL),
         ]

@@ -139,7 +139,9 @@ def test_adding_rows_gives_the_same_posterior_as_refactoring(kernel, gp):
 
 @anywhere
 def test_acquisition_gradient_agrees_with_finite_differences(gp, x):
-    acquisition = Acquisition([Bound(gp, -0.5), Bound(gp, 0.3)], [Bound(gp, 0.1, 5)], sigma_scale=2.0)
+    acquisition = Acquisition(
+        [Bound(gp, -0.5), Bound(gp, 0.3)], [Bound(gp, 0.1, 5)], sigma_scale=2.0
+    )
     value, gradient = acquisition.loss_and_gradient(x)
     assert value == pytest.approx(acquisition.loss(x[None])[0])
     expected = finite_differences(lambda point: acquisition.loss(point[None])[0], x, 1e-6)
