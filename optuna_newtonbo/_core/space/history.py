@@ -74,9 +74,7 @@ class History:
 
     def rows_of(self, numbers: Collection[int]) -> Indices:
         """Of those of these trials that have finished."""
-        wanted = np.zeros(max(self.numbers.max(initial=0), max(numbers, default=0)) + 1, bool)
-        wanted[list(numbers)] = True
-        return np.flatnonzero(wanted[self.numbers])
+        return np.flatnonzero(np.isin(self.numbers, list(numbers)))
 
     def best_row(self, among: Mask) -> int:
         """Feasible first, then lowest in the first objective."""

@@ -12,7 +12,7 @@ from optuna_newtonbo._core.arrays import Array, Indices
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.history import History
 
-_POPULATION, _PARENTS = 50, 5
+_POPULATION, _MAX_PARENTS, _MEMBERS_PER_PARENT = 50, 5, 5
 # Of a step, whatever the dimension.
 _LENGTH = 0.3
 _N_DRAWS = 16
@@ -26,7 +26,7 @@ def parents_mean(history: History, own_rows: Indices) -> Array:
     costs = history.costs
     rows = np.union1d(own_rows, history.new_bests)
     rows = rows[np.isfinite(costs[rows])][-_POPULATION:]
-    n_parents = min(max(len(rows) // _PARENTS, 1), _PARENTS)
+    n_parents = min(max(len(rows) // _MEMBERS_PER_PARENT, 1), _MAX_PARENTS)
     rows = rows[costs[rows].argsort()[: n_parents + 1]]
     leads = costs[rows[-1]] / 2 - costs[rows] / 2
     return np.average(history.X[rows], 0, leads / leads[0] if leads[0] else None)
