@@ -1,7 +1,7 @@
 """TuRBO-1 (Eriksson, Pearce, Gardner, Turner and Poloczek, 2019).
 
-Departures: a fit every five trials, by L-BFGS; 2000 candidates; the Thompson sample is a
-pathwise one, from random Fourier features; and one region, where the Newton-BO paper runs five.
+Departures: a fit by L-BFGS, each time the data grow by five trials and by 7%; 2000 candidates; a
+pathwise Thompson sample; and one region, where the Newton-BO paper runs five.
 """
 
 from __future__ import annotations
@@ -10,23 +10,61 @@ from typing import Any
 
 import numpy as np
 import torch
-from botorch.sampling.pathwise import draw_matheron_paths
+from botorch.models import SingleTaskGP
 from gpytorch.constraints import Interval
 from gpytorch.kernels import Kernel, MaternKernel, ScaleKernel
+from scipy.linalg import cho_factor, cho_solve
 
-from benchmarks.baselines.base import CubeSampler, RefittedGP
+from benchmarks.baselines.base import REFIT_INTERVAL, CubeSampler, RefittedGP
 from benchmarks.problems.base import Array
+from optuna_newtonbo._core.model.kernels import squared_distances
 
 START_SIDE, MIN_SIDE, MAX_SIDE = 0.8, 0.5**7, 1.6
 SUCCESSES_TO_GROW = 3
 N_CANDIDATES = 2000
 PERTURBED_DIMENSIONS = 20
+REFIT_GROWTH = 0.07
+N_FEATURES = 1024
+
+
+def _lengthscales(model: SingleTaskGP) -> Array:
+    return model.covar_module.base_kernel.lengthscale[0].numpy()
+
+
+def _matern(A: Array, B: Array) -> Array:
+    root = np.sqrt(5 * squared_distances(A, B))
+    return (1 + root * (1 + root / 3)) * np.exp(-root)
+
+
+def thompson_sample(
+    model: SingleTaskGP, X: Array, y: Array, candidates: Array, rng: np.random.Generator
+) -> Array:
+    """Of y standardised, with the model's hyperparameters: random features, and Matheron's rule.
+
+    BoTorch's ``draw_matheron_paths`` does the same in several times the time.
+    """
+    scale, noise = float(model.covar_module.outputscale), float(model.likelihood.noise)
+    mean, n = float(model.mean_module.constant), len(X)
+    Z = (np.vstack([X, candidates]) - X.mean(0)) / _lengthscales(model)
+    # The spectrum of Matern-5/2 is Student's t with five degrees of freedom.
+    frequencies = rng.normal(size=(Z.shape[1], N_FEATURES))
+    frequencies /= np.sqrt(rng.chisquare(5, N_FEATURES) / 5)
+    angles = Z.astype(np.float32) @ frequencies.astype(np.float32)
+    angles += rng.uniform(0, 2 * np.pi, N_FEATURES).astype(np.float32)
+    weights = rng.normal(0, np.sqrt(2 * scale / N_FEATURES), N_FEATURES).astype(np.float32)
+    prior = mean + (np.cos(angles, out=angles) @ weights).astype(float)
+
+    covariance = scale * _matern(Z, Z[:n])
+    surprise = (y - y.mean()) / (y.std(ddof=1) or 1) - rng.normal(prior[:n], np.sqrt(noise))
+    factor = cho_factor(covariance[:n] + noise * np.eye(n))
+    return prior[n:] + covariance[n:] @ cho_solve(factor, surprise)
 
 
 class TuRBO(CubeSampler):
     def __init__(self, **common: Any) -> None:
         super().__init__(**common)
-        self._gp = RefittedGP(self._kernel, max_steps=50)
+        self._model: SingleTaskGP | None = None
+        self._refit_at = 0
         self._first = 0  # the first trial of the current run
 
     def _kernel(self) -> Kernel:
@@ -49,18 +87,18 @@ class TuRBO(CubeSampler):
 
     def propose(self, X: Array, y: Array, pending: Array) -> Array:
         if len(y) > self._first and self._side(y[self._first :]) < MIN_SIDE:
-            self._first = len(y)
+            self._first, self._model = len(y), None
         X, y = X[self._first :], y[self._first :]
         if len(y) < self.n_startup_trials:
             return self.start_point()
-        model = self._gp(X, y)
-        lengthscales = model.covar_module.base_kernel.lengthscale[0].numpy()
+        if self._model is None or len(y) >= self._refit_at:
+            self._model = RefittedGP(self._kernel, max_steps=50)(X, y)
+            self._refit_at = len(y) + max(REFIT_INTERVAL, int(REFIT_GROWTH * len(y)))
+        lengthscales = _lengthscales(self._model)
         reach = self._side(y) / 2 * lengthscales / np.exp(np.log(lengthscales).mean())
         centre = X[y.argmin()]
         low, high = np.clip(centre - reach, 0, 1), np.clip(centre + reach, 0, 1)
         shape = N_CANDIDATES, self.dim
         moved = self.rng.random(shape) < PERTURBED_DIMENSIONS / self.dim
         candidates = np.where(moved, self.rng.uniform(low, high, shape), centre)
-        with torch.no_grad():
-            sample = draw_matheron_paths(model, torch.Size([1]))(torch.tensor(candidates))
-        return candidates[int(sample.argmax())]
+        return candidates[thompson_sample(self._model, X, -y, candidates, self.rng).argmax()]
