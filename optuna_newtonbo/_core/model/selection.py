@@ -6,6 +6,7 @@ import math
 
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.model.fit import Fit, fit
+from optuna_newtonbo._core.model.gp import GaussianProcess
 from optuna_newtonbo._core.model.hyperparameters import Hyperparameters, Prior
 from optuna_newtonbo._core.model.kernels import TREND
 from optuna_newtonbo._core.model.metric import Metric
@@ -15,17 +16,22 @@ _COLD_STEPS, _WARM_STEPS = 6, 2
 # and is used if it gains this many nats a point.
 _TREND_MIN_POINTS, _TREND_TRIAL_GROWTH, _TREND_MIN_GAIN = 1.5, 1.25, 0.25
 _COARSE_TRIAL_GROWTH = 1.12
-# The objective is rugged if the coarse model leaves this share of the variance as noise, and the
-# fine one explains that by less than this many nats a point.
-_RUGGED_NOISE, _FINE_MIN_GAIN = math.exp(-3.0), 0.4
-# As the values spread and short steps gather, that share falls. It ends the verdict below this.
-_NOISE_WHILE_RUGGED = 0.02
+# The objective is rugged if a model's smooth term leaves this share of the variance unexplained.
+# That share falls as the values spread and short steps gather, so the verdict lasts to the second.
+_ROUGHNESS, _ROUGHNESS_WHILE_RUGGED = math.exp(-3.0), 0.02
+# Unless the fine model is likelier than the coarse one by this many nats a point: the first where
+# the coarse model shows that roughness, the second where only the fine one does.
+_MAX_GAIN, _MAX_GAIN_IF_ONLY_FINE = 0.4, 0.15
 
 
 def _refit(prior: Prior, X: Array, y: Array, previous: Fit | None, n_sheared: int = 0) -> Fit:
     if previous is None:
         return fit(prior, X, y, Hyperparameters.initial(prior, X.shape[1]), _COLD_STEPS, n_sheared)
     return fit(prior, X, y, previous.hyperparameters, _WARM_STEPS, n_sheared)
+
+
+def _roughness(gp: GaussianProcess) -> float:
+    return gp.noise + sum(term.weight for term in gp.kernel.terms[1:])
 
 
 class ModelSelection:
@@ -47,8 +53,10 @@ class ModelSelection:
             self._coarse_trial_at = _COARSE_TRIAL_GROWTH * n_known
             self._coarse = coarse = _refit(self._full_prior.coarse, X, y, self._coarse)
             gain = (coarse.loss - fine.loss) / len(y)
-            least = _NOISE_WHILE_RUGGED if self.rugged else _RUGGED_NOISE
-            self.rugged = coarse.gp.noise > least and gain < _FINE_MIN_GAIN
+            least = _ROUGHNESS_WHILE_RUGGED if self.rugged else _ROUGHNESS
+            self.rugged = (_roughness(coarse.gp) > least and gain < _MAX_GAIN) or (
+                _roughness(fine.gp) > least and gain < _MAX_GAIN_IF_ONLY_FINE
+            )
         return fine
 
     def _fit_fine(self, X: Array, y: Array, n_known: int) -> Fit:

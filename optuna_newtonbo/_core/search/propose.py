@@ -46,7 +46,9 @@ _MIN_GRADIENT_NORM = 1e-5
 _NOISE_BAND = 4.0
 # With fewer points a column, a step that fails still teaches the gradient, and must stay long.
 _INFORMED = 4
-_RESULTS_BEFORE_COARSE, _COARSE_RADIUS = 15, 0.5
+_RESULTS_BEFORE_COARSE, _COARSE_RADIUS = 15, 0.8
+# Early coarse steps choose the basin, so their sigma is up to this much larger until this result.
+_BOLDNESS, _BOLD_RESULTS = 1.5, 105
 # As the history marks the running trials that belong to none.
 _NO_REGION = -1
 
@@ -165,6 +167,9 @@ def _coarse_step(
     """A region's step, in a wide box around what the coarse model takes for the best point."""
     centre = _incumbent(history, outcomes.objectives[0], settings.denoise)
     target = target_below(history, outcomes.objectives, centre, settings.denoise)
+    if settings.sigma_scale is not None:
+        boldness = float(np.clip(_BOLD_RESULTS / len(history.X), 1, _BOLDNESS))
+        settings = replace(settings, sigma_scale=boldness * settings.sigma_scale)
     placement = Placement(_NO_REGION, 0, _COARSE_RADIUS, settings.rule)
     step = _step(settings, history, outcomes, allowed, placement, target, False, rng)
     assert step is not None
