@@ -179,12 +179,16 @@ class TrialArrays:
             return
         size = min(rows + rows // 4 + 64, MAX_CELLS // self.space.cube.dim)
         more = size - len(self._X)
+        # From Python 3.14 on, NumPy resizes only what a local name alone refers to.
+        X, self._X = self._X, np.empty(0)
         try:
             # In place, since a copy would double the memory.
-            self._X.resize((size, self.space.cube.dim))
+            X.resize((size, self.space.cube.dim))
         except ValueError:
             # A debugger or a kept traceback refers to it.
-            self._X = np.pad(self._X, ((0, more), (0, 0)))
+            X = np.pad(X, ((0, more), (0, 0)))
+        finally:
+            self._X = X
         self._numbers, self._exact = (np.pad(a, (0, more)) for a in (self._numbers, self._exact))
         self._absent = np.pad(self._absent, ((0, more), (0, 0)))
         self._Y, self._constraints = (
