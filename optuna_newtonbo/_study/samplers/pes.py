@@ -22,10 +22,10 @@ from optuna_newtonbo._study.trials.cache import StudyCache
 class PESSampler(StudySampler):
     """Sampler that picks the point that tells most about where the optimum is.
 
-    It scores candidates by BoTorch's predictive entropy search, jointly with the running trials,
-    on the Gaussian process of :meth:`NewtonBOSampler.paper`. It explores and does not try to
-    improve on the best value, so its main use is to restart trust regions. It takes one objective,
-    and keeps to points that are likely to be feasible.
+    It scores candidates by predictive entropy search, jointly with the running trials, on the
+    Gaussian process of :meth:`NewtonBOSampler.paper`. It explores and does not try to improve on
+    the best value, so its main use is to restart trust regions. It takes one objective, and keeps
+    to points that are likely to be feasible.
 
     Args:
         seed:
