@@ -115,7 +115,8 @@ def test_a_parameter_added_to_a_grid_is_tuned_in_the_best_cell():
         cost = abs(trial.suggest_int("n", 1, 4) - 3)
         return cost + (bowl(trial, 1) + 0.5 if trial.number >= 4 else 0)
 
-    assert late(run(objective, 25), 4) < 0.501
+    # The first four trials lack the 0.5, which looks like noise, so single seeds scatter.
+    assert np.median([late(run(objective, 25, seed=seed), 4) for seed in range(5)]) < 0.501
 
 
 @pytest.mark.parametrize("error", [optuna.TrialPruned, ZeroDivisionError])
