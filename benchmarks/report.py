@@ -22,10 +22,10 @@ from benchmarks.reporting import (
 from benchmarks.reporting.tables import Runs
 from benchmarks.results import Curve, RunKey
 
-OPTUNA_PEERS = ["default", "gp", "tpe", "cmaes", "sobol"]
+OPTUNA_PEERS = ["default", *suites.OPTUNA_PEERS]
 ALL_PEERS = ["default", "gp", "turbo", "vanilla", "tpe", "cmaes", "sobol"]
-HEADLINE_PEERS = [method for method in ALL_PEERS if method != "sobol"]
-CONTROL_PEERS = ["default", "turbo", "cmaes"]
+HEADLINE_PEERS = [method for method in ALL_PEERS if method not in ("vanilla", "sobol")]
+CONTROL_PEERS = ["default", "turbo", "cmaes", "tpe"]
 SUMMARISED = {
     "Ackley": "ackley_50",
     "Griewank": "griewank_50",
@@ -33,9 +33,7 @@ SUMMARISED = {
     "Lasso, DNA": "lasso_dna",
     "Lasso, synthetic": "lasso_synt_high",
 }
-PUBLISHED = ["paper", "paper-random", "pes", "turbo", "vanilla"]
-STRUCTURED_PEERS = ["default", "gp", "tpe", "nsga2"]
-SHOWN = [*suites.SYNTHETIC_50, *suites.REAL]
+STRUCTURED_PEERS = ["default", "gp", "tpe"]
 _BLOCK = re.compile(r"(<!-- table: ([\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -58,11 +56,11 @@ class Views(NamedTuple):
 def _summary(views: Views) -> str:
     _, reported, fixed = views
     by_median, tuning = summary_table.by_median, "15 real tuning tasks, mean regret"
+    solvers = ["tpe", *suites.CURVATURE_RIVALS]
     return summary_table.table(
         [
             summary_table.by_mean_regret(reported, tuning, suites.TUNING, suites.TUNING_PEERS),
-            by_median(reported, "Rotated ellipsoid", "bbob_f10_20", suites.CURVATURE_RIVALS),
-            by_median(reported, "Rotated Rosenbrock", "bbob_f09_20", suites.CURVATURE_RIVALS),
+            *(by_median(reported, name, case, solvers) for name, case in suites.VALLEYS.items()),
             *(by_median(fixed, name, case, ALL_PEERS[1:]) for name, case in SUMMARISED.items()),
             *(by_median(reported, c.capitalize(), c, CONTROL_PEERS[1:]) for c in suites.CONTROL),
         ]
@@ -77,13 +75,12 @@ def quality_tables(views: Views) -> dict[str, str]:
     return {
         "summary": _summary(views),
         "headline": tables.final_values(fixed, suites.HEADLINE, HEADLINE_PEERS),
-        "wide": tables.final_values(tuned_on, suites.WIDE, OPTUNA_PEERS, paired=True),
-        "ranks": tables.mean_ranks(tuned_on, groups, OPTUNA_PEERS),
-        "catch-up": tables.trials_to_match(tuned_on, groups, "gp"),
-        "published": tables.final_values(tuned_on, SHOWN, PUBLISHED),
+        "wide": tables.final_values(reported, suites.WIDE, OPTUNA_PEERS, paired=True),
+        "ranks": tables.mean_ranks(reported, groups, OPTUNA_PEERS),
+        "catch-up": tables.trials_to_match(reported, groups, "gp"),
         "long": tables.final_values(reported, suites.LONG, OPTUNA_PEERS),
         "structured": tables.final_values(
-            tuned_on, suites.STRUCTURED, STRUCTURED_PEERS, paired=True
+            reported, suites.STRUCTURED, STRUCTURED_PEERS, paired=True
         ),
         "parallel": tables.kept_gains(fixed, suites.PARALLEL[::3], ["default", "gp", "tpe"]),
         "ablation": tables.ablation(reported, suites.ABLATED, suites.ABLATIONS),
@@ -92,7 +89,10 @@ def quality_tables(views: Views) -> dict[str, str]:
             tables.final_values(tuned_on, block.cases, block.methods) for block in assumptions
         ),
         "control": tables.final_values(reported, suites.CONTROL, CONTROL_PEERS),
-        "paper-protocol": tables.final_values(tuned_on, suites.PAPER_CASES, suites.PAPER_METHODS),
+        "published": tables.final_values(tuned_on, suites.PAPER_CASES, suites.PUBLISHED),
+        "paper-baselines": tables.final_values(
+            tuned_on, suites.PAPER_SYNTHETIC, ["paper", "vanilla", *suites.OTHER_BASELINES]
+        ),
     }
 
 
@@ -154,11 +154,10 @@ def main() -> None:
         return
 
     folder = args.root / "docs" / "figures"
-    everyone = [*ALL_PEERS, "paper"]
     figures.convergence(
         views.fixed, ["ackley_50", "lasso_dna", "rover"], ALL_PEERS, folder / "summary.png"
     )
-    figures.convergence(views.fixed, suites.HEADLINE, everyone, folder / "by_trial.png")
+    figures.convergence(views.fixed, suites.HEADLINE, ALL_PEERS, folder / "by_trial.png")
     if speed:
         figures.speed(speed, folder / "speed.png")
 

@@ -44,8 +44,7 @@ WIDE = [
     "kernel_ridge_31",
     *(f"bbob_{name}_{dim}" for dim in bbob.NAMED_TRIALS for name in bbob.NAMED_FUNCTIONS),
 ]
-FRONTS = ["zdt1_30", "dtlz2_30"]
-STRUCTURED = ["mixed_30", "constrained_30", "failing_20", *FRONTS]
+STRUCTURED = ["mixed_30", "constrained_30", "failing_20", "zdt1_30", "dtlz2_30"]
 LONG = ["rover:1000", *(f"bbob_{name}_20:1000" for name in bbob.NAMED_FUNCTIONS)]
 PARALLEL = [f"{c}{w}" for c in ("ackley_50:250", "lasso_dna") for w in ("", ":w8", ":w32")]
 CONTROL = ["push", "hopper", "walker2d"]
@@ -68,11 +67,14 @@ MULTIMODAL = ["hartmann_6:200", "bbob_gallagher_10:250"]
 RESTARTS = ["no-restarts", "random-restarts"]
 ILL_CONDITIONED = [bbob.numbered(f, dim) for dim in (10, 20) for f in range(10, 15)]
 EMBEDDINGS, ADDITIVE = ["rembo", "alebo", "sir", "ksir"], ["add-gp", "rducb"]
-PAPER_METHODS = ["default", "paper", "turbo", "vanilla", "cmaes", "sobol", "gibo"]
-PAPER_METHODS += EMBEDDINGS + ADDITIVE
+PUBLISHED = ["paper", "paper-random", "pes", "turbo"]
+OTHER_BASELINES = ["cmaes", "sobol", "gibo", *EMBEDDINGS, *ADDITIVE]
+PAPER_SYNTHETIC = [f"{case}:paper" for case in SYNTHETIC_50 + SYNTHETIC_100]
 PAPER_CASES = [f"{case}:paper" for case in [*HEADLINE[:-1], "rover:550", *CONTROL]]
+OPTUNA_PEERS = ["gp", "tpe", "cmaes", "sobol"]
 CURVATURE = [*bbob.NUMBERED, "styblinski_tang_30"]
 CURVATURE_RIVALS = ["bobyqa", "cobyqa", "lq-cmaes"]
+VALLEYS = {"Rotated ellipsoid": "bbob_f10_20", "Rotated Rosenbrock": "bbob_f09_20"}
 TUNING_TRAIN = yahpo.TUNING_TASKS
 TUNING = [*yahpo.REPORTED_TASKS, *(problem.name for problem in model_choice.PROBLEMS)]
 TUNING_PEERS = ["tpe-default", "gp", "smac", "hebo"]
@@ -99,52 +101,53 @@ SUITES: dict[str, list[Block]] = {
     "smoke": [Block(["branin_2:14", "zdt1_30:14:w3"], ["default", "tpe"], 1)],
     "quick": [Block([*SYNTHETIC_50, *REAL, *WIDE], ["default"], 3)],
     "main": [
-        Block([*SYNTHETIC_50, *REAL, *WIDE], ["default"], 3),
-        Block(HEADLINE, ["default"], 5, FIRST_REPORTED_SEED),
-        Block(SYNTHETIC_50, ["default"], 20, FIRST_REPORTED_SEED),
+        Block(HEADLINE, ["default"], 10, FIRST_REPORTED_SEED),
         Block(["rover"], ["default"], 60, FIRST_REPORTED_SEED),
-        Block(SYNTHETIC_100, ["gp"], 1, FIRST_REPORTED_SEED),
-        Block(SYNTHETIC_50 + WIDE, ["gp", "tpe", "cmaes", "sobol"], 5),
-        Block(SYNTHETIC_100 + REAL, ["tpe", "cmaes", "sobol"], 3),
-        Block(REAL, ["gp"], 3),
-        Block(SYNTHETIC_50 + REAL, ["turbo", "paper"], 3),
-        Block(SYNTHETIC_50, ["paper", "paper-random"], 5),
-        Block(SYNTHETIC_50, ["vanilla", "pes"], 3),
+        Block(HEADLINE, ["turbo"], 3, FIRST_REPORTED_SEED),
+        Block(["rover"], ["turbo"], 10, FIRST_REPORTED_SEED),
+        Block(SYNTHETIC_100, ["gp"], 3, FIRST_REPORTED_SEED),
+        Block(SYNTHETIC_50, OPTUNA_PEERS, 5),
+        Block(SYNTHETIC_100, ["tpe", "cmaes", "sobol"], 3),
+        Block(REAL, OPTUNA_PEERS, 3),
+        Block(SYNTHETIC_50, ["vanilla"], 3),
     ],
-    "structured": [
-        Block(STRUCTURED, ["default"], 3),
-        Block(STRUCTURED, ["gp", "tpe"], 3),
-        Block(FRONTS, ["nsga2"], 5),
-    ],
+    "wide": [Block(WIDE, ["default", *OPTUNA_PEERS], 3, FIRST_REPORTED_SEED)],
+    "structured": [Block(STRUCTURED, ["default", "gp", "tpe"], 3, FIRST_REPORTED_SEED)],
     "long": [
         Block(LONG, ["default", "cmaes"], 2, FIRST_REPORTED_SEED),
+        Block(["rover:1000"], ["default", "cmaes"], 6, FIRST_REPORTED_SEED),
     ],
     "parallel": [
-        Block(PARALLEL, ["default"], 3, FIRST_REPORTED_SEED),
+        Block(PARALLEL, ["default"], 5, FIRST_REPORTED_SEED),
         Block(PARALLEL, ["gp", "tpe"], 1),
     ],
     "ablation": [
         Block(ABLATED, ["default", *ABLATIONS], 2, FIRST_REPORTED_SEED),
         Block(ILL_CONDITIONED, ["default", "no-curvature"], 2, FIRST_REPORTED_SEED),
     ],
-    "restarts": [Block(MULTIMODAL, ["default", *RESTARTS], 15, FIRST_REPORTED_SEED)],
+    "restarts": [Block(MULTIMODAL, ["default", *RESTARTS], 30, FIRST_REPORTED_SEED)],
     "assumptions": [
         Block(["embedded_branin_30"], ["sobol", *EMBEDDINGS], 10),
         Block(["styblinski_tang_12"], ["sobol", *ADDITIVE], 3),
         Block(["bowl_10:100"], ["sobol", "gibo"], 3),
     ],
     "control": [
-        Block(CONTROL, ["default", "cmaes"], 4, FIRST_REPORTED_SEED),
-        Block(CONTROL, ["turbo"], 1, FIRST_REPORTED_SEED),
-        Block(["push"], ["default", "cmaes"], 10, FIRST_REPORTED_SEED),
-        Block(["push"], ["turbo"], 2, FIRST_REPORTED_SEED),
+        Block(CONTROL, ["default", "cmaes", "turbo"], 10, FIRST_REPORTED_SEED),
+        Block(CONTROL, ["tpe"], 3, FIRST_REPORTED_SEED),
     ],
-    "paper": [Block(PAPER_CASES, PAPER_METHODS, 1)],
+    "paper": [
+        Block(PAPER_CASES, PUBLISHED, 3),
+        Block(PAPER_SYNTHETIC, OTHER_BASELINES, 3),
+        Block(PAPER_SYNTHETIC[:2], ["vanilla"], 3),
+    ],
     "curvature-tuning": [
         Block(CURVATURE, ["default", "bobyqa", "lq-cmaes"], 2),
         Block(CURVATURE, ["cobyqa"], 1),
     ],
-    "curvature": [Block(CURVATURE, ["default", *CURVATURE_RIVALS], 3, FIRST_REPORTED_SEED)],
+    "curvature": [
+        Block(CURVATURE, ["default", *CURVATURE_RIVALS], 3, FIRST_REPORTED_SEED),
+        Block([*VALLEYS.values()], ["default", "tpe", *CURVATURE_RIVALS], 7, FIRST_REPORTED_SEED),
+    ],
     "tuning-train": [
         Block(TUNING_TRAIN, ["default", "tpe-default"], 10),
         Block(["lcbench_34539", "rbv2_xgboost_18"], ["gp"], 1),

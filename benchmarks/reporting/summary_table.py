@@ -10,17 +10,18 @@ from benchmarks.cases import Case
 from benchmarks.reporting.tables import Runs, label, markdown, number
 from benchmarks.reporting.tuning_tables import regrets
 
-HEADER = ["problem", "parameters", "trials", label("default"), "TPE", "strongest rival"]
+HEADER = ["problem", "parameters", "trials", label("default"), "TPE", "strongest rival", "seeds"]
 _TPE = ("tpe", "tpe-default")
 
 
-def _cells(values: Mapping[str, float]) -> list[str]:
+def _cells(values: Mapping[str, float], n_seeds: Mapping[str, int]) -> list[str]:
     rival = min(values.keys() - {"default"}, key=lambda method: (values[method], method))
     shown = {method: number(value) for method, value in values.items()}
     best = min(("default", rival), key=values.__getitem__)
     shown[best] = f"**{shown[best]}**"
     tpe = next((shown[method] for method in _TPE if method in shown), "")
-    return [shown["default"], tpe, f"{shown[rival]} {label(rival)}"]
+    seeds = f"{n_seeds['default']} : {n_seeds[rival]}"
+    return [shown["default"], tpe, f"{shown[rival]} {label(rival)}", seeds]
 
 
 def _has_a_rival(methods: Sequence[str]) -> bool:
@@ -33,7 +34,8 @@ def by_median(runs: Runs, name: str, case: str, rivals: Sequence[str]) -> list[s
         return []
     parsed = Case.parse(case)
     values = {method: runs.median(case, method) for method in methods}
-    return [name, str(parsed.problem.dim), str(parsed.trials), *_cells(values)]
+    n_seeds = {method: len(runs.curves(case, method)) for method in methods}
+    return [name, str(parsed.problem.dim), str(parsed.trials), *_cells(values, n_seeds)]
 
 
 def by_mean_regret(runs: Runs, name: str, cases: Sequence[str], rivals: Sequence[str]) -> list[str]:
@@ -44,7 +46,8 @@ def by_mean_regret(runs: Runs, name: str, cases: Sequence[str], rivals: Sequence
     if not _has_a_rival(methods := [m for m in tasks[0] if all(m in task for task in tasks)]):
         return []
     values = {m: float(np.mean([task[m].mean() for task in tasks])) for m in methods}
-    return [name, f"{min(dims)} to {max(dims)}", str(trials), *_cells(values)]
+    n_seeds = {m: min(len(task[m]) for task in tasks) for m in methods}
+    return [name, f"{min(dims)} to {max(dims)}", str(trials), *_cells(values, n_seeds)]
 
 
 def table(rows: Sequence[list[str]]) -> str:

@@ -48,7 +48,7 @@ def test_the_report_fills_the_pages_and_draws(tmp_path):
     )
     python("-m", "benchmarks.report", "--results", tmp_path, "--root", tmp_path)
     assert "| 150 | **1.00** (1) | 2.00 (1) |" in (tmp_path / "README.md").read_text()
-    assert "| 150 | **1.00** |  | 2.00 GPSampler |" in (tmp_path / "README.md").read_text()
+    assert "| 150 | **1.00** |  | 2.00 GPSampler | 1 : 1 |" in (tmp_path / "README.md").read_text()
     assert (tmp_path / "docs" / "figures" / "by_trial.png").stat().st_size > 5000
 
 
