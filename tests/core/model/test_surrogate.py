@@ -67,6 +67,10 @@ def test_the_coarse_model_is_used_for_a_rugged_objective_at_any_scale(scale):
     assert is_rugged(lambda X: scale * terraces(X), 150, 10)
 
 
+def test_bumps_that_only_the_fine_model_shows_count_as_rugged():
+    assert is_rugged(lambda X: (X + 0.5 * np.abs(np.sin(7 * X))).sum(1), 150, 10)
+
+
 def test_the_fine_model_is_kept_for_slight_ruggedness():
     assert not is_rugged(lambda X: terraces(X, height=0.05), 150, 10)
 
