@@ -62,7 +62,7 @@ def _summary(views: Views) -> str:
             summary_table.by_mean_regret(reported, tuning, suites.TUNING, suites.TUNING_PEERS),
             *(by_median(reported, name, case, solvers) for name, case in suites.VALLEYS.items()),
             *(by_median(fixed, name, case, ALL_PEERS[1:]) for name, case in SUMMARISED.items()),
-            *(by_median(reported, c.capitalize(), c, CONTROL_PEERS[1:]) for c in suites.CONTROL),
+            *(by_median(fixed, c.capitalize(), c, CONTROL_PEERS[1:]) for c in suites.CONTROL),
         ]
     )
 
@@ -88,7 +88,7 @@ def quality_tables(views: Views) -> dict[str, str]:
         "assumptions": "\n\n".join(
             tables.final_values(tuned_on, block.cases, block.methods) for block in assumptions
         ),
-        "control": tables.final_values(reported, suites.CONTROL, CONTROL_PEERS),
+        "control": tables.final_values(fixed, suites.CONTROL, CONTROL_PEERS),
         "published": tables.final_values(tuned_on, suites.PAPER_CASES, suites.PUBLISHED),
         "paper-baselines": tables.final_values(
             tuned_on, suites.PAPER_SYNTHETIC, ["paper", "vanilla", *suites.OTHER_BASELINES]
