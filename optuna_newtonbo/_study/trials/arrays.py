@@ -180,7 +180,7 @@ class TrialArrays:
         size = min(rows + rows // 4 + 64, MAX_CELLS // self.space.cube.dim)
         more = size - len(self._X)
         # From Python 3.14 on, NumPy resizes only what a local name alone refers to.
-        X, self._X = self._X, np.empty(0)
+        X, self._X = self._X, np.empty((0, 0))
         try:
             # In place, since a copy would double the memory.
             X.resize((size, self.space.cube.dim))
