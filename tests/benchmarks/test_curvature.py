@@ -16,7 +16,7 @@ from benchmarks.running.derivative_free import SOLVERS, run_solver
 def test_reported_seeds_have_instances_that_no_tuning_seed_has():
     assert [bbob.instance(seed) for seed in range(100)] == [1, 2, 3, 4, 5] * 20
     reported = {key.seed for key in suites.expand(suites.SUITES["curvature"])}
-    assert len({*map(bbob.instance, reported)} - {1, 2, 3, 4, 5}) == len(reported) == 3
+    assert len({*map(bbob.instance, reported)} - {1, 2, 3, 4, 5}) == len(reported) == 7
     pytest.importorskip("ioh")
     values = [bbob.regret(10, 10, seed, Path())(np.full(10, 0.5)) for seed in (0, 5, 100, 105)]
     assert values[0] == values[1]
