@@ -10,26 +10,24 @@ from optuna.samplers import RandomSampler
 
 from benchmarks.cases import Case
 from optuna_newtonbo import NewtonBOSampler
-from optuna_newtonbo._core.model.kernels import TREND
-from optuna_newtonbo._core.search.settings import DEFAULT, PAPER, ROUGH
+from optuna_newtonbo._core.search.settings import DEFAULT
 
 _PRIOR = DEFAULT.prior
-
 assert _PRIOR.window is not None
-_NO_METRIC = {"prior": replace(_PRIOR, window=_PRIOR.window._replace(learns_a_metric=False))}
-_NO_NEWTON_POINT = {"solver": lambda model, low, high, rng: np.zeros_like(low)}
+
+
+def _without(kind: str) -> dict[str, Any]:
+    return {"arms": tuple(arm for arm in DEFAULT.arms if arm.kind != kind)}
+
 
 CHANGES: dict[str, dict[str, Any]] = {
-    "no-curvature": _NO_METRIC | _NO_NEWTON_POINT,
-    "no-metric": _NO_METRIC,
-    "no-newton-point": _NO_NEWTON_POINT,
+    "no-newton-point": {"solver": lambda model, low, high, rng: np.zeros_like(low)},
     "no-refinement": {"sigma_scale": None},
-    "published-gp": {"prior": PAPER.prior},
-    "no-rough-term": {"prior": _PRIOR.without(ROUGH)},
-    "no-trend": {"prior": _PRIOR.without(TREND)},
-    "no-coarse-model": {"prior": replace(_PRIOR, coarse=None)},
-    "no-exploration": {"explores": False},
-    "no-restarts": {"n_regions": 1},
+    "no-metric": {"prior": replace(_PRIOR, window=_PRIOR.window._replace(learns_a_metric=False))},
+    "no-global": _without("global"),
+    "no-coarse": _without("coarse"),
+    "no-mutation": _without("mutation"),
+    "no-restarts": _without("restart"),
     "random-restarts": {},
 }
 

@@ -108,15 +108,14 @@ def held_out_tables(views: Views) -> dict[str, str]:
         reported, suites.ILL_CONDITIONED, ["no-curvature"]
     )
     tuners = ["default", *suites.TUNING_PEERS]
-    for suffix, runs, tasks, pruned in [
-        ("", reported, suites.TUNING, suites.PRUNING),
-        ("-train", tuned_on, suites.TUNING_TRAIN, suites.PRUNING_TRAIN),
+    for suffix, runs, tasks in [
+        ("", reported, suites.TUNING),
+        ("-train", tuned_on, suites.TUNING_TRAIN),
     ]:
         blocks[f"tuning{suffix}-regret"] = tuning_tables.mean_regrets(runs, tasks, tuners)
         blocks[f"tuning{suffix}-ranks"] = tuning_tables.mean_ranks(runs, tasks, tuners)
         blocks[f"tuning{suffix}-targets"] = tuning_tables.targets(runs, tasks, suites.TUNING_PEERS)
         blocks[f"tuning{suffix}-tasks"] = tuning_tables.by_task(runs, tasks, tuners)
-        blocks[f"pruning{suffix}"] = tuning_tables.pruning(runs, pruned, tuners)
     return blocks
 
 

@@ -37,6 +37,12 @@ class Curve:
         if score != self.final:
             self.changes.append((trials, score))
 
+    def timed(self, seconds: float) -> Curve:
+        """``seconds`` is the whole run's CPU time."""
+        self.sampler_seconds = [round(seconds - self.objective_seconds, 3)]
+        self.objective_seconds = round(self.objective_seconds, 3)
+        return self
+
     @property
     def final(self) -> float:
         return self.changes[-1][1] if self.changes else math.inf

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from benchmarks.cases import PRUNERS
 from benchmarks.problems import bbob
 from benchmarks.problems.base import FIRST_REPORTED_SEED
 from benchmarks.problems.hyperparameters import model_choice, yahpo
@@ -89,14 +88,6 @@ def _yardsticks(cases: Sequence[str], first_seed: int) -> Block:
     return Block([yardstick(case) for case in cases], ["random"], 20, first_seed)
 
 
-def _pruned(tasks: Sequence[str]) -> list[str]:
-    """The budget is the epochs of 20 whole trainings."""
-    with_curves = [task for task in tasks if task.startswith("lcbench")]
-    return [f"{task}:20:{pruner}" for pruner in PRUNERS for task in with_curves]
-
-
-PRUNING_TRAIN, PRUNING = _pruned(TUNING_TRAIN), _pruned(TUNING)
-
 SUITES: dict[str, list[Block]] = {
     "smoke": [Block(["branin_2:14", "zdt1_30:14:w3"], ["default", "tpe"], 1)],
     "quick": [Block([*SYNTHETIC_50, *REAL, *WIDE], ["default"], 3)],
@@ -160,12 +151,4 @@ SUITES: dict[str, list[Block]] = {
     ],
     # Apart, because it takes several seconds a trial.
     "tuning-hebo": [Block(TUNING, ["hebo"], 1, FIRST_REPORTED_SEED)],
-    "pruning-train": [
-        Block(PRUNING_TRAIN, ["default", "tpe-default"], 5),
-        _yardsticks(PRUNING_TRAIN, 0),
-    ],
-    "pruning": [
-        Block(PRUNING, ["default", "tpe-default"], 10, FIRST_REPORTED_SEED),
-        _yardsticks(PRUNING, FIRST_REPORTED_SEED),
-    ],
 }

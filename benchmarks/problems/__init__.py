@@ -3,9 +3,11 @@
 from benchmarks.problems import (
     bbob,
     control,
+    erratic,
     hyperparameters,
     lasso,
     mopta,
+    practical,
     rover,
     structured,
     synthetic,
@@ -24,6 +26,8 @@ PROBLEMS = {
         tuning,
         structured,
         hyperparameters,
+        practical,
+        erratic,
     )
     for problem in module.PROBLEMS
 }

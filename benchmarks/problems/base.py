@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -32,7 +32,9 @@ Objective = Callable[[dict[str, Any]], Outcome]
 # Makes a trial's `suggest_` calls, and returns what the objective takes.
 Suggest = Callable[[Any], dict[str, Any]]
 # The value after each epoch.
-LearningCurve = Callable[[dict[str, Any]], Array]
+LearningCurve = Callable[[dict[str, Any]], Iterable[float]]
+# The value, and the seconds that the training took.
+TimedObjective = Callable[[dict[str, Any]], tuple[float, float]]
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Training:
 
     epochs: int
     build: Callable[[Path], LearningCurve]
+    # Noise added to each epoch's value, where the curves are smoother than real ones.
+    jitter: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,11 @@ class Problem:
     # A define-by-run problem has this, and its space holds the parameters of all branches.
     suggest: Suggest | None = None
     training: Training | None = None
+    timed: Callable[[Path], TimedObjective] | None = None
+    # The same model on other data.
+    sisters: tuple[str, ...] = ()
+    # Whether the first trial is a random point, the same for all methods, and not the midpoint.
+    random_start: bool = False
 
     @property
     def dim(self) -> int:

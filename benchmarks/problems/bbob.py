@@ -74,4 +74,10 @@ PROBLEMS = [
         cube_problem(name, dim, NUMBERED_TRIALS, partial(regret, function_id, dim))
         for name, (function_id, dim) in NUMBERED.items()
     ),
+    # In few dimensions a study has time for several of Gallagher's peaks.
+    *(
+        cube_problem(f"peaks_{count}_{dim}", dim, 160, partial(regret, function_id, dim))
+        for count, function_id in ((101, 21), (21, 22))
+        for dim in (3, 4, 5)
+    ),
 ]

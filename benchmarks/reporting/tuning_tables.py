@@ -11,7 +11,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.stats import rankdata
 
-from benchmarks.cases import PRUNERS, Case
 from benchmarks.problems.base import Array
 from benchmarks.reporting.tables import Runs, label, markdown, number
 from benchmarks.suites import yardstick
@@ -149,25 +148,3 @@ def by_task(runs: Runs, cases: Sequence[str], methods: Sequence[str]) -> str:
             cells[method] = f"{text} ({len(task[method])})"
         rows += [[f"`{case}`", *cells.values()]] if task else []
     return markdown(["task", *map(label, methods)], rows)
-
-
-def pruning(runs: Runs, cases: Sequence[str], methods: Sequence[str]) -> str:
-    """The mean regret of the best whole training, by the epochs spent."""
-    epochs = Case.parse(cases[0]).epochs
-    budgets = (epochs // 4, epochs // 2, epochs)
-    rows = []
-    for pruner in PRUNERS:
-        pruned = [case for case in cases if Case.parse(case).pruner == pruner]
-        tasks = [regrets(runs, case, methods, budgets) for case in pruned]
-        compared = [method for method in methods if any(method in task for task in tasks)]
-        if not (tasks := [task for task in tasks if task and len(task) == len(compared)]):
-            continue
-        firsts = np.bincount(_means(tasks, compared)[..., -1].argmin(1), minlength=len(compared))
-        cells = _with_intervals(tasks, compared, lambda means: means)
-        name = f"{pruner.title()}Pruner"
-        rows += [
-            [name, label(method), _seeds(tasks, method), *row, f"{first} of {len(tasks)}"]
-            for method, row, first in zip(compared, cells, firsts, strict=True)
-        ]
-    header = ["pruner", "sampler", "seeds", *(f"{b} epochs" for b in budgets), "first at the end"]
-    return markdown(header, rows)

@@ -87,7 +87,7 @@ def _serve(case: Case, objective: Objective, messages: IO[str], replies: IO[str]
 
 
 def run_peer(case: Case, peer: Peer, seed: int, data_dir: Path) -> Curve:
-    if case.problem.suggest is None or case.workers > 1 or case.pruner:
+    if case.problem.suggest is None or case.workers > 1 or case.setting:
         raise ValueError("This tuner needs a define-by-run problem, one worker and no pruner.")
     hint = f"{peer.variable} names the Python in which this tuner is installed."
     named = os.environ.get(peer.variable, sys.executable)

@@ -9,11 +9,16 @@ from typing import Any
 
 from optuna import samplers
 
-from benchmarks import ablations
 from benchmarks.cases import PAPER_START_POINTS, Case
 from optuna_newtonbo import NewtonBOSampler, PESSampler
 
 Factory = Callable[[Case, int], samplers.BaseSampler]
+# The scorecard runs the default of this commit under this name.
+BASELINE = "726b2b4"
+ABLATIONS = [
+    *(f"no-{part}" for part in ("newton-point", "refinement", "metric", "global", "coarse")),
+    *("no-mutation", "no-restarts", "random-restarts"),
+]
 
 # The paper's smallest radius, where it is not 0.05.
 _PAPER_MIN_RADIUS = {
@@ -40,7 +45,13 @@ def _baseline(module: str, class_name: str, case: Case, seed: int) -> samplers.B
     return baseline(dim=case.problem.dim, **{"n_startup_trials": 20, **_common(case, seed)})
 
 
+def _ablation(name: str, case: Case, seed: int) -> samplers.BaseSampler:
+    # It imports private names, which the baseline's package may lack.
+    return importlib.import_module("benchmarks.ablations").build(name, case, seed)
+
+
 METHODS: dict[str, Factory] = {
+    BASELINE: lambda case, seed: NewtonBOSampler(seed=seed),
     "default": lambda case, seed: NewtonBOSampler(**_common(case, seed)),
     "paper": _paper,
     "paper-random": partial(_paper, random_restarts=True),
@@ -67,5 +78,5 @@ METHODS: dict[str, Factory] = {
     "ksir": partial(_baseline, "ksir", "KSIRBO"),
     "add-gp": partial(_baseline, "add_gp_ucb", "AddGPUCB"),
     "rducb": partial(_baseline, "rducb", "RDUCB"),
-    **{name: partial(ablations.build, name) for name in ablations.CHANGES},
+    **{name: partial(_ablation, name) for name in ABLATIONS},
 }

@@ -15,16 +15,39 @@ import optuna
 from benchmarks import results
 from benchmarks.cases import Case
 from benchmarks.results import Curve, RunKey
+from benchmarks.running.costs import cost_of, run_timed_study
 from benchmarks.running.derivative_free import SOLVERS, run_solver
+from benchmarks.running.earlier import earlier_studies
 from benchmarks.running.external import PEERS, run_peer
 from benchmarks.running.methods import METHODS
-from benchmarks.running.pruning import run_pruned_study
+from benchmarks.running.pruning import PRUNERS, run_pruned_study
 from benchmarks.running.study import run_study
+from optuna_newtonbo import NewtonBOSampler
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _PACKAGES = ("optuna", "numpy", "scipy", "torch", "botorch", "cmaes", "scikit-learn")
 _SOLVER_PACKAGES = {"bobyqa": "nlopt", "cobyqa": "scipy", "lq-cmaes": "cma"}
-METHOD_NAMES = [*METHODS, *SOLVERS, *PEERS]
+# After a plus, what replaces the sampler's own aid: another pruner, the earlier studies' winners
+# as its first trials, or none.
+_AIDED = [f"{m}+{aid}" for m in ("default", "tpe-default") for aid in (*PRUNERS, "winners")]
+METHOD_NAMES = [*METHODS, *_AIDED, *SOLVERS, *PEERS]
+
+
+def _run_sampler(case: Case, key: RunKey, data_dir: Path) -> Curve:
+    method, _, aid = key.method.partition("+")
+    aid, seed = aid or ("own" if method == "default" else "none"), key.seed
+    sampler = METHODS[method](case, seed)
+    if case.setting == "epochs":
+        return run_pruned_study(case, sampler, aid, seed, data_dir)
+    if case.setting == "seconds":
+        sampler = NewtonBOSampler(seed=seed, cost_func=cost_of) if aid == "own" else sampler
+        return run_timed_study(case, sampler, data_dir)
+    if case.setting is None or aid == "none":
+        return run_study(case, sampler, seed, data_dir)
+    earlier = earlier_studies(case, seed, data_dir)
+    if aid == "own":
+        return run_study(case, NewtonBOSampler(seed=seed, earlier_studies=earlier), seed, data_dir)
+    return run_study(case, sampler, seed, data_dir, [study.best_params for study in earlier])
 
 
 def run_one(key: RunKey, data_dir: Path) -> Curve:
@@ -43,8 +66,7 @@ def run_one(key: RunKey, data_dir: Path) -> Curve:
         curve = run_solver(case, SOLVERS[key.method], key.seed, data_dir)
         packages = [_SOLVER_PACKAGES[key.method]]
     else:
-        run = run_pruned_study if case.pruner else run_study
-        curve = run(case, METHODS[key.method](case, key.seed), key.seed, data_dir)
+        curve = _run_sampler(case, key, data_dir)
         packages = list(_PACKAGES)
     curve.versions = ", ".join(f"{p} {importlib.metadata.version(p)}" for p in packages)
     return curve

@@ -1,50 +1,80 @@
-"""One run with a pruner. Its budget, and the counts in its curve, are epochs."""
+"""One run whose budget, and the counts in whose curve, are epochs."""
 
 from __future__ import annotations
 
+import math
 import time
+import zlib
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import optuna
-from optuna.pruners import BasePruner, HyperbandPruner, MedianPruner
+from optuna import pruners
 from optuna.trial import TrialState
 
+import optuna_newtonbo
 from benchmarks.cases import Case
 from benchmarks.results import Curve
 
+# Each takes the epochs of a whole training.
+PRUNERS: dict[str, Callable[[int], pruners.BasePruner]] = {
+    "own": lambda epochs: optuna_newtonbo.NewtonBOPruner(),
+    "none": lambda epochs: pruners.NopPruner(),
+    "median": lambda epochs: pruners.MedianPruner(),
+    "halving": lambda epochs: pruners.SuccessiveHalvingPruner(),
+    "hyperband": lambda epochs: pruners.HyperbandPruner(max_resource=epochs),
+}
 
-def _pruner(name: str, epochs: int) -> BasePruner:
-    return HyperbandPruner(max_resource=epochs) if name == "hyperband" else MedianPruner()
+
+class Trainings:
+    """Charges each epoch, and scores the true final value of the whole training that looks best."""
+
+    def __init__(self, case: Case, seed: int, data_dir: Path) -> None:
+        assert case.problem.training
+        self._training, self._seed, self._budget = case.problem.training, seed, case.budget
+        self._learning_curve = self._training.build(data_dir)
+        self._best_seen, self.spent, self.curve = math.inf, 0, Curve()
+
+    @property
+    def exhausted(self) -> bool:
+        return self.spent >= self._budget
+
+    def train(self, params: dict[str, Any]) -> Iterator[float]:
+        """Ends early when the budget does."""
+        rng = np.random.default_rng([self._seed, zlib.crc32(repr(params).encode())])
+        values = iter(self._learning_curve(params))
+        for epoch in range(1, self._training.epochs + 1):
+            if self.exhausted:
+                return
+            started = time.process_time()
+            true = float(next(values))
+            self.curve.objective_seconds += time.process_time() - started
+            self.spent, seen = self.spent + 1, true + self._training.jitter * rng.normal()
+            if epoch == self._training.epochs and seen < self._best_seen:
+                self._best_seen = seen
+                self.curve.add(self.spent, true)
+            yield seen
 
 
 def run_pruned_study(
-    case: Case, sampler: optuna.samplers.BaseSampler, seed: int, data_dir: Path
+    case: Case, sampler: optuna.samplers.BaseSampler, pruner: str, seed: int, data_dir: Path
 ) -> Curve:
-    """Only a training that reaches its last epoch within the budget is scored."""
     suggest, training = case.problem.suggest, case.problem.training
-    assert suggest and training and case.pruner
-    learning_curve = training.build(data_dir)
+    assert suggest and training
     # Hyperband draws a trial's bracket from the study's name.
     study = optuna.create_study(
-        study_name=f"seed {seed}", sampler=sampler, pruner=_pruner(case.pruner, training.epochs)
+        study_name=f"seed {seed}", sampler=sampler, pruner=PRUNERS[pruner](training.epochs)
     )
-    curve, spent, objective_seconds = Curve(), 0, 0.0
-    started = time.process_time()
-    while spent < case.epochs:
+    trainings, started = Trainings(case, seed, data_dir), time.process_time()
+    while not trainings.exhausted:
         trial = study.ask()
-        params = suggest(trial)
-        evaluation_started = time.process_time()
-        errors = learning_curve(params).tolist()
-        objective_seconds += time.process_time() - evaluation_started
-        for epoch, error in enumerate(errors, 1):
-            spent += 1
-            trial.report(error, epoch)
+        for epoch, value in enumerate(trainings.train(suggest(trial)), 1):
+            trial.report(value, epoch)
             if epoch == training.epochs:
-                study.tell(trial, error)
-                curve.add(spent, min(error, curve.final))
-            elif spent == case.epochs or trial.should_prune():
+                study.tell(trial, value)
+            elif trial.should_prune():
                 study.tell(trial, state=TrialState.PRUNED)
                 break
-    curve.sampler_seconds.append(round(time.process_time() - started - objective_seconds, 3))
-    curve.objective_seconds = round(objective_seconds, 3)
-    return curve
+    return trainings.curve.timed(time.process_time() - started)

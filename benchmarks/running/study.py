@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 import math
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from optuna.distributions import (
     FloatDistribution,
     IntDistribution,
 )
+from optuna.samplers import RandomSampler
 from optuna.trial import TrialState
 
 from benchmarks.cases import Case
@@ -33,6 +35,13 @@ def midpoint(distribution: BaseDistribution) -> Any:
     low, high = distribution.low, distribution.high
     middle = math.sqrt(low * high) if distribution.log else (low + high) / 2
     return round(middle) if isinstance(distribution, IntDistribution) else middle
+
+
+def first_point(problem: Problem, seed: int) -> dict[str, Any]:
+    if not problem.random_start:
+        return {name: midpoint(d) for name, d in problem.space.items()}
+    # RandomSampler's own first draw would be the same, were the seed.
+    return optuna.create_study(sampler=RandomSampler(seed + 2**20)).ask(problem.space).params
 
 
 def hypervolume(points: list[tuple[float, ...]], reference: tuple[float, ...]) -> float:
@@ -64,7 +73,13 @@ def _ask(study: optuna.Study, problem: Problem) -> tuple[optuna.Trial, dict[str,
     return trial, {name: params[name] for name in problem.space}
 
 
-def run_study(case: Case, sampler: optuna.samplers.BaseSampler, seed: int, data_dir: Path) -> Curve:
+def run_study(
+    case: Case,
+    sampler: optuna.samplers.BaseSampler,
+    seed: int,
+    data_dir: Path,
+    enqueued: Sequence[dict[str, Any]] = (),
+) -> Curve:
     """Workers are simulated by ask and tell. The paper's protocol waits for each whole batch."""
     problem = case.problem
     objective = problem.build(seed, data_dir)
@@ -72,7 +87,9 @@ def run_study(case: Case, sampler: optuna.samplers.BaseSampler, seed: int, data_
     study = optuna.create_study(sampler=sampler, directions=directions)
     # In a define-by-run study, every sampler starts as it does for a user.
     if problem.suggest is None:
-        study.enqueue_trial({name: midpoint(d) for name, d in problem.space.items()})
+        study.enqueue_trial(first_point(problem, seed))
+    for params in enqueued:
+        study.enqueue_trial(params)
     durations = np.random.default_rng([seed, 2]).lognormal(0, _DURATION_SPREAD, case.trials)
     running: list[tuple[float, int, optuna.Trial, dict[str, Any]]] = []
     outcomes: list[Outcome] = []

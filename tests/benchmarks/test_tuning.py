@@ -128,7 +128,7 @@ def test_a_define_by_run_case_runs_as_a_users_study_does():
     assert curve.final == pytest.approx(study.best_value, rel=1e-5)
 
 
-@pytest.mark.parametrize("pruner", ["median", "hyperband"])
+@pytest.mark.parametrize("pruner", ["median", "hyperband", "own"])
 def test_a_pruner_buys_more_trials_with_the_same_epochs(pruner):
     def run():
         finals = []
@@ -139,8 +139,10 @@ def test_a_pruner_buys_more_trials_with_the_same_epochs(pruner):
             return params["x"] + np.linspace(-1, 0, 9)
 
         training = Training(9, lambda data_dir: learning_curve)
-        case = Case(replace(branching_case([], 12).problem, training=training), 12, pruner=pruner)
-        return finals, run_pruned_study(case, optuna.samplers.RandomSampler(0), 0, Path())
+        case = Case(
+            replace(branching_case([], 12).problem, training=training), 12, setting="epochs"
+        )
+        return finals, run_pruned_study(case, optuna.samplers.RandomSampler(0), pruner, 0, Path())
 
     finals, curve = run()
     assert len(finals) > 13
@@ -151,9 +153,9 @@ def test_a_pruner_buys_more_trials_with_the_same_epochs(pruner):
 
 
 def test_only_a_problem_with_learning_curves_takes_a_pruner():
-    assert Case.parse("lcbench_34539:20:median").epochs == 1040
+    assert Case.parse("lcbench_34539:20:epochs").budget == 1040
     with pytest.raises(ValueError, match="no learning curves"):
-        Case.parse("rbv2_rpart_18:median")
+        Case.parse("rbv2_rpart_18:epochs")
 
 
 def stand_in(folder, body):
@@ -228,13 +230,3 @@ def test_the_tables_normalise_rank_and_count():
     targets = tuning_tables.targets(runs, cases, suites.TUNING_PEERS).splitlines()[2:]
     values = [line.split("|")[2].strip() for line in targets]
     assert values == ["1 of 2 tasks", "2 of 2 tasks", "1 of 2 tasks", "0.250"]
-
-
-def test_the_pruning_table_reads_curves_by_epochs():
-    case = suites.PRUNING[0]
-    changes = {"default": [(52, 11), (261, 1)], "tpe-default": [(52, 6), (1040, 2)]}
-    runs = {RunKey(case, method, 0): Curve(curve) for method, curve in changes.items()}
-    runs[RunKey(suites.yardstick(suites.TUNING[0]), "random", 0)] = Curve([(1, 11)])
-    ours, tpe = tuning_tables.pruning(Runs(runs), suites.PRUNING, [*changes]).splitlines()[2:]
-    assert ours.endswith("| 1.00 [1.00, 1.00] | 0.00 [0.00, 0.00] | 0.00 [0.00, 0.00] | 1 of 1 |")
-    assert tpe.endswith("| 0.50 [0.50, 0.50] | 0.50 [0.50, 0.50] | 0.10 [0.10, 0.10] | 0 of 1 |")

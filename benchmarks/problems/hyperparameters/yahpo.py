@@ -6,14 +6,12 @@ A value is the predicted validation error, one minus the accuracy.
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from math import exp
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from optuna import Trial
 
 from benchmarks.problems.base import (
     Array,
@@ -22,61 +20,17 @@ from benchmarks.problems.base import (
     Outcome,
     Problem,
     Suggest,
+    TimedObjective,
     Training,
 )
 from benchmarks.problems.data import DataFile, require
+from benchmarks.problems.hyperparameters import yahpo_spaces as spaces
 from benchmarks.problems.hyperparameters.tracing import search_space
+from benchmarks.problems.hyperparameters.yahpo_spaces import IMPUTER
 
 TRIALS = 100
 EPOCHS = 52
-_IMPUTER = "num.impute.selected.cpo"
-_IMPUTERS = ["impute.mean", "impute.median", "impute.hist"]
-
-
-def suggest_network(trial: Trial) -> dict[str, Any]:
-    return {
-        "batch_size": trial.suggest_int("batch_size", 16, 512, log=True),
-        "learning_rate": trial.suggest_float("learning_rate", 1e-4, 0.1, log=True),
-        "momentum": trial.suggest_float("momentum", 0.1, 0.99),
-        "weight_decay": trial.suggest_float("weight_decay", 1e-5, 0.1),
-        "num_layers": trial.suggest_int("num_layers", 1, 5),
-        "max_units": trial.suggest_int("max_units", 64, 1024, log=True),
-        "max_dropout": trial.suggest_float("max_dropout", 0.0, 1.0),
-    }
-
-
-def suggest_tree(trial: Trial) -> dict[str, Any]:
-    return {
-        _IMPUTER: trial.suggest_categorical(_IMPUTER, _IMPUTERS),
-        "cp": trial.suggest_float("cp", exp(-7), 1.0, log=True),
-        "maxdepth": trial.suggest_int("maxdepth", 1, 30),
-        "minbucket": trial.suggest_int("minbucket", 1, 100),
-        "minsplit": trial.suggest_int("minsplit", 1, 100),
-    }
-
-
-def suggest_xgboost(trial: Trial) -> dict[str, Any]:
-    params = {
-        "booster": trial.suggest_categorical("booster", ["gblinear", "gbtree", "dart"]),
-        _IMPUTER: trial.suggest_categorical(_IMPUTER, _IMPUTERS),
-        "nrounds": trial.suggest_int("nrounds", 7, 2981, log=True),
-        "lambda": trial.suggest_float("lambda", exp(-7), exp(7), log=True),
-        "alpha": trial.suggest_float("alpha", exp(-7), exp(7), log=True),
-        "subsample": trial.suggest_float("subsample", 0.1, 1.0),
-    }
-    if params["booster"] != "gblinear":
-        params["eta"] = trial.suggest_float("eta", exp(-7), 1.0, log=True)
-        params["gamma"] = trial.suggest_float("gamma", exp(-10), exp(2), log=True)
-        params["max_depth"] = trial.suggest_int("max_depth", 1, 15)
-        params["min_child_weight"] = trial.suggest_float(
-            "min_child_weight", exp(1), exp(5), log=True
-        )
-        params["colsample_bytree"] = trial.suggest_float("colsample_bytree", 0.01, 1.0)
-        params["colsample_bylevel"] = trial.suggest_float("colsample_bylevel", 0.01, 1.0)
-    if params["booster"] == "dart":
-        params["rate_drop"] = trial.suggest_float("rate_drop", 0.0, 1.0)
-        params["skip_drop"] = trial.suggest_float("skip_drop", 0.0, 1.0)
-    return params
+_JITTER = 0.003
 
 
 @dataclass(frozen=True)
@@ -86,60 +40,118 @@ class Scenario:
     # The middles of eight equal parts of the scenario's task ids, in numerical order.
     # Alternate ones are for tuning and for reports, so no result had a say in either.
     tasks: tuple[int, ...]
-    # The network's inputs in order, between spaces. The task is the first categorical.
+    # The network's inputs in order, between spaces.
     categorical: str
     numerical: str
     fixed: dict[str, float]
-    accuracy_column: int
-    perfect_accuracy: float
+    score_column: int
+    # The score of no error. 0 if the score is the error itself.
+    perfect_score: float
+    time_column: int
     model_sha256: str
     encoding_sha256: str
+    # For a part of a scenario.
+    name: str = ""
 
     def case(self, task: int) -> str:
-        return f"{self.folder}_{task}"
+        return f"{self.name or self.folder}_{task}"
 
 
 LCBENCH = Scenario(
     folder="lcbench",
-    suggest=suggest_network,
+    suggest=spaces.suggest_network,
     tasks=(34539, 146212, 167161, 167185, 168330, 168908, 189865, 189906),
     categorical="OpenML_task_id",
     numerical="epoch batch_size learning_rate momentum weight_decay num_layers max_units "
     "max_dropout",
     fixed={"epoch": EPOCHS},
-    accuracy_column=1,
-    perfect_accuracy=100.0,
+    score_column=1,
+    perfect_score=100.0,
+    time_column=0,
     model_sha256="b45c0d85ae39abf8820c8bea5ac82f415763afcbaf3b725e36af452b09cb6dcd",
     encoding_sha256="d8af928f412bbeb07e58ecd69877fcab35fbc595333d1c1c3f76120d2f2508da",
 )
 RPART = Scenario(
     folder="rbv2_rpart",
-    suggest=suggest_tree,
+    suggest=spaces.suggest_tree,
     tasks=(18, 54, 554, 1468, 1510, 40499, 40983, 41162),
-    categorical=f"task_id {_IMPUTER}",
+    categorical=f"task_id {IMPUTER}",
     numerical="cp maxdepth minbucket minsplit trainsize repl",
     fixed={"trainsize": 1, "repl": 10},
-    accuracy_column=0,
-    perfect_accuracy=1.0,
+    score_column=0,
+    perfect_score=1.0,
+    time_column=6,
     model_sha256="af34bb810107fd809bdd74be227685fb2a1c5cb7b1f3c2dde5629e42ef6819f3",
     encoding_sha256="e978cd3de5b8fbad4f7dbb7a15bed94738d37c24a0bfb3cbdf33509ba91df49c",
 )
 XGBOOST = Scenario(
     folder="rbv2_xgboost",
-    suggest=suggest_xgboost,
+    suggest=spaces.suggest_xgboost,
     tasks=(18, 60, 1040, 1475, 1515, 40536, 40984, 41164),
-    categorical=f"task_id booster {_IMPUTER}",
+    categorical=f"task_id booster {IMPUTER}",
     numerical="nrounds eta gamma lambda alpha subsample max_depth min_child_weight "
     "colsample_bytree colsample_bylevel rate_drop skip_drop trainsize repl",
     fixed={"trainsize": 1, "repl": 10},
-    accuracy_column=0,
-    perfect_accuracy=1.0,
+    score_column=0,
+    perfect_score=1.0,
+    time_column=6,
     model_sha256="85125b6d97f553d10cd50f9e632e1a3f1ad44bcb00300dd2880d70dfd043d9f3",
     encoding_sha256="0bd3cf9a4c9459a3148adf740f20b347fd11a6714f89348f41467a8f1206172a",
 )
 SCENARIOS = (LCBENCH, RPART, XGBOOST)
 TUNING_TASKS = [scenario.case(task) for scenario in SCENARIOS for task in scenario.tasks[::2]]
 REPORTED_TASKS = [scenario.case(task) for scenario in SCENARIOS for task in scenario.tasks[1::2]]
+
+
+SUPER = Scenario(
+    folder="rbv2_super",
+    suggest=spaces.suggest_learner,
+    tasks=(15, 44, 458, 1063, 1476, 1510, 40536, 40984),
+    categorical="task_id learner svm.kernel ranger.respect.unordered.factors ranger.splitrule "
+    f"aknn.distance xgboost.booster {IMPUTER}",
+    numerical="svm.cost svm.gamma svm.tolerance svm.degree glmnet.alpha glmnet.s rpart.cp "
+    "rpart.maxdepth rpart.minbucket rpart.minsplit ranger.num.trees ranger.sample.fraction "
+    "ranger.mtry.power ranger.min.node.size ranger.num.random.splits aknn.k aknn.M aknn.ef "
+    "aknn.ef_construction xgboost.nrounds xgboost.eta xgboost.gamma xgboost.lambda xgboost.alpha "
+    "xgboost.subsample xgboost.max_depth xgboost.min_child_weight xgboost.colsample_bytree "
+    "xgboost.colsample_bylevel xgboost.rate_drop xgboost.skip_drop trainsize repl",
+    fixed={"trainsize": 1, "repl": 10},
+    score_column=0,
+    perfect_score=0.0,
+    time_column=4,
+    model_sha256="b0e728fd7252c66f23e7d82b757a44bb2c4ccfa44f392945c49b4bb4ec62a784",
+    encoding_sha256="b743331425e2ce12fe83e28b5b3f09c8a4db6adfd1218dfc07970ce138db7d3d",
+)
+SVM = replace(SUPER, name="svm", suggest=partial(spaces.suggest_learner, learner="svm"))
+SMALL_XGBOOST = Scenario(
+    folder="iaml_xgboost",
+    suggest=spaces.suggest_small_xgboost,
+    tasks=(1067, 1489, 40981, 41146),
+    categorical="task_id booster",
+    numerical="nrounds eta gamma lambda alpha subsample max_depth min_child_weight "
+    "colsample_bytree colsample_bylevel rate_drop skip_drop trainsize",
+    fixed={"trainsize": 1},
+    score_column=0,
+    perfect_score=0.0,
+    time_column=7,
+    model_sha256="29d5d8f592cfcf52c6eea3ff4f3429e2cdef5899225d87aef5e6087ce401fab6",
+    encoding_sha256="bcf75e32740a4b0dab649aa19041a28404de8584d06c5424547c9b22b9290942",
+)
+FAIR_FOREST = Scenario(
+    folder="fair_ranger",
+    suggest=spaces.suggest_fair_forest,
+    tasks=(31, 14965, 190424, 317599),
+    categorical="replace respect.unordered.factors splitrule task_id pre_post",
+    numerical="min.node.size mtry.ratio num.random.splits num.trees sample.fraction "
+    "reweighing_os_alpha EoD_alpha trainsize",
+    fixed={"trainsize": 1},
+    score_column=0,
+    perfect_score=0.0,
+    time_column=9,
+    model_sha256="853333de31c023171bb7da264168ac375f2957004d3e5dd5d9fa154ea3909ad5",
+    encoding_sha256="8d4d3a7fd40827ac1f04125288d6b418eae61bc82877c77b9f17f1cbba587ce9",
+)
+ALL_SCENARIOS = (*SCENARIOS, SUPER, SVM, SMALL_XGBOOST, FAIR_FOREST)
 
 
 class Surrogate:
@@ -153,9 +165,16 @@ class Surrogate:
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         self._network = onnxruntime.InferenceSession(network, options, ["CPUExecutionProvider"])
         self._scenario = scenario
-        self._fixed = {scenario.categorical.split()[0]: str(task), **scenario.fixed}
+        self._fixed = {"task_id": str(task), "OpenML_task_id": str(task), **scenario.fixed}
 
     def errors(self, configurations: list[dict[str, Any]]) -> Array:
+        return self.errors_in(self.outputs(configurations))
+
+    def errors_in(self, outputs: Array) -> Array:
+        scores, perfect = outputs[:, self._scenario.score_column], self._scenario.perfect_score
+        return 1 - scores / perfect if perfect else scores
+
+    def outputs(self, configurations: list[dict[str, Any]]) -> Array:
         scenario = self._scenario
         rows = [{**self._fixed, **configuration} for configuration in configurations]
         codes = [
@@ -164,13 +183,22 @@ class Surrogate:
         ]
         numbers = [[row.get(name, 0) for name in scenario.numerical.split()] for row in rows]
         inputs = {"x_cat": np.array(codes, np.int32), "x_cont": np.array(numbers, np.float32)}
-        accuracy = self._network.run(None, inputs)[0][:, scenario.accuracy_column]
-        return 1 - accuracy.astype(float) / scenario.perfect_accuracy
+        return self._network.run(None, inputs)[0].astype(float).reshape(len(rows), -1)
 
 
 def _final_error(scenario: Scenario, task: int, seed: int, data_dir: Path) -> Objective:
     surrogate = Surrogate(scenario, task, data_dir)
     return lambda params: Outcome((float(surrogate.errors([params])[0]),))
+
+
+def _error_and_time(scenario: Scenario, task: int, data_dir: Path) -> TimedObjective:
+    surrogate = Surrogate(scenario, task, data_dir)
+
+    def evaluate(params: dict[str, Any]) -> tuple[float, float]:
+        outputs = surrogate.outputs([params])
+        return surrogate.errors_in(outputs).item(), max(outputs[0, scenario.time_column].item(), 0)
+
+    return evaluate
 
 
 def _error_by_epoch(task: int, data_dir: Path) -> LearningCurve:
@@ -185,8 +213,12 @@ PROBLEMS = [
         TRIALS,
         partial(_final_error, scenario, task),
         suggest=scenario.suggest,
-        training=Training(EPOCHS, partial(_error_by_epoch, task)) if scenario is LCBENCH else None,
+        training=Training(EPOCHS, partial(_error_by_epoch, task), _JITTER)
+        if scenario is LCBENCH
+        else None,
+        timed=partial(_error_and_time, scenario, task),
+        sisters=tuple(scenario.case(other) for other in scenario.tasks if other != task),
     )
-    for scenario in SCENARIOS
+    for scenario in ALL_SCENARIOS
     for task in scenario.tasks
 ]

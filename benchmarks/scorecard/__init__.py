@@ -1,0 +1,1 @@
+"""Regret by family of problems, as a paired difference from a stored baseline."""

@@ -1,0 +1,79 @@
+"""Run the default afresh, and compare it with the stored runs of the baseline."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+from benchmarks import results
+from benchmarks.reporting.tables import markdown
+from benchmarks.results import RunKey
+from benchmarks.run import add_run_options
+from benchmarks.running.methods import BASELINE
+from benchmarks.running.pool import METHOD_NAMES, run_all
+from benchmarks.scorecard.families import FAMILIES, keys_of
+from benchmarks.scorecard.regret import Regrets, cells
+
+KEPT = results.KEPT_RESULTS / "scorecard"
+
+
+def _run_baseline(keys: list[RunKey], data_dir: Path, jobs: int) -> list[RunKey]:
+    """With the package as it was at that commit, first on the workers' path."""
+    command = ["git", "-C", str(KEPT.parents[2]), "archive", BASELINE, "optuna_newtonbo"]
+    archive = subprocess.run(command, check=True, capture_output=True).stdout
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        tar.extractall(folder, filter="data")
+        sys.path.insert(0, folder)
+        try:
+            return run_all(keys, KEPT, data_dir, jobs)
+        finally:
+            sys.path.remove(folder)
+
+
+def _missing(keys: list[RunKey], folder: Path) -> list[RunKey]:
+    """Lowest seeds first, so that a run cut short still covers every case."""
+    return sorted(set(keys) - results.load(folder).keys(), key=lambda key: (key.seed, key))
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.scorecard", description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="the problems and seeds for tuning")
+    parser.add_argument("--families", nargs="+", choices=FAMILIES, default=list(FAMILIES))
+    parser.add_argument("--method", choices=METHOD_NAMES, default="default", metavar="METHOD")
+    parser.add_argument("--against", default=BASELINE, metavar="METHOD", help="a stored one")
+    parser.add_argument("--results", type=Path, help="keep the runs here, and go on from them")
+    parser.add_argument("--by-case", action="store_true", help="a row for each problem too")
+    add_run_options(parser)
+    args = parser.parse_args()
+
+    def keys(method: str, names: list[str] = args.families) -> list[RunKey]:
+        return [k for name in names for k in keys_of(FAMILIES[name], not args.quick, method)]
+
+    failed = run_all(_missing(keys("random"), KEPT), KEPT, args.data_dir, args.jobs)
+    if lacking := _missing(keys(BASELINE), KEPT):
+        failed += _run_baseline(lacking, args.data_dir, args.jobs)
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = KEPT if args.method == BASELINE else args.results or Path(temporary)
+        failed += run_all(_missing(keys(args.method), folder), folder, args.data_dir, args.jobs)
+        regrets = Regrets(results.load(KEPT) | results.load(folder))
+
+    rows = []
+    for name in args.families:
+        own = keys(args.method, [name])
+        groups = {name: own}
+        for key in own if args.by_case else ():
+            groups.setdefault(f"`{key.case}`", []).append(key)
+        compared = {label: regrets.compare(group, args.against) for label, group in groups.items()}
+        rows += [[label, *cells(found)] for label, found in compared.items() if found]
+    print(f"\nRegret of {args.method}, and its difference from {args.against} [95% interval]\n")
+    print(markdown(["family", "a quarter of the budget", "half", "all"], rows))
+    return bool(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,91 @@
+"""The scorecard's problems. Each family has some for tuning, and others for reports."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from benchmarks.problems import practical
+from benchmarks.problems.base import FIRST_REPORTED_SEED
+from benchmarks.problems.hyperparameters import taskset, yahpo
+from benchmarks.results import RunKey
+
+# Random search sets the unit of regret, and needs no more seeds than this.
+_RANDOM_SEEDS = 8
+
+
+class Family(NamedTuple):
+    # The number of seeds of each case.
+    tuning: Mapping[str, int]
+    reported: Mapping[str, int]
+
+    def cases(self, reported: bool) -> Mapping[str, int]:
+        return self.reported if reported else self.tuning
+
+
+def _each(n_seeds: int, cases: Sequence[str]) -> dict[str, int]:
+    return dict.fromkeys(cases, n_seeds)
+
+
+def _tasks(first: int, scenarios: Sequence[yahpo.Scenario]) -> list[str]:
+    # On task 458 random search already reaches an error of 0.
+    return [s.case(task) for s in scenarios for task in s.tasks[first::2] if task != 458]
+
+
+def _split(
+    n_seeds: tuple[int, int],
+    scenarios: Sequence[yahpo.Scenario],
+    setting: str,
+    others: Sequence[str] = (),
+) -> Family:
+    halves = ([*_tasks(first, scenarios), *others[first::2]] for first in (0, 1))
+    pairs = zip(n_seeds, halves, strict=True)
+    return Family(*(_each(n, [task + setting for task in tasks]) for n, tasks in pairs))
+
+
+_TUNED = [*yahpo.SCENARIOS, yahpo.SUPER, yahpo.SVM, yahpo.SMALL_XGBOOST]
+
+FAMILIES = {
+    "paper": Family(
+        {"ackley_50": 8, "griewank_100": 4, "lasso_synt_high": 4},
+        {"ackley_100": 8, "griewank_50": 16, "lasso_dna": 6},
+    ),
+    "valleys": Family(
+        _each(6, [*(f"bbob_f{f:02d}_10:300" for f in (8, 10, 12, 13)), "bbob_f11_20:400"]),
+        _each(10, [*(f"bbob_f{f:02d}_10:300" for f in (9, 11, 14)), "bbob_f09_20", "bbob_f10_20"]),
+    ),
+    "tuning": Family(_each(8, _tasks(0, _TUNED)), _each(14, _tasks(1, _TUNED))),
+    "rugged": Family(
+        {"rover": 20}
+        | _each(8, [f"bbob_f{f:02d}_10:200" for f in (3, 15, 21)])
+        | _each(8, ["jackpots_22", "bumpy_slope_16", "noisy_bowl_20"]),
+        {"rover": 30}
+        | _each(12, [f"bbob_f{f:02d}_10:200" for f in (4, 17, 22)])
+        | _each(12, ["jackpots_32", "bumpy_slope_30", "noisy_hartmann_6", "push:200"]),
+    ),
+    "basins": Family(
+        _each(20, ["peaks_101_4", "peaks_21_3", "peaks_21_5"]),
+        _each(30, ["peaks_21_4", "peaks_101_3", "peaks_101_5"]),
+    ),
+    "practical": Family(_each(8, practical.TUNING_JOBS), _each(14, practical.REPORTED_JOBS)),
+    "curves": _split((12, 20), [yahpo.LCBENCH], ":20:epochs", taskset.TASKS),
+    "live": Family({}, _each(8, ["live_network:20:epochs", "live_boosting:20:epochs"])),
+    "costs": _split((6, 8), [yahpo.LCBENCH, yahpo.XGBOOST, yahpo.SMALL_XGBOOST], ":40:seconds"),
+    "earlier": _split((8, 12), yahpo.SCENARIOS, ":40:earlier"),
+    "misled": _split((6, 8), yahpo.SCENARIOS, ":40:misled"),
+}
+
+
+def is_logarithmic(case: str) -> bool:
+    """Whether the optimum is 0, and runs end orders of magnitude apart."""
+    return case.startswith(("bbob", "griewank"))
+
+
+def keys_of(family: Family, reported: bool, method: str) -> list[RunKey]:
+    # The seeds from 100 to 999 have been looked at too often to count as unseen.
+    first = 10 * FIRST_REPORTED_SEED if reported else 0
+    return [
+        RunKey(case, method, first + index)
+        for case, n_seeds in family.cases(reported).items()
+        for index in range(_RANDOM_SEEDS if method == "random" else n_seeds)
+    ]
