@@ -1,10 +1,14 @@
 """An Optuna sampler for expensive objectives with many parameters."""
 
+import copyreg as _copyreg
+from typing import Any as _Any
+
 from optuna_newtonbo._study.monitoring.dashboard import DashboardCallback
 from optuna_newtonbo._study.monitoring.inspection import TrustRegion, trust_regions
 from optuna_newtonbo._study.monitoring.plots import plot_param_relevances, plot_trust_regions
 from optuna_newtonbo._study.monitoring.recommendation import Recommendation, recommend
 from optuna_newtonbo._study.monitoring.stopping import ConvergenceCallback
+from optuna_newtonbo._study.pruners.newtonbo import NewtonBOPruner
 from optuna_newtonbo._study.samplers.newtonbo import NewtonBOSampler
 from optuna_newtonbo._study.samplers.pes import PESSampler
 from optuna_newtonbo._study.storage import old_pickles as _old_pickles
@@ -12,6 +16,7 @@ from optuna_newtonbo._study.storage import old_pickles as _old_pickles
 __all__ = [
     "ConvergenceCallback",
     "DashboardCallback",
+    "NewtonBOPruner",
     "NewtonBOSampler",
     "PESSampler",
     "Recommendation",
@@ -22,7 +27,18 @@ __all__ = [
     "trust_regions",
 ]
 
-# A pickle names a class by its module, and only this one is sure to stay.
-for _name in __all__:
-    globals()[_name].__module__ = __name__
-_old_pickles.register_modules({_name: globals()[_name] for _name in __all__})
+
+def _new(name: str) -> _Any:
+    """Pickles call this, since a class's own module is private and may move."""
+    return object.__new__(globals()[name])
+
+
+def _reduce(instance: _Any) -> tuple[_Any, ...]:
+    return _new, (type(instance).__name__,), instance.__reduce_ex__(2)[2]
+
+
+_PUBLIC = {_name: globals()[_name] for _name in __all__}
+for _value in _PUBLIC.values():
+    if isinstance(_value, type):
+        _copyreg.pickle(_value, _reduce)
+_old_pickles.register_modules(_PUBLIC)

@@ -23,4 +23,6 @@ def data_dir():
 @pytest.fixture
 def regions_only(monkeypatch):
     """No other kinds of step, for the tests of where a region stands."""
-    monkeypatch.setattr("optuna_newtonbo._core.search.shares.Shares.draw", lambda self, rng: None)
+    monkeypatch.setattr(
+        "optuna_newtonbo._core.search.bandit.order", lambda state: state.settings.arms[:1]
+    )

@@ -10,7 +10,7 @@ from optuna_newtonbo._study.storage.record import KEY
 
 ROOT = Path(__file__).parents[1]
 # The kinds of trial that the model chooses.
-SEARCHED = {"step", "restart", "global", "probe", "redraw", "coarse", "rank"}
+SEARCHED = {"step", "restart", "global", "coarse", "mutation", "fill", "reach"}
 
 
 def bowl(trial, dim=4, bottom=0.3):
@@ -23,7 +23,6 @@ def terraces(trial):
 
 
 def new_study(*, seed=0, storage=None, name=None, pruner=None, directions=None, **arguments):
-    arguments.setdefault("n_startup_trials", 5)
     return optuna.create_study(
         sampler=NewtonBOSampler(seed=seed, **arguments),
         storage=storage,

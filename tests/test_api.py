@@ -3,6 +3,8 @@
 import dataclasses
 import inspect
 import math
+import operator
+import typing
 
 import pytest
 
@@ -13,13 +15,15 @@ SAMPLER_ARGUMENTS = (
     "*, seed=None, n_startup_trials=None, n_trust_regions=None, initial_radius=None, "
     "min_radius=None, max_radius=None, radius_rule='streak', restart_sampler=None, "
     "independent_sampler=None, warn_independent_sampling=True, constant_liar=True, "
-    "deterministic_objective=False, constraints_func=None, is_valid=None"
+    "deterministic_objective=False, constraints_func=None, is_valid=None, cost_func=None, "
+    "earlier_studies=None"
 )
 SIGNATURES = {
     "ConvergenceCallback": "*, min_gain",
     "ConvergenceCallback.should_stop": "self, study",
     "DashboardCallback": "*, min_interval=5.0",
     "DashboardCallback.refresh": "self, study",
+    "NewtonBOPruner": "",
     "NewtonBOSampler": SAMPLER_ARGUMENTS,
     "NewtonBOSampler.paper": SAMPLER_ARGUMENTS,
     "PESSampler": (
@@ -44,9 +48,7 @@ def test_the_public_names_are_pinned():
 
 @pytest.mark.parametrize("name", SIGNATURES)
 def test_each_signature_is_pinned_and_documented(name):
-    target = optuna_newtonbo
-    for part in name.split("."):
-        target = getattr(target, part)
+    target = operator.attrgetter(name)(optuna_newtonbo)
     parameters = [
         p.replace(annotation=p.empty) for p in inspect.signature(target).parameters.values()
     ]
@@ -76,6 +78,12 @@ def test_each_signature_is_pinned_and_documented(name):
         ({"deterministic_objective": None}, TypeError, "deterministic_objective"),
         ({"constraints_func": [0]}, TypeError, "constraints_func must be a function"),
         ({"is_valid": True}, TypeError, "is_valid must be a function"),
+        ({"cost_func": "seconds"}, ValueError, "cost_func must be a function, 'duration' or None"),
+        ({"cost_func": 3}, TypeError, "cost_func must be a function"),
+        ({"earlier_studies": ["name"]}, TypeError, "earlier_studies must be a list of Optuna"),
+        ({"multivariate": True}, TypeError, "Remove `multivariate`: all parameters are always"),
+        ({"group": True, "gamma": len}, TypeError, "Remove `group`.*Remove `gamma`"),
+        ({"sead": 0}, TypeError, "unexpected keyword argument 'sead'"),
         ({"warn_independent_sampling": 1}, TypeError, "warn_independent_sampling"),
     ],
 )
@@ -90,3 +98,11 @@ def test_a_wrong_argument_is_named_with_its_range(make, arguments, error, messag
 def test_radii_that_are_not_given_yield_to_those_that_are(given):
     settings = NewtonBOSampler(**given)._settings
     assert settings.rule.min_radius <= settings.initial_radius <= settings.rule.max_radius
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_source_and_type_hints_can_be_read(name):
+    target = operator.attrgetter(name)(optuna_newtonbo)
+    assert name.split(".")[-1] in inspect.getsource(target)
+    typing.get_type_hints(target)
+    assert typing.get_type_hints(target.__init__ if isinstance(target, type) else target)

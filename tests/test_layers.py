@@ -15,12 +15,16 @@ LAYERS = [
             "space",
             "model",
             "analysis",
+            "auxiliary",
             "acquisition",
             "steps",
             "search",
         )
     ),
-    *(f"_study.{name}" for name in ("storage", "trials", "samplers", "monitoring")),
+    *(
+        f"_study.{name}"
+        for name in ("storage", "space", "trials", "samplers", "pruners", "monitoring")
+    ),
 ]
 
 

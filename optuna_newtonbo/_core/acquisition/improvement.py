@@ -68,9 +68,11 @@ class Acquisition:
     constraints: Sequence[Bound]
     # Multiplies the objectives' standard deviations.
     sigma_scale: float = 1.0
+    # Its product with a point is added to the loss.
+    cost_penalty: Array | None = None
 
     def loss(self, X: Array) -> Array:
-        total = np.zeros(len(X))
+        total = np.zeros(len(X)) if self.cost_penalty is None else X @ self.cost_penalty
         for gp, threshold, _ in self.objectives:
             mean, sigma = gp.predict(X)
             sigma *= self.sigma_scale
@@ -82,7 +84,8 @@ class Acquisition:
         return total
 
     def loss_and_gradient(self, x: Array) -> tuple[float, Array]:
-        total, gradient = 0.0, np.zeros(len(x))
+        gradient = np.zeros(len(x)) if self.cost_penalty is None else self.cost_penalty.copy()
+        total = float(gradient @ x)
         for gp, threshold, _ in self.objectives:
             local = gp.at(x)
             sigma = self.sigma_scale * math.sqrt(local.variance)

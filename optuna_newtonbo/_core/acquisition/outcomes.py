@@ -10,10 +10,13 @@ from scipy.special import bdtr
 
 from optuna_newtonbo._core.acquisition.improvement import Bound
 from optuna_newtonbo._core.arrays import Array, Mask
+from optuna_newtonbo._core.auxiliary.transfer import Transfer
 from optuna_newtonbo._core.model.gp import GaussianProcess
 from optuna_newtonbo._core.model.hyperparameters import Normal, Prior
 from optuna_newtonbo._core.model.kernels import TREND
 from optuna_newtonbo._core.model.metric import Metric
+from optuna_newtonbo._core.model.outliers import find_outliers
+from optuna_newtonbo._core.model.row_noise import Errors
 from optuna_newtonbo._core.model.surrogate import LocalSurrogate, Model, Surrogate
 from optuna_newtonbo._core.space.cube import Cube
 from optuna_newtonbo._core.space.history import History
@@ -22,12 +25,17 @@ from optuna_newtonbo._core.space.history import History
 # would contradict a confident model and bend it far from that trial.
 _PESSIMISM = 0.5
 _MAX_UNOBSERVED = 128
+# An unlucky run is judged again for this many trials.
+_REJUDGED = 60
+# The roughness is measured each time the trials have grown by this factor.
+_ROUGHNESS_GROWTH = 1.15
 # Labels of success and failure jump, and some failures have nothing to do with the parameters.
 _FAILURE_NOISE = Normal(-4.0, 1.5)
 # The place is to blame once the half of the trials that looks safer has fewer of the failures than
 # chance would give it this often.
 _SIGNIFICANCE = 0.02
-# The search keeps to where the modelled share of failures is below this.
+# The search keeps to where the modelled share of failures is below this, or this far above the
+# share that fails by chance.
 _TOLERATED_RISK, _TOLERATED_RISK_BY_CHANCE = 0.13, 0.35
 # At a border, the gain that lies beyond outweighs any small chance of success. So each failure
 # among so many latest trials, after the first, raises that chance to this power.
@@ -63,11 +71,17 @@ class Surrogates:
     """
 
     def __init__(
-        self, prior: Prior, cube: Cube | None = None, metric: Metric | None = None
+        self,
+        prior: Prior,
+        cube: Cube | None = None,
+        metric: Metric | None = None,
+        transfers: Sequence[Transfer] = (),
     ) -> None:
-        self._prior = prior
+        self._prior, self._transfers = prior, transfers
         self._surrogates: dict[tuple[str, int], Surrogate] = {}
         self.local: LocalSurrogate | None = None
+        self._roughness = self._roughness_due = 0.0
+        self._unlucky: set[int] = set()
         if cube is not None and prior.window is not None:
             n_sheared = cube.n_ordered if prior.window.learns_a_metric else 0
             self.local = LocalSurrogate(prior, cube.dim, n_sheared, metric)
@@ -78,48 +92,72 @@ class Surrogates:
         return self._surrogates[name]
 
     @property
-    def rugged(self) -> bool:
-        return self.local is not None and self.local.rugged
+    def hints(self) -> Array | None:
+        """Points that were good in earlier studies."""
+        return self._transfers[0].good if self._transfers else None
 
     def near_the_best(self, history: History, numbers: Sequence[int | None]) -> OutcomeModels:
-        """With the objective's local model, if it has one."""
-        if self.local is None or history.Y.shape[1] > 1:
+        """With the objective's local model, if it has one. It also tells the unlucky runs."""
+        local = self.local
+        if local is None or history.Y.shape[1] > 1:
             return self.update(history, numbers)
-        centres, failed = _centres(history, numbers), self._failed(history)
-        model = self.local.update(history.X, np.where(failed, np.nan, history.Y[:, 0]), centres[:1])
+        centres, errors = _centres(history, numbers), self._errors(history)
+
+        def without(failed: Mask) -> Model:
+            y = np.where(failed, np.nan, history.Y[:, 0])
+            return local.update(history.X, y, centres[:1], errors)
+
+        model = without(failed := self._failed(history))
+        # Older verdicts stand, since the model has moved on from their places.
+        again = {row for row in self._unlucky if row >= len(history.X) - _REJUDGED}
+        found = set(find_outliers(history, model, np.array(sorted(again), np.intp)).tolist())
+        if (unlucky := self._unlucky - again | found) != self._unlucky:
+            self._unlucky = unlucky
+            model = without(failed := self._failed(history))
         return self._with_bounds([model], history, centres, failed)
 
     def update(
         self, history: History, numbers: Sequence[int | None] = (), coarse: bool = False
     ) -> OutcomeModels:
-        """With models of the whole cube: coarse ones if asked for, or for a rugged objective.
+        """With models of the whole cube: coarse ones if asked for.
 
         A bounded model keeps the points near the best one and near the trials so numbered.
         """
         centres, failed = _centres(history, numbers), self._failed(history)
         Y, objectives = np.where(failed, np.nan, history.Y.T), []
         for i, y in enumerate(Y):
-            fine = self._fine(i, len(Y), int(np.count_nonzero(~failed)))
-            model = None if coarse or self.rugged else fine.update(history.X, y, centres)
-            if model is None or fine.rugged:
-                prior = self._prior.coarse
-                stiff = self._follow(("coarse", i), prior) if prior else fine
-                model = stiff.update(history.X, y, centres)
-            objectives.append(model)
+            if coarse and self._prior.coarse:
+                surrogate = self._follow(("coarse", i), self._prior.coarse)
+            else:
+                surrogate = self._fine(i, len(Y), int(np.count_nonzero(~failed)))
+            objectives.append(surrogate.update(history.X, y, centres, self._errors(history)))
         return self._with_bounds(objectives, history, centres, failed)
+
+    def roughness(self, history: History, numbers: Sequence[int | None]) -> float:
+        """The share of the objective's variance that the coarse model takes for noise."""
+        if self._prior.coarse and len(history.X) >= self._roughness_due:
+            self._roughness_due = _ROUGHNESS_GROWTH * len(history.X)
+            self._roughness = self.update(history, numbers, coarse=True).objectives[0].gp.noise
+        return self._roughness
+
+    def _errors(self, history: History) -> Errors | None:
+        if self._prior.adaptive and (history.std.any() or history.outdated.any()):
+            return Errors(history.std, history.outdated)
+        return None
 
     def _fine(self, objective: int, n_objectives: int, n_results: int) -> Surrogate:
         if self.local is None or n_objectives > 1:
             return self._follow(("objective", objective), self._prior)
         if n_results <= self.local.size:
             return self.local
-        # The local model has judged the ruggedness.
         return self._follow(("objective", objective), replace(self._prior, coarse=None))
 
     def _failed(self, history: History) -> Mask:
         if not self._prior.adaptive:
             return history.failed
         failed = history.failed | history.huge
+        # An unlucky run counts as a failure, so the model of failures tells chance from a cliff.
+        failed[list(self._unlucky)] = True
         failed[history.best_row(history.eligible)] = False
         return failed
 
@@ -127,6 +165,9 @@ class Surrogates:
         self, objectives: list[Model], history: History, centres: Array, failed: Mask
     ) -> OutcomeModels:
         X = history.X
+        for i, transfer in enumerate(self._transfers):
+            gp, warp, rows = objectives[i]
+            objectives[i] = Model(transfer.inform(gp, X[rows]), warp, rows)
         # A bound must be found exactly, so its roughness is never taken for noise.
         fine = replace(self._prior, coarse=None)
         bounded = [
@@ -147,11 +188,14 @@ class Surrogates:
 def _bound_on_failures(model: Model, failed: Mask) -> Bound:
     """Caution helps only where the place is to blame. Else it would halt the search."""
     gp, warp, rows = model
-    safer_half = rows[gp.left_out_values.argsort()[: len(rows) // 2]]
+    # The labels are 0 and 1, so a share lies between their warped values in proportion.
+    success, failure = warp(np.array([0.0, 1.0])).tolist()
+    safer_half = rows[gp.left_out()[0].argsort()[: len(rows) // 2]]
     if bdtr(failed[safer_half].sum(), failed[rows].sum(), 0.5) > _SIGNIFICANCE:
-        return Bound(gp, float(warp(np.array(_TOLERATED_RISK_BY_CHANCE))))
+        tolerated = 1 - (1 - _TOLERATED_RISK_BY_CHANCE) * (1 - failed[rows].mean())
+        return Bound(gp, success + tolerated * (failure - success))
     caution = _CAUTION ** max(int(np.count_nonzero(failed[-_RECENT:])) - 1, 0)
-    return Bound(gp, float(warp(np.array(_TOLERATED_RISK))), min(caution, _MAX_CAUTION))
+    return Bound(gp, success + _TOLERATED_RISK * (failure - success), min(caution, _MAX_CAUTION))
 
 
 def _centres(history: History, numbers: Sequence[int | None]) -> Array:

@@ -22,7 +22,7 @@ _MIN_SPREAD, _MAX_SPREAD = 0.02, 0.4
 _MAX_PENDING = 4
 _OPTIMISM = 2.0
 _MIN_CHANCE, _MIN_KEPT = 0.9, 0.15
-_FAR_SHARE = 0.4
+_FAR_SHARE = 0.3
 
 
 class Budget(NamedTuple):
@@ -68,6 +68,10 @@ def maximise_pes(
     gp, _, rows = outcomes.objectives[0]
     best, running = history.X[rows[gp.y.argsort()[: budget.n_compared]]], history.running
     candidates = _draw_candidates(allowed, best, rng)
+    if known_minima is not None:
+        # Far from the trials sigma is largest in the corners, which seldom lie in a good basin.
+        inward = (candidates + allowed.cube.random(len(candidates), rng)) / 2
+        candidates = allowed.snap(np.where(allowed.cube.ordered, inward, candidates))
     valid = allowed.is_valid(candidates)
     candidates = candidates[valid] if valid.any() else candidates
     candidates = _likely_to_work(outcomes, candidates)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from optuna_newtonbo._core.arrays import Array, Mask
-from optuna_newtonbo._core.model.fit import Fit, fit
+from optuna_newtonbo._core.model.fit import Data, Fit, fit
 from optuna_newtonbo._core.model.gp import GaussianProcess
 from optuna_newtonbo._core.model.hyperparameters import Hyperparameters, Prior
 from optuna_newtonbo._core.model.warp import Warp
@@ -39,7 +39,7 @@ class Denoised(NamedTuple):
 
 
 def _fit(prior: Prior, X: Array, y: Array) -> Fit:
-    return fit(prior, X, y, Hyperparameters.initial(prior, X.shape[1]), _FIT_STEPS)
+    return fit(prior, Data(X, y), Hyperparameters.initial(prior, X.shape[1]), _FIT_STEPS)
 
 
 def denoise(smooth: Prior, exact: Prior, X: Array, y: Array) -> Denoised:

@@ -14,6 +14,7 @@ from optuna_newtonbo._core.model.gp import GaussianProcess, cholesky, invert_low
 from optuna_newtonbo._core.model.hyperparameters import LENGTHSCALE, Hyperparameters, Prior
 from optuna_newtonbo._core.model.kernels import NOISE
 from optuna_newtonbo._core.model.likelihood import Likelihood
+from optuna_newtonbo._core.model.row_noise import RowNoise
 from optuna_newtonbo._core.model.warp import Warp
 
 # The longest step in the logarithm of a lengthscale, and of a weight.
@@ -26,8 +27,15 @@ _STEP_FRACTIONS = (1.0, 0.3, 0.1)
 _TIE_RANGE, _TIE_PRIOR_COUNT = (0.03, 1.5), 5.0
 # Heavy tails let a few lengthscales leave a tight tie.
 _TIE_DEGREES_OF_FREEDOM = 3.0
-# Nats charged for each unit of log(1 + strength), since clustered points flatter a strong warp.
-_WARP_COST = 10.0
+# Nats charged for each point and each unit of log(1 + strength), since clustered points flatter
+# a strong warp.
+_WARP_COST = 0.15
+
+
+class Data(NamedTuple):
+    X: Array
+    y: Array
+    row_noise: RowNoise | None = None
 
 
 class Fit(NamedTuple):
@@ -37,10 +45,6 @@ class Fit(NamedTuple):
     hyperparameters: Hyperparameters
     # The negative log posterior of the unwarped values, for comparing priors on the same data.
     loss: float
-
-
-def _likelihood(prior: Prior, at: Hyperparameters, X: Array, origin: Array) -> Likelihood:
-    return Likelihood(*at.kernel_and_noise(prior, origin), X, prior.adaptive)
 
 
 def _prior_terms(prior: Prior, at: Hyperparameters) -> tuple[float, Array, Array]:
@@ -78,7 +82,7 @@ def _likeliest_warp(likelihood: Likelihood, y: Array) -> tuple[Warp, float]:
     """Also returns what the warp adds to the loss."""
     linear = Warp.by_median(y)
     strengths, warped, log_jacobians = linear.candidates(y)
-    costs = _WARP_COST * np.log1p(strengths) - log_jacobians
+    costs = _WARP_COST * len(y) * np.log1p(strengths) - log_jacobians
     best = np.argmin(likelihood.loss(warped) + costs)
     return replace(linear, strength=float(strengths[best])).centred(y), float(costs[best])
 
@@ -122,12 +126,15 @@ def _moved(prior: Prior, at: Hyperparameters, step: Array) -> Hyperparameters:
     return replace(at, deviations=np.maximum(at.deviations + step[:dim], shortest), logs=logs)
 
 
-def fit(
-    prior: Prior, X: Array, y: Array, start: Hyperparameters, n_steps: int, n_sheared: int = 0
-) -> Fit:
+def fit(prior: Prior, data: Data, start: Hyperparameters, n_steps: int, n_sheared: int = 0) -> Fit:
     """A shear is learned between the first ``n_sheared`` columns, where the data support it."""
+    X, y, row_noise = data
     dim, origin, at = X.shape[1], X[y.argmin()], start.under(prior)
-    likelihood = _likelihood(prior, at, X, origin)
+
+    def likelihood_at(at: Hyperparameters) -> Likelihood:
+        return Likelihood(*at.kernel_and_noise(prior, origin), X, prior.adaptive, row_noise)
+
+    likelihood = likelihood_at(at)
     for remaining in reversed(range(n_steps)):
         warp, warp_cost = (
             _likeliest_warp(likelihood, y) if prior.adaptive else (Warp.standardising(y), 0.0)
@@ -153,7 +160,7 @@ def fit(
             if spread:
                 shear = metric.sheared(at.shear, np.exp(at.deviations), pairs, n_sheared)
                 moved = replace(moved, shear=shear)
-            candidate = _likelihood(prior, moved, X, origin)
+            candidate = likelihood_at(moved)
             moved_loss = float(candidate.loss(warped)) + _prior_terms(prior, moved)[0]
             if moved_loss + of_pairs @ pairs**2 / 2 < loss:
                 at, likelihood, loss = moved, candidate, moved_loss

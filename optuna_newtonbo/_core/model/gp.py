@@ -12,6 +12,7 @@ from scipy.linalg import lapack
 
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.model.kernels import Kernel
+from optuna_newtonbo._core.model.row_noise import RowNoise
 from optuna_newtonbo._core.optimise.quadratic import Quadratic
 
 # Rounding makes smaller posterior variances meaningless.
@@ -39,28 +40,43 @@ class GaussianProcess:
     y: Array
     # Multiplies K.
     variance: float = 1.0
+    row_noise: RowNoise | None = None
+    # Another GP, whose posterior mean is the mean of this prior, and its values at the points.
+    prior_mean: GaussianProcess | None = None
+    at_points: Array | float = 0.0
 
     @classmethod
     def prior(cls, kernel: Kernel, noise: float) -> GaussianProcess:
         return cls(kernel, noise, np.empty((0, len(kernel.origin))), np.empty((0, 0)), np.empty(0))
 
-    def extend(self, X: Array, y: Array) -> GaussianProcess:
+    def extend(self, X: Array, y: Array, own_noise: Array | float = 0.0) -> GaussianProcess:
         """Condition on more points, by adding rows to the factor."""
         new, n = self.kernel.scale(X), len(self.Z)
         Z = np.concatenate([self.Z, new])
         covariance = self.kernel.between(new, Z)
         explained = covariance[:, :n] @ self.inverse_factor.T
         rest = covariance[:, n:] - explained @ explained.T
-        rest.flat[:: len(new) + 1] += self.noise + self.kernel.jitter(new)
+        rest.flat[:: len(new) + 1] += self.noise + own_noise + self.kernel.jitter(new)
         inverse_factor = np.zeros((len(Z), len(Z)))
         inverse_factor[:n, :n] = self.inverse_factor
         inverse_factor[n:, n:] = invert_lower(cholesky(rest))
         inverse_factor[n:, :n] = -inverse_factor[n:, n:] @ (explained @ self.inverse_factor)
-        return replace(self, Z=Z, inverse_factor=inverse_factor, y=np.concatenate([self.y, y]))
+        rows = self.row_noise and self.row_noise.with_rows(np.zeros(len(new)) + own_noise)
+        y = np.concatenate([self.y, y])
+        at_points = np.append(self.at_points, self._prior_at(X)) if self.prior_mean else 0.0
+        return replace(
+            self, Z=Z, inverse_factor=inverse_factor, y=y, row_noise=rows, at_points=at_points
+        )
+
+    def _prior_at(self, X: Array) -> Array | float:
+        return self.prior_mean.mean_at(X) if self.prior_mean else 0.0
+
+    def mean_at(self, X: Array) -> Array:
+        return self.kernel.between(self.kernel.scale(X), self.Z) @ self.alpha + self._prior_at(X)
 
     @cached_property
     def alpha(self) -> Array:
-        return (self.inverse_factor @ self.y) @ self.inverse_factor
+        return (self.inverse_factor @ (self.y - self.at_points)) @ self.inverse_factor
 
     @cached_property
     def _Z2(self) -> Array:
@@ -70,15 +86,16 @@ class GaussianProcess:
     def _norms(self) -> Array:
         return self._Z2.sum(1)
 
-    @property
+    @cached_property
     def fitted_values(self) -> Array:
         """The posterior mean at the training points."""
-        return self.y - self.noise * self.alpha
+        fitted = self.y - self.noise * self.alpha
+        return fitted - self.row_noise.times(self.alpha) if self.row_noise else fitted
 
-    @property
-    def left_out_values(self) -> Array:
-        """The posterior mean at each training point, given the others alone."""
-        return self.y - self.alpha / np.square(self.inverse_factor).sum(0)
+    def left_out(self) -> tuple[Array, Array]:
+        """The mean and standard deviation of each observed value, given the others alone."""
+        precisions = np.einsum("ij,ij->j", self.inverse_factor, self.inverse_factor)
+        return self.y - self.alpha / precisions, np.sqrt(self.variance / precisions)
 
     def predict(self, X: Array) -> tuple[Array, Array]:
         """Mean and standard deviation, without the noise."""
@@ -86,7 +103,7 @@ class GaussianProcess:
         covariance = self.kernel.between(Z, self.Z)
         explained = np.square(covariance @ self.inverse_factor.T).sum(-1)
         variance = np.maximum(self.kernel.diagonal(Z) - explained, _MIN_VARIANCE)
-        return covariance @ self.alpha, np.sqrt(self.variance * variance)
+        return covariance @ self.alpha + self._prior_at(X), np.sqrt(self.variance * variance)
 
     def joint(self, X: Array) -> tuple[Array, Array]:
         """Mean and covariance, without the noise. Leading axes of X are batches."""
@@ -94,7 +111,9 @@ class GaussianProcess:
         covariance = self.kernel.between(Z.reshape(-1, Z.shape[-1]), self.Z)
         explained = (covariance @ self.inverse_factor.T).reshape(*Z.shape[:-1], -1)
         rest = self.kernel.between(Z, Z) - explained @ explained.swapaxes(-1, -2)
-        return (covariance @ self.alpha).reshape(Z.shape[:-1]), self.variance * rest
+        return (covariance @ self.alpha).reshape(Z.shape[:-1]) + self._prior_at(
+            X
+        ), self.variance * rest
 
     def at(self, x: Array) -> LocalPosterior:
         return LocalPosterior(self, x)
@@ -117,7 +136,8 @@ class LocalPosterior:
             prior_variance += kernel.trend * float(squares @ squares)
         whitened = gp.inverse_factor @ covariance
         self._beta = whitened @ gp.inverse_factor
-        self.mean = float(covariance @ gp.alpha)
+        self._prior: LocalPosterior | None = gp.prior_mean.at(x) if gp.prior_mean else None
+        self.mean: float = float(covariance @ gp.alpha) + (self._prior.mean if self._prior else 0)
         self.variance = gp.variance * max(
             prior_variance - float(whitened @ whitened), _MIN_VARIANCE
         )
@@ -133,10 +153,18 @@ class LocalPosterior:
         half = pull.sum() * z - pull @ gp.Z
         if trend:
             half += trend * z * (weights @ gp._Z2 + 2 * of_variance * gp.variance * z * z)
-        return gp.kernel.by_x(2 * half)
+        own = gp.kernel.by_x(2 * half)
+        return own + self._prior.gradient(of_mean, 0) if self._prior else own
 
     def _hessian(self, of_mean: float, of_variance: float) -> Callable[[Array], Array]:
-        """Products of rows with the Hessian of the same sum. Only a shear makes it D x D."""
+        """Products of rows with the Hessian of the same sum."""
+        own = self._own_hessian(of_mean, of_variance)
+        if self._prior is None:
+            return own
+        of_prior = self._prior._hessian(of_mean, 0)
+        return lambda v: own(v) + of_prior(v)
+
+    def _own_hessian(self, of_mean: float, of_variance: float) -> Callable[[Array], Array]:
         gp, z, kernel = self._gp, self._z, self._gp.kernel
         weights = self._weights(of_mean, of_variance)
         of_variance *= gp.variance
@@ -149,6 +177,10 @@ class LocalPosterior:
             offsets = np.vstack([offsets, gp.inverse_factor @ (2 * jacobian)])
             bends = np.append(bends, np.full(len(bends), -2 * of_variance))
         if kernel.shear is not None:
+            if len(z) > len(offsets):
+                return lambda v: kernel.by_x(
+                    diagonal * (u := kernel.directions(v)) + ((u @ offsets.T) * bends) @ offsets
+                )
             matrix = kernel.by_x(kernel.by_x((offsets.T * bends) @ offsets + np.diag(diagonal)).T)
             return lambda v: v @ matrix
         offsets, diagonal = kernel.by_x(offsets), diagonal / kernel.lengthscales**2

@@ -80,8 +80,8 @@ class Hyperparameters:
         return cls(np.zeros(dim), {}, prior.tie).under(prior)
 
     @classmethod
-    def from_metric(cls, prior: Prior, metric: Metric) -> Hyperparameters:
-        logs = np.log(metric.lengthscales / math.sqrt(len(metric.lengthscales)))
+    def from_metric(cls, prior: Prior, metric: Metric, dim: int) -> Hyperparameters:
+        logs = np.log(metric.of_all_columns(dim) / math.sqrt(dim))
         common, tie = float(logs.mean()), max(float(logs.std()), prior.tie)
         return cls(logs - common, {LENGTHSCALE: common}, tie, metric.shear).under(prior)
 

@@ -77,6 +77,12 @@ def squared_distances(A: Array, B: Array) -> Array:
     return np.maximum(r2, 0, out=r2)
 
 
+def mixed(rows: Array, shear: Array) -> Array:
+    if rows.shape[-1] == len(shear):
+        return rows @ shear
+    return np.concatenate([rows[..., : len(shear)] @ shear, rows[..., len(shear) :]], axis=-1)
+
+
 @dataclass(frozen=True)
 class Kernel:
     # The best point, so that distances are most exact where the search is finest.
@@ -84,24 +90,27 @@ class Kernel:
     lengthscales: Array
     terms: tuple[Term, ...]
     trend: float = 0.0
-    # Mixes the columns before the lengthscales divide them.
+    # Mixes the first columns before the lengthscales divide them.
     shear: Array | None = None
 
     def scale(self, X: Array) -> Array:
-        offsets = X - self.origin
-        return (offsets if self.shear is None else offsets @ self.shear) / self.lengthscales
+        return self.directions(X - self.origin)
+
+    def directions(self, offsets: Array) -> Array:
+        return (offsets if self.shear is None else mixed(offsets, self.shear)) / self.lengthscales
 
     def by_x(self, by_z: Array) -> Array:
         """Rows of derivatives."""
         by_z = by_z / self.lengthscales
-        return by_z if self.shear is None else by_z @ self.shear.T
+        return by_z if self.shear is None else mixed(by_z, self.shear.T)
 
     @cached_property
     def axis_lengthscales(self) -> Array:
         """Along the cube's own axes."""
         if self.shear is None:
             return self.lengthscales
-        return 1 / np.linalg.norm(self.shear / self.lengthscales, axis=1)
+        sheared, others = np.split(self.lengthscales, [len(self.shear)])
+        return np.append(1 / np.linalg.norm(self.shear / sheared, axis=1), others)
 
     def stationary(self, r2: Array) -> tuple[Array, Array]:
         """The sum of the stationary terms, and its slope in r^2."""

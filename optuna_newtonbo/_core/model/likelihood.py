@@ -11,6 +11,7 @@ from scipy.linalg import lapack
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.model.gp import GaussianProcess, cholesky, invert_lower
 from optuna_newtonbo._core.model.kernels import NOISE, TREND, Kernel, squared_distances
+from optuna_newtonbo._core.model.row_noise import RowNoise
 
 # The variance that constant values get.
 _MIN_VARIANCE = 1e-12
@@ -36,7 +37,15 @@ class Derivatives(NamedTuple):
 class Likelihood:
     """Of one kernel on one set of points. With ``free_variance`` K is scaled to fit best."""
 
-    def __init__(self, kernel: Kernel, noise: float, X: Array, free_variance: bool) -> None:
+    def __init__(
+        self,
+        kernel: Kernel,
+        noise: float,
+        X: Array,
+        free_variance: bool,
+        row_noise: RowNoise | None = None,
+    ) -> None:
+        self._row_noise = row_noise
         self._kernel, self._noise, self._free_variance = kernel, noise, free_variance
         self._Z = Z = kernel.scale(X)
         r2 = squared_distances(Z, Z)
@@ -55,6 +64,10 @@ class Likelihood:
             K += part
         K += 1
         K.flat[:: len(Z) + 1] += noise + kernel.jitter(Z)
+        if row_noise is not None:
+            K.flat[:: len(Z) + 1] += row_noise.own
+            if row_noise.shared.any():
+                K += np.outer(row_noise.shared, row_noise.shared)
         self._factor = cholesky(K.T)
 
     def _whiten(self, columns: Array) -> Array:
@@ -115,4 +128,6 @@ class Likelihood:
     def posterior(self, y: Array) -> GaussianProcess:
         variance = float(self._variance(self._whiten(y)))
         inverse_factor = invert_lower(self._factor)
-        return GaussianProcess(self._kernel, self._noise, self._Z, inverse_factor, y, variance)
+        return GaussianProcess(
+            self._kernel, self._noise, self._Z, inverse_factor, y, variance, self._row_noise
+        )

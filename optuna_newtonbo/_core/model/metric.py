@@ -12,8 +12,8 @@ import numpy as np
 
 from optuna_newtonbo._core.arrays import Array
 
-# There are D (D - 1) / 2 pairs, and a fit's cost grows with them.
-_MAX_COLUMNS = 50
+# The points needed grow with the pairs of columns. So the metric sets in ever later, and from
+# about 65 columns on a bounded GP never holds enough. That also bounds its cost and its record.
 _FIRST_POINTS, _POINTS_PER_COLUMN, _POINTS_PER_PAIR = 10, 2, 0.25
 _SPREADS = 0.2 * 0.5 ** np.arange(10)
 # In nats. A first shear must earn more, since the axes are so often right.
@@ -24,14 +24,20 @@ _MAX_STEP = 1.0
 class Metric(NamedTuple):
     """All that a new process needs to go on from."""
 
+    # Both are of the ordered columns alone.
     shear: Array
     lengthscales: Array
+
+    def of_all_columns(self, dim: int) -> Array:
+        """Lengthscales. Those of the choices are a guess."""
+        usual = np.median(self.lengthscales)
+        return np.append(self.lengthscales, np.full(dim - len(self.shear), usual))
 
 
 def can_be_learned(n_points: int, n_columns: int) -> bool:
     n_pairs = n_columns * (n_columns - 1) / 2
     needed = max(_FIRST_POINTS + _POINTS_PER_COLUMN * n_columns, _POINTS_PER_PAIR * n_pairs)
-    return n_points >= needed and 1 < n_columns <= _MAX_COLUMNS
+    return n_points >= needed and n_columns > 1
 
 
 def likeliest_spread(gradient: Array, U: Array, first: bool) -> float:
@@ -51,7 +57,7 @@ def likeliest_spread(gradient: Array, U: Array, first: bool) -> float:
 
 def sheared(shear: Array | None, lengthscales: Array, step: Array, n_columns: int) -> Array:
     """After a step in the pairs of the first ``n_columns`` columns."""
-    E = np.zeros((len(lengthscales),) * 2)
+    E, lengthscales = np.zeros((n_columns, n_columns)), lengthscales[:n_columns]
     E[np.triu_indices(n_columns, 1)] = step
     logs, axes = np.linalg.eigh(E + E.T)
     logs /= max(1, np.abs(logs).max() / _MAX_STEP)

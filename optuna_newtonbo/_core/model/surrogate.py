@@ -9,12 +9,13 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from optuna_newtonbo._core.arrays import Array, Indices
-from optuna_newtonbo._core.model.fit import Fit
+from optuna_newtonbo._core.model.fit import Data, Fit
 from optuna_newtonbo._core.model.gp import GaussianProcess
 from optuna_newtonbo._core.model.hyperparameters import Prior
-from optuna_newtonbo._core.model.kernels import squared_distances
+from optuna_newtonbo._core.model.kernels import mixed, squared_distances
 from optuna_newtonbo._core.model.likelihood import likeliest_variance
 from optuna_newtonbo._core.model.metric import Metric
+from optuna_newtonbo._core.model.row_noise import Errors, RowNoise
 from optuna_newtonbo._core.model.selection import ModelSelection
 from optuna_newtonbo._core.model.warp import Warp
 
@@ -67,27 +68,28 @@ class Surrogate:
         self._fit: Fit | None = None
         self._known = self._rows = np.empty(0, np.intp)
         self._refit_at = 0
+        self._n_offset: int | None = None
 
-    @property
-    def rugged(self) -> bool:
-        return self._selection.rugged
-
-    def update(self, X: Array, y: Array, centres: Array) -> Model:
+    def update(self, X: Array, y: Array, centres: Array, errors: Errors | None = None) -> Model:
         """X has only gained rows since the last call. Rows whose y is NaN are left out."""
         known = np.flatnonzero(~np.isnan(y))
         only_grew = np.array_equal(known[: len(self._known)], self._known)
+        n_offset = None if errors is None else int(errors.offset.sum())
         new = (
             self._admitted(X, known[len(self._known) :], centres)
-            if self._fit and only_grew
+            if self._fit and only_grew and n_offset == self._n_offset
             else None
         )
         if self._fit is None or new is None or len(self._rows) + len(new) >= self._refit_at:
-            self._fit = self._refit(X, y, known, centres)
+            self._rows = rows = self._choose_rows(X, known, centres)
+            data = Data(X[rows], y[rows], self._row_noise(y, rows, errors))
+            self._fit, self._n_offset = self._selection.fit(data, len(known)), n_offset
             self._refit_at = len(self._rows) + max(1, int(_REFIT_GROWTH * len(self._rows)))
         else:
             gp = self._fit.gp
             if len(new):
-                gp = gp.extend(X[new], y[new])
+                noise = self._row_noise(y, new, errors)
+                gp = gp.extend(X[new], y[new], noise.own if noise else 0.0)
                 self._rows = np.concatenate([self._rows, new])
             # Old values change too, when they are estimates for pruned trials.
             warped = self._fit.warp(y[self._rows])
@@ -102,9 +104,13 @@ class Surrogate:
         """Those of the new rows that join the GP. None calls for a refit."""
         return new
 
-    def _refit(self, X: Array, y: Array, known: Indices, centres: Array) -> Fit:
-        self._rows = self._choose_rows(X, known, centres)
-        return self._selection.fit(X[self._rows], y[self._rows], len(known))
+    def _row_noise(self, y: Array, rows: Indices, errors: Errors | None) -> RowNoise | None:
+        """On the scale of the latest fit."""
+        if errors is None:
+            return None
+        if self._fit is None:
+            return errors.noise(y, rows, Warp.standardising(y[rows]), 1.0)
+        return errors.noise(y, rows, self._fit.warp, self._fit.gp.variance)
 
     def _choose_rows(self, X: Array, known: Indices, centres: Array) -> Indices:
         dim = X.shape[1]
@@ -129,7 +135,7 @@ class LocalSurrogate(Surrogate):
         """The same object for as long as the shear stays."""
         kernel, known = self._fit.gp.kernel if self._fit else None, self._metric
         if kernel and kernel.shear is not None and (not known or known.shear is not kernel.shear):
-            self._metric = Metric(kernel.shear, kernel.lengthscales)
+            self._metric = Metric(kernel.shear, kernel.lengthscales[: len(kernel.shear)])
         return self._metric
 
     def _admitted(self, X: Array, new: Indices, centres: Array) -> Indices | None:
@@ -143,6 +149,6 @@ class LocalSurrogate(Surrogate):
     def _choose_rows(self, X: Array, known: Indices, centres: Array) -> Indices:
         lengthscales = self._fit.gp.kernel.lengthscales if self._fit else np.ones(X.shape[1])
         if len(known) > self.size and (metric := self.metric):
-            X, centres = X @ metric.shear, centres @ metric.shear
-            lengthscales = lengthscales if self._fit else metric.lengthscales
+            X, centres = mixed(X, metric.shear), mixed(centres, metric.shear)
+            lengthscales = lengthscales if self._fit else metric.of_all_columns(X.shape[1])
         return choose_rows(X, known, centres, lengthscales, self.size, 0)

@@ -10,7 +10,7 @@ from optuna_newtonbo._core.arrays import Array
 
 # Keeps squares of scaled values finite.
 _LIMIT = 1e50
-_MAX_STRENGTH = 2.0
+_MAX_STRENGTH = 16.0
 _MAX_CANDIDATES = 24
 
 

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
+# The last three are in studies of earlier releases only.
 Kind = Literal[
-    "start", "step", "restart", "global", "probe", "redraw", "coarse", "rank", "pes", "fallback"
-]
+    "start", "fill", "reach", "step", "restart", "global", "coarse", "mutation", "pes", "fallback",
+    "probe", "redraw", "rank",
+]  # fmt: skip
+# In the default, the region that stays at the best point. The others are scouts.
+LEADER = 0
 
 # The paper's appendix leaves these open; they are the textbook eta_0, eta_1 and a loose mu.
 _POOR_RATIO, _GOOD_RATIO, _RADIUS_PER_GRADIENT = 0.1, 0.75, 10.0
@@ -37,6 +40,8 @@ class RadiusRule(NamedTuple):
     max_radius: float
     successes_to_grow: int
     failures_to_shrink: int
+    # What a pruned step counts as, in failures.
+    pruned_weight: float = 1.0
 
 
 class Forecast(NamedTuple):
@@ -80,7 +85,7 @@ class Region:
     best: int | None = None
     latest: int = -1
     successes: int = 0
-    failures: int = 0
+    failures: float = 0
     # Finished steps since the last success.
     idle: int = 0
     restarts: int = 0
@@ -91,7 +96,7 @@ class Region:
 Results = Mapping[int, Score | None]
 
 
-def _by_streaks(region: Region, success: bool, weight: int, rule: RadiusRule) -> Region:
+def _by_streaks(region: Region, success: bool, weight: float, rule: RadiusRule) -> Region:
     successes, failures = (region.successes + 1, 0) if success else (0, region.failures + weight)
     radius = region.radius
     if successes >= rule.successes_to_grow:
@@ -111,7 +116,7 @@ def _by_ratio(region: Region, decrease: float, forecast: Forecast, rule: RadiusR
     return replace(region, radius=min(2 * region.radius, limit))
 
 
-def _with_result(region: Region, number: int, placement: Placement, score: Score | None) -> Region:
+def _with_result(region: Region, placement: Placement, score: Score | None, pruned: bool) -> Region:
     target = placement.target
     if target is None:
         return replace(region, collapsed=score is None)
@@ -123,7 +128,8 @@ def _with_result(region: Region, number: int, placement: Placement, score: Score
     if placement.forecast is None:
         length, noise = placement.resolution or (1.0, math.inf)
         clear = score is not None and abs(score.values[0] - target.values[0]) > noise
-        region = _by_streaks(region, success, _CLEAR_FAILURE if clear else 1, placement.rule)
+        weight = placement.rule.pruned_weight if pruned else _CLEAR_FAILURE if clear else 1
+        region = _by_streaks(region, success, weight, placement.rule)
         if success and clear:
             share = max(_RADII_PER_STEP * length, _LEAST_SHARE)
             least = min(placement.radius, placement.rule.min_radius)
@@ -136,7 +142,9 @@ def _with_result(region: Region, number: int, placement: Placement, score: Score
     return replace(region, collapsed=region.radius < placement.rule.min_radius)
 
 
-def advance(region: Region | None, number: int, placement: Placement, results: Results) -> Region:
+def advance(
+    region: Region | None, number: int, placement: Placement, results: Results, pruned: bool = False
+) -> Region:
     """The region after trial ``number``, which is still running if it has no result."""
     if region is None or placement.opened == number or placement.opened > region.opened:
         restarts = (region.restarts if region else 0) + (placement.centre is None)
@@ -151,7 +159,7 @@ def advance(region: Region | None, number: int, placement: Placement, results: R
         if score is not None and (best_score is None or score < best_score):
             best = candidate
     region = replace(region, centre=number if best == number else centre, best=best, latest=number)
-    return _with_result(region, number, placement, results[number]) if number in results else region
+    return _with_result(region, placement, results[number], pruned) if number in results else region
 
 
 class Replay:
@@ -164,20 +172,21 @@ class Replay:
     def __init__(self) -> None:
         self.placements: dict[int, Placement] = {}
         self.results: dict[int, Score | None] = {}
-        # The numbers of the trials of each kind, in order.
-        self.by_kind: dict[Kind, list[int]] = defaultdict(list)
-        self.by_region: dict[int, set[int]] = defaultdict(set)
+        self.kinds: dict[int, Kind] = {}
+        self._pruned: set[int] = set()
         self._after: list[dict[int, Region]] = []
         self._n_trials = 0
 
     def place(self, number: int, placement: Placement) -> None:
         if self.placements.get(number) != placement:
             self.placements[number] = placement
-            self.by_region[placement.region].add(number)
             self._n_trials = max(self._n_trials, number + 1)
             del self._after[number:]
 
-    def finish(self, number: int, score: Score | None) -> None:
+    def finish(self, number: int, score: Score | None, pruned: bool = False) -> None:
+        """``pruned`` is for a trial that was stopped with a finite report."""
+        if pruned:
+            self._pruned.add(number)
         self.results[number] = score
         del self._after[number:]
 
@@ -189,7 +198,13 @@ class Replay:
         for number in range(len(self._after), n_trials):
             regions = self._after[-1] if self._after else {}
             if (placement := self.placements.get(number)) is not None:
-                region = advance(regions.get(placement.region), number, placement, self.results)
+                region = advance(
+                    regions.get(placement.region),
+                    number,
+                    placement,
+                    self.results,
+                    number in self._pruned,
+                )
                 regions = {**regions, placement.region: region}
             self._after.append(regions)
         return self._after[n_trials - 1] if n_trials else {}

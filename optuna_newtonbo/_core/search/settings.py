@@ -9,13 +9,13 @@ from optuna_newtonbo._core.acquisition import pes
 from optuna_newtonbo._core.model.hyperparameters import Normal, Prior, Window
 from optuna_newtonbo._core.model.kernels import MATERN_52, RBF, TREND, Term
 from optuna_newtonbo._core.optimise.quadratic import Solver, solve_by_cma, solve_by_descent
+from optuna_newtonbo._core.search import generators
+from optuna_newtonbo._core.search.bandit import Arm
 from optuna_newtonbo._core.search.regions import RadiusRule
-from optuna_newtonbo._core.search.schedules import Schedule, in_turn, leader_and_scouts
 from optuna_newtonbo._core.search.target import Margin
 
 # The noise of a deterministic objective: far below the jitter, and held there.
 NO_NOISE = Normal(-30.0, 1e-3)
-REGIONS_ON_A_FRONT = 5
 ROUGH = "rough"
 
 
@@ -24,11 +24,12 @@ class Settings:
     n_startup_trials: int
     # With few parameters the start design ends sooner, but not before this.
     min_startup_trials: int
-    midpoint_first: bool
+    # Whether it begins at the middle, ends despite rejected trials, and goes on where no model can
+    # tell: on plateaus and in little-known branches.
+    adaptive_design: bool
     prior: Prior
     # Whether the incumbent is the lowest posterior mean, and not the lowest value seen.
     denoise: bool
-    schedule: Schedule
     n_regions: int
     initial_radius: float
     rule: RadiusRule
@@ -40,14 +41,15 @@ class Settings:
     max_stretch: float
     lambda_bound: float
     solver: Solver
-    # The factor on sigma in the LogEI that refines the Newton point; None for a bare step.
+    # The factor on sigma in the LogEI that refines the Newton point, in many dimensions. None
+    # for a bare step.
     sigma_scale: float | None
     pes_budget: pes.Budget
     restart_elsewhere: bool
-    # Whether other kinds of step compete with the regions.
-    explores: bool
+    # Those that share the trials, with one objective.
+    arms: tuple[Arm, ...]
     constant_liar: bool = True
-    n_regions_on_a_front: int = REGIONS_ON_A_FRONT
+    n_regions_on_a_front: int = 5
 
     def startup_trials(self, n_parameters: int) -> int:
         return min(max(n_parameters // 2, self.min_startup_trials), self.n_startup_trials)
@@ -56,7 +58,7 @@ class Settings:
 PAPER = Settings(
     n_startup_trials=50,
     min_startup_trials=50,
-    midpoint_first=False,
+    adaptive_design=False,
     # LogNormal(sqrt 2 + ln(D) / 2, sqrt 3) and LogNormal(-4, 1). The authors maximise the density
     # of the variable and not of its logarithm, which lowers each mean by its variance.
     prior=Prior(
@@ -67,7 +69,6 @@ PAPER = Settings(
         noise_floor=1e-4,
     ),
     denoise=False,
-    schedule=in_turn,
     n_regions=5,
     initial_radius=0.4,
     rule=RadiusRule(min_radius=0.05, max_radius=0.8, successes_to_grow=3, failures_to_shrink=3),
@@ -80,14 +81,14 @@ PAPER = Settings(
     sigma_scale=None,
     pes_budget=pes.THOROUGH,
     restart_elsewhere=False,
-    explores=False,
+    arms=(Arm("step", generators.regions_in_turn),),
 )
 
 # docs/method.md gives the reason for each difference, and what it earns.
 DEFAULT = Settings(
-    n_startup_trials=10,
-    min_startup_trials=6,
-    midpoint_first=True,
+    n_startup_trials=8,
+    min_startup_trials=5,
+    adaptive_design=True,
     prior=Prior(
         terms=(Term(RBF), Term(MATERN_52, sharpness=16.0, name=ROUGH)),
         weights={ROUGH: Normal(-5.0, 2.0), TREND: Normal(-4.0, 3.0)},
@@ -110,10 +111,15 @@ DEFAULT = Settings(
         ),
     ),
     denoise=True,
-    schedule=leader_and_scouts,
     n_regions=2,
     initial_radius=0.2,
-    rule=RadiusRule(min_radius=1e-6, max_radius=0.8, successes_to_grow=2, failures_to_shrink=8),
+    rule=RadiusRule(
+        min_radius=1e-6,
+        max_radius=0.8,
+        successes_to_grow=2,
+        failures_to_shrink=8,
+        pruned_weight=0.25,
+    ),
     ratio_rule=False,
     radius_follows_steps=True,
     margin=Margin(of_best=0.0, of_spread=1e-2),
@@ -123,5 +129,18 @@ DEFAULT = Settings(
     sigma_scale=2.0,
     pes_budget=pes.QUICK,
     restart_elsewhere=True,
-    explores=True,
+    arms=(
+        Arm("step", generators.newton_step),
+        Arm("global", generators.global_on_the_fine_model, 2.0, if_discrete=6.0, halved_at=5.5),
+        Arm(
+            "coarse",
+            generators.global_on_the_coarse_model,
+            0.0,
+            if_discrete=2.0,
+            halved_at=5.5,
+            if_rough=16.0,
+        ),
+        Arm("mutation", generators.mutate, 0.4, halved_at=12.0),
+        Arm("restart", generators.restart, 0.4, halved_at=3.5),
+    ),
 )

@@ -15,6 +15,8 @@ from optuna_newtonbo._core.space.pareto import choose_gap
 _CEILING_MARGIN = 1.0
 # The spread of the good values reaches to the one of this rank, plus one for each column.
 _SPREAD_RANK = 10
+# A region behind the best must catch up, so there the spread is at least this many times its lag.
+_CATCHING_UP = 10
 
 
 class Margin(NamedTuple):
@@ -55,9 +57,20 @@ def success_threshold(
 ) -> Score:
     """In the objectives' own units, so that a replay needs no model."""
     values = []
-    for (gp, warp, _), threshold in zip(models, target.thresholds, strict=True):
+    for (gp, warp, rows), threshold in zip(models, target.thresholds, strict=True):
         rank = min(len(gp.y) // 2, _SPREAD_RANK + len(gp.kernel.origin))
         spread = np.partition(gp.y, rank)[rank] - gp.y.min()
+        if len(models) == 1:
+            spread = max(
+                spread,
+                _CATCHING_UP
+                * (
+                    threshold
+                    - gp.fitted_values[(history.eligible & (history.violations == 0))[rows]].min(
+                        initial=threshold
+                    )
+                ),
+            )
         value = finite(warp.invert(threshold - margin.of_spread * spread))
         values.append(finite(value - margin.of_best * abs(value)))
     return Score(float(history.violations[target.centre]), tuple(values))

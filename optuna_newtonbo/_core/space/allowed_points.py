@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence, Set
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
 
 import numpy as np
 
-from optuna_newtonbo._core.arrays import Array, Mask, point_keys
+from optuna_newtonbo._core.arrays import Array, Mask
 from optuna_newtonbo._core.space.conditions import Condition, unused_columns
 from optuna_newtonbo._core.space.cube import CHOSEN, Cube
 
@@ -24,14 +24,11 @@ class AllowedPoints:
     cube: Cube
     # The number of each fixed parameter, and NaN for each free one.
     fixed: Array
-    tried: Set[int]
-    running: Set[int]
+    # The test of points that no trial has taken.
+    is_new: Callable[[Array], Mask]
     conditions: list[Condition]
     # Each parameter as it is in the best trial that has it.
     best_values: Array
-    # Trials that ended before their other parameters were asked for: the columns that they have,
-    # and the keys of those columns alone.
-    dead_ends: Sequence[tuple[Mask, Set[int]]] = ()
     # The user's own test of points.
     limits: Callable[[Array], Mask] | None = None
 
@@ -81,12 +78,6 @@ class AllowedPoints:
             if len(batch) and (valid := self.is_valid(batch)).any():
                 return batch[valid.argmax()]
         return None
-
-    def is_new(self, X: Array) -> Mask:
-        new = np.array([k not in self.tried and k not in self.running for k in point_keys(X)], bool)
-        for columns, keys in self.dead_ends:
-            new &= np.array([key not in keys for key in point_keys(X[:, columns])], bool)
-        return new
 
     def neighbours(self, x: Array, rng: np.random.Generator) -> Array:
         """Points that differ from x, a snapped one, by one grid step or by one choice."""

@@ -13,7 +13,7 @@ _MAX_CLAUSES = 4
 # A clause must account for this share of the absences that are still unexplained.
 _MIN_EXPLAINED = 0.4
 # So many complete trials in a row show that the script has gained or lost a parameter.
-_TRIALS_AFTER_AN_EDIT = 3
+TRIALS_AFTER_AN_EDIT = 3
 
 
 class Clause(NamedTuple):
@@ -76,10 +76,10 @@ def _explain(
             clause = _best_clause(cube, X[having], X[lacking], usable)
         rest = lacking[clause.holds(X[lacking])] if clause else lacking
         if len(rest) and len(certain := lacking[complete[lacking]]):
-            if certain[-1] < having[0] and len(having) >= _TRIALS_AFTER_AN_EDIT:
+            if certain[-1] < having[0] and len(having) >= TRIALS_AFTER_AN_EDIT:
                 return condition._replace(added=True)
             later = np.count_nonzero(certain > having[-1])
-            if later >= _TRIALS_AFTER_AN_EDIT and not np.any(
+            if later >= TRIALS_AFTER_AN_EDIT and not np.any(
                 (having[0] < certain) & (certain < having[-1])
             ):
                 return condition._replace(removed=True)

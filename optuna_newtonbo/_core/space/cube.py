@@ -17,6 +17,10 @@ CHOSEN = 0.5**0.5
 # Scripts divide by their floats and take logarithms, so none is a bound or the middle. It stays
 # about this share of its range away, and no two by the same share.
 _MARGIN = 4e-7
+# Floats that differ by less than this share of their range are the same to the user.
+_RESOLUTION = 1e-5
+# Its multiples, modulo 1, spread evenly however many there are.
+GOLDEN = 0.6180339887
 
 _T = TypeVar("_T", bound=np.generic)
 
@@ -62,12 +66,19 @@ class Cube:
         return np.array([*range(self.n_ordered), *(block.start for block in self.blocks)], np.intp)
 
     @cached_property
+    def n_values(self) -> Array:
+        """Of each parameter."""
+        steps = np.full(self.n_ordered, np.inf)
+        np.divide(self.high - self.low, self.step, out=steps, where=self.step > 0)
+        return np.append(steps + 1, self.n_choices)
+
+    @cached_property
     def absent_point(self) -> Array:
         return self.encode(np.full((1, len(self.first_columns)), np.nan))[0]
 
     @cached_property
     def _margins(self) -> Array:
-        return _MARGIN * (0.5 + np.arange(self.n_ordered) * 0.6180339887 % 1) * (self.step == 0)
+        return _MARGIN * (0.5 + np.arange(self.n_ordered) * GOLDEN % 1) * (self.step == 0)
 
     def _ordinary(self, U: Array) -> Array:
         """Ordered columns within the cube, and off the special values."""
@@ -142,6 +153,15 @@ class Cube:
         for block in self.blocks:
             snapped[rows, block.start + X[:, block].argmax(1)] = CHOSEN
         return snapped
+
+    def keys(self, X: Array, columns: Mask | slice = slice(None)) -> list[int]:
+        """Equal for the points that are one trial in these columns.
+
+        Grids are compared in single precision, which is how records store them.
+        """
+        X = np.where(self.continuous, np.rint(X / _RESOLUTION) + 0.0, X)[:, columns]
+        rows = np.minimum(np.maximum(X, -1e30), 1e30).astype(np.float32)
+        return [hash(row.tobytes()) for row in rows]
 
     def from_quantiles(self, quantiles: Array) -> Array:
         """Points from one number in [0, 1) for each parameter. They are not yet snapped."""

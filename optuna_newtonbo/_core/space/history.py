@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +11,7 @@ from optuna_newtonbo._core.arrays import Array, Indices, Mask
 
 # A value this many times further from the best than the early ones marks a trial gone wrong.
 _HUGE = 1e3
-_EARLY_TRIALS = 10
+EARLY_TRIALS = 10
 # So does a worst value that recurs, and is this many times further from the best than the rest.
 _PENALTY, _SAME_PENALTY = 100, 1e-3
 # A run of failures that is less likely than this by chance has a cause outside the parameters.
@@ -27,10 +26,14 @@ class History:
     X: Array
     # One column for each objective. A failed trial has NaN; a pruned one has an estimate.
     Y: Array
+    # The standard deviation of the first objective's estimate, and 0 for a measured value.
+    std: Array
     # One column for each constraint, with NaN where it was not reported.
     constraints: Array
     # Complete, finite and within today's ranges.
     exact: Mask
+    # Trials of an earlier script, which had other parameters.
+    outdated: Mask
     # Those that the next trial could repeat, given today's script and its fixed parameters.
     reachable: Mask
     # Failures that say nothing about their points.
@@ -40,6 +43,8 @@ class History:
     running: Array
     # -1 for a running trial that belongs to no region.
     running_regions: Indices
+    # Its product with a point is the price of that point, in log acquisition.
+    cost_penalty: Array | None = None
 
     @cached_property
     def failed(self) -> Mask:
@@ -59,22 +64,9 @@ class History:
         return ~self.failed
 
     @cached_property
-    def costs(self) -> Array:
+    def losses(self) -> Array:
         """The first objective, and infinity where a trial failed or broke a constraint."""
         return np.where(self.failed | (self.violations > 0), np.inf, self.Y[:, 0])
-
-    @cached_property
-    def best_before(self) -> Array:
-        """For each row, the lowest of the earlier rows' costs."""
-        return np.append(np.inf, np.minimum.accumulate(self.costs))[:-1]
-
-    @cached_property
-    def new_bests(self) -> Indices:
-        return np.flatnonzero(self.costs < self.best_before)
-
-    def rows_of(self, numbers: Collection[int]) -> Indices:
-        """Of those of these trials that have finished."""
-        return np.flatnonzero(np.isin(self.numbers, list(numbers)))
 
     def best_row(self, among: Mask) -> int:
         """Feasible first, then lowest in the first objective."""
@@ -104,7 +96,7 @@ def _huge(excess: Array, usual: float) -> Mask:
         if len(ordinary) - len(rest) < 2 or not 0 < rest.max(initial=0) < worst / _PENALTY:
             break
         ordinary = rest
-    early = np.sort(ordinary[:_EARLY_TRIALS])
+    early = np.sort(ordinary[:EARLY_TRIALS])
     usual = max(usual, early[len(early) * 2 // 5])
     return (excess > worst) | ((usual > 0) & (excess / _HUGE > usual))
 

@@ -18,29 +18,6 @@ NEAR = 0.1
 _N_CANDIDATES = 256
 # The share of a candidate's parameters that are drawn anew. From 1 on, all are.
 _REDRAWN = 0.1, 1.2
-_FILL_CANDIDATES, _FILL_MEMORY = 32, 500
-
-
-def on_a_plateau(history: History) -> bool:
-    """Whether most results equal the best, so that no model can tell where to go."""
-    values = history.Y[~history.failed & (history.violations == 0)]
-    n_best = np.count_nonzero((values == values.min(0, initial=np.inf)).all(1))
-    return int(n_best) > max(1, int(np.count_nonzero(~history.failed)) / 2)
-
-
-def fill_a_gap(history: History, allowed: AllowedPoints, rng: np.random.Generator) -> Array:
-    """The random point that is farthest from the trials.
-
-    Distances wrap around, or the faces of the cube would always win.
-    """
-    candidates = allowed.snap(allowed.cube.random(_FILL_CANDIDATES, rng))
-    known = np.vstack([history.X[-_FILL_MEMORY:], history.running])
-    gaps = []
-    for candidate in candidates:
-        offsets = np.abs(known - candidate)
-        gaps.append(np.square(np.minimum(offsets, 1 - offsets)).sum(1).min())
-    ranked = candidates[np.argsort(gaps)[::-1]]
-    return ranked[0] if (x := allowed.first_open(ranked)) is None else x
 
 
 def _climb_and_round(
@@ -58,14 +35,18 @@ def _climb_and_round(
 
 
 def search_the_cube(
-    acquisition: Acquisition, allowed: AllowedPoints, known: Array, rng: np.random.Generator
+    acquisition: Acquisition,
+    allowed: AllowedPoints,
+    known: Array,
+    hints: Array | None,
+    rng: np.random.Generator,
 ) -> Array:
-    """Climbs from the best of many points, each with some parameters at their best values."""
+    """Climbs from the best of the hints and of many points with some parameters at their best."""
     cube = allowed.cube
     n = _N_CANDIDATES
     redrawn = rng.random((len(cube.first_columns), n)) < rng.uniform(*_REDRAWN, n)
     candidates = np.where(cube.per_column(redrawn).T, cube.random(n, rng), allowed.best_values)
-    candidates = allowed.snap(candidates)
+    candidates = allowed.snap(candidates if hints is None else np.vstack([candidates, hints]))
     x = allowed.first_open(candidates[acquisition.loss(candidates).argsort()])
     x = allowed.snap(allowed.best_values[None])[0] if x is None else x
     return _climb_and_round(acquisition, allowed, x, known, rng)
@@ -73,8 +54,8 @@ def search_the_cube(
 
 def best_within_reach(history: History, allowed: AllowedPoints) -> Array | None:
     """The best trial, moved into today's ranges and to the fixed values, unless that is tried."""
-    best = history.costs.argmin()
-    if history.Y.shape[1] > 1 or history.costs[best] >= history.costs[history.eligible].min():
+    best = history.losses.argmin()
+    if history.Y.shape[1] > 1 or history.losses[best] >= history.losses[history.eligible].min():
         return None
     moved = allowed.snap(history.X[[best]])
     if np.abs(moved - history.X[best]).max() < 1e-6:

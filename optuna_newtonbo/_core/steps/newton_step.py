@@ -11,11 +11,12 @@ from optuna_newtonbo._core.optimise.quadratic import Quadratic, Solver
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.steps.trust_box import TrustBox
 
-_N_STARTS = 16
-# A random start differs from its base in about this many coordinates.
-_PERTURBED = 20
+# The climb starts from the best of the Newton point and one point at each of these distances from
+# it, in half sides of the box.
+_SCATTER = np.append(0, np.geomspace(0.03, 1, 15))[:, None]
 _SHORTENINGS = np.array([[0.5], [0.2], [0.05], [0.01], [0.0]])
-_REFINEMENT_EVALUATIONS = 20
+# A climb from the Newton point has less far to go than one from anywhere.
+_EVALUATIONS_FROM_NEWTON, _EVALUATIONS = 10, 20
 # In the logarithm of the expected improvement.
 _REFINEMENT_TOLERANCE = 1e-3
 _MAX_MOVES, _FINE_GRID = 3, 0.03
@@ -28,7 +29,12 @@ def newton_step(model: Quadratic, box: TrustBox, solver: Solver, rng: np.random.
     return solver(Quadratic(box.by_step(model.gradient), hessian_product), box.low, box.high, rng)
 
 
-def climb(acquisition: Acquisition, box: TrustBox, start: Array | None = None) -> Array:
+def climb(
+    acquisition: Acquisition,
+    box: TrustBox,
+    start: Array | None = None,
+    evaluations: int = _EVALUATIONS,
+) -> Array:
     """The step to a local optimum of the acquisition, from ``start`` or else from the centre."""
 
     def loss_and_gradient(step: Array) -> tuple[float, Array]:
@@ -40,22 +46,21 @@ def climb(acquisition: Acquisition, box: TrustBox, start: Array | None = None) -
         return loss, box.by_step(gradient * (inside == x))
 
     start = np.zeros_like(box.low) if start is None else start
-    limits = _REFINEMENT_EVALUATIONS, _REFINEMENT_TOLERANCE
-    return minimise_in_box(loss_and_gradient, start, box.low, box.high, *limits)
+    return minimise_in_box(
+        loss_and_gradient, start, box.low, box.high, evaluations, _REFINEMENT_TOLERANCE
+    )
 
 
 def refine(
     acquisition: Acquisition, box: TrustBox, newton: Array, rng: np.random.Generator
 ) -> Array:
-    """Climb from the best of the Newton step and some random ones near it or the centre."""
-    shape, low, high = (_N_STARTS, len(newton)), box.low, box.high
-    bases = np.where(rng.random((_N_STARTS, 1)) < 0.5, newton, 0)
-    perturbed = rng.random(shape) * np.sum(high > low) < _PERTURBED
-    starts = np.where(perturbed, low + (high - low) * rng.random(shape), bases)
-    starts[0] = newton
-    step = climb(acquisition, box, starts[acquisition.loss(box.points(starts)).argmin()])
+    """Climb from the best of the Newton step and some random ones around it."""
+    offsets = _SCATTER * box.reach * rng.normal(size=(len(_SCATTER), len(newton)))
+    starts = np.minimum(np.maximum(newton + offsets, box.low), box.high)
+    start = starts[acquisition.loss(box.points(starts)).argmin()]
     if not acquisition.constraints:
-        return step
+        return climb(acquisition, box, start, _EVALUATIONS_FROM_NEWTON)
+    step = climb(acquisition, box, start)
     # The Newton step ignores the constraints, and the climb may have stuck on their far side.
     options = np.vstack([step, _SHORTENINGS * newton])
     best = acquisition.loss(box.points(options)).argmin()

@@ -72,7 +72,8 @@ def trust_box(
     if kernel.shear is None or not free.any():
         stretch = _stretches(kernel.axis_lengthscales, max_stretch)
         return TrustBox.upright(centre, radius * stretch * movable)
-    scaled = (kernel.shear / kernel.lengthscales)[free]
+    n_sheared = len(kernel.shear)
+    scaled = (kernel.shear / kernel.lengthscales[:n_sheared])[free[:n_sheared]]
     directions, steepness, _ = np.linalg.svd(scaled, full_matrices=False)
     reach = np.minimum(radius * _stretches(1 / steepness, _MAX_SHEARED_STRETCH), _MAX_REACH)
     axes = np.zeros((len(reach), len(centre)))

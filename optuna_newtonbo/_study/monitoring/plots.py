@@ -18,6 +18,9 @@ from optuna_newtonbo._study.trials.reader import TrialReader, read_study
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
+else:
+    # Plotly is optional, and annotations must still resolve.
+    Figure = Any
 
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
 _GREY = "#999999"

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from optuna import Study
 from optuna.distributions import CategoricalDistribution
+from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial
 
 from optuna_newtonbo._core.analysis.denoising import (
@@ -22,7 +24,8 @@ from optuna_newtonbo._core.search.settings import NO_NOISE, ROUGH
 from optuna_newtonbo._study.monitoring.study_model import PRIOR, StudyModel, model_study
 from optuna_newtonbo._study.samplers import isolation
 from optuna_newtonbo._study.samplers.newtonbo import NewtonBOSampler
-from optuna_newtonbo._study.samplers.validity import IsValid
+from optuna_newtonbo._study.samplers.validity import IsValid, holds_for
+from optuna_newtonbo._study.storage import record
 from optuna_newtonbo._study.trials.reader import TrialReader, read_study
 
 _MIN_TRIALS = 10
@@ -61,7 +64,8 @@ def recommend(study: Study) -> Recommendation:
     With a noisy objective, ``study.best_params`` is the luckiest trial and ``study.best_value``
     flatters it. This fits a Gaussian process to the complete trials, takes the feasible one that
     it predicts to be best, and moves its floats towards other trials while the prediction improves.
-    If the values show no noise, it returns the best feasible trial.
+    If the values show no noise, it returns the best feasible trial. If the study was run with
+    ``is_valid`` and its sampler now lacks that function, it returns a trial that passed the test.
 
     Args:
         study:
@@ -80,13 +84,12 @@ def recommend(study: Study) -> Recommendation:
     reader = read_study(study)
     try:
         _best_trial(reader)  # Before the fit, which takes a while.
-        given = study.sampler._given if isinstance(study.sampler, NewtonBOSampler) else {}
-        return recommendation(reader, model_study(reader), given.get("is_valid"))
+        return recommendation(reader, model_study(reader), study.sampler)
     except NoRecommendationError as error:
         raise ValueError(f"Cannot recommend a point: {error}.") from None
 
 
-def _best_trial(reader: TrialReader) -> FrozenTrial:
+def _best_trial(reader: TrialReader, is_valid: IsValid | None = None) -> FrozenTrial:
     if len(reader.signs) > 1:
         raise NoRecommendationError(
             f"the study has {len(reader.signs)} objectives, so no one point is best; "
@@ -98,23 +101,51 @@ def _best_trial(reader: TrialReader) -> FrozenTrial:
             f"it takes {_MIN_TRIALS} complete trials with a finite value, "
             f"and the study has {len(scores)}"
         )
-    best = min(scores, key=scores.__getitem__)
+    ranked = sorted(scores, key=scores.__getitem__)
+    best = next((n for n in ranked if not is_valid or is_valid(reader.trials[n].params)), None)
+    if best is None:
+        raise NoRecommendationError("no complete trial is known to be valid")
     if scores[best].violation:
         raise NoRecommendationError("no complete trial keeps all the constraints")
     return reader.trials[best]
 
 
+def _validity(reader: TrialReader, sampler: BaseSampler | None) -> IsValid | None:
+    """The sampler's test of points, or else what the study remembers of one."""
+    given = sampler._given if isinstance(sampler, NewtonBOSampler) else {}
+    if (is_valid := given.get("is_valid")) is not None:
+        return partial(holds_for, is_valid)
+    if tested := [t for t in reader.finished if record.VALID_KEY in t.system_attrs]:
+        passed = [t for t in tested if t.system_attrs[record.VALID_KEY] is True]
+    elif not given and any(
+        own.version < record.FIRST_WITH_VALIDITY for own in reader.records.values()
+    ):
+        # The study may have had a test, which every trial with a planned point has passed.
+        passed = [reader.trials[number] for number, own in reader.records.items() if own.space]
+    else:
+        return None
+    known = {_key(trial.params) for trial in passed}
+    return lambda params: _key(params) in known
+
+
+def _key(params: dict[str, Any]) -> str:
+    return repr(sorted(params.items()))
+
+
 def recommendation(
-    reader: TrialReader, model: StudyModel | None, is_valid: IsValid | None = None
+    reader: TrialReader, model: StudyModel | None, sampler: BaseSampler | None = None
 ) -> Recommendation:
-    best = _best_trial(reader)
+    is_valid = _validity(reader, sampler)
+    best = _best_trial(reader, is_valid)
     if model is None:
         raise NoRecommendationError("no parameter has more than one value")
     history = model.history
     # Pruned trials have only estimates, whose errors would pass for noise.
     rows = model.outcomes.objectives[0].rows
-    rows = rows[history.exact[rows]]
+    rows = rows[(history.exact & history.eligible)[rows]]
     feasible = rows[history.violations[rows] == 0]
+    if is_valid is not None:
+        feasible = feasible[[is_valid(model.trials[row].params) for row in feasible]]
     if len(rows) < _MIN_TRIALS or not len(feasible):
         raise NoRecommendationError(
             f"it takes {_MIN_TRIALS} complete trials within the latest ranges and without a huge "

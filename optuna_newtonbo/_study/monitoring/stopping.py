@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from itertools import accumulate
 
@@ -10,18 +11,26 @@ from optuna import Study
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
+from optuna_newtonbo._core.space.conditions import TRIALS_AFTER_AN_EDIT
+from optuna_newtonbo._study.monitoring.study_model import arrange
 from optuna_newtonbo._study.samplers import arguments
 from optuna_newtonbo._study.storage import optuna_private, record
+from optuna_newtonbo._study.trials.reader import read_study
 
 # The window has one more trial for each parameter, since a gradient takes that many to learn.
 _WINDOW = 30
 # If each window gains two thirds of the one before, all later ones sum to twice the last.
 _LATER_GAINS = 2.0
+# A branch counts as tuned after this many trials for each parameter of its own. The sampler may
+# have ruled it out, so the wait for that ends after this many windows without a gain.
+_TRIALS_A_PARAMETER, _MAX_WINDOWS = 6, 3
 
 
-def has_converged(best: Sequence[float], n_params: int, min_gain: float) -> bool:
+def has_converged(
+    best: Sequence[float], n_params: int, min_gain: float, n_windows: int = 1
+) -> bool:
     """``best`` is the lowest value so far, from the end of the start design on."""
-    window = _WINDOW + n_params
+    window = n_windows * (_WINDOW + n_params)
     return len(best) > window and _LATER_GAINS * (best[-1 - window] - best[-1]) <= min_gain
 
 
@@ -40,12 +49,35 @@ def _value(trial: FrozenTrial, sign: float) -> float:
     return math.inf if violated else sign * trial.values[0]
 
 
+def _of_todays_script(study: Study, trials: list[FrozenTrial]) -> list[FrozenTrial]:
+    """Less those with other parameters, or with values outside today's ranges."""
+    if not (reader := read_study(study)).space():
+        return trials
+    arrays, history = arrange(reader)
+    current = set(history.numbers[history.eligible].tolist())
+    old = set(history.numbers[history.outdated].tolist())
+    pins = {p.name: p.pin for p in arrays.space.parameters if p.pin is not None}
+    return [
+        trial
+        for trial in trials
+        if (trial.number in current if math.isfinite(_value(trial, 1)) else trial.number not in old)
+        and all(trial.params.get(name, pin) == pin for name, pin in pins.items())
+    ]
+
+
+def _has_an_untuned_branch(trials: list[FrozenTrial]) -> bool:
+    shapes = Counter(frozenset(trial.params) for trial in trials if trial.values)
+    shared = frozenset.intersection(*shapes) if shapes else frozenset()
+    return any(count < _TRIALS_A_PARAMETER * len(names - shared) for names, count in shapes.items())
+
+
 class ConvergenceCallback:
     """Callback that stops a study once more trials are unlikely to gain ``min_gain``.
 
     That is when the last 30 trials, plus one for each parameter, have improved the best feasible
-    value by half of ``min_gain`` or less. Failed trials and the start design do not count. It
-    keeps no state, so it works with parallel workers and resumed studies.
+    value by half of ``min_gain`` or less. Failed trials, the start design and trials from before
+    an edit of the script do not count. While a branch has had few trials, it waits up to three
+    times as long. It keeps no state, so it works with parallel workers and resumed studies.
 
     Example:
 
@@ -88,5 +120,16 @@ class ConvergenceCallback:
         if any(map(_in_start_design, trials[-_WINDOW - n_params :])):
             return False
         sign = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0
-        best = list(accumulate((_value(trial, sign) for trial in trials), min))
-        return has_converged(best, n_params, self.min_gain)
+
+        def converged(trials: list[FrozenTrial], n_windows: int = 1) -> bool:
+            best = list(accumulate((_value(trial, sign) for trial in trials), min))
+            return has_converged(best, n_params, self.min_gain, n_windows)
+
+        # The cheap test comes first. It takes a few trials to tell an edit from a branch.
+        shapes = [frozenset(trial.params) for trial in trials if trial.values]
+        if not converged(trials) or set(shapes[-TRIALS_AFTER_AN_EDIT:]) - set(
+            shapes[:-TRIALS_AFTER_AN_EDIT]
+        ):
+            return False
+        trials = _of_todays_script(study, trials)
+        return converged(trials, _MAX_WINDOWS if _has_an_untuned_branch(trials) else 1)

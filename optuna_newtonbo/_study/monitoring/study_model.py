@@ -12,8 +12,8 @@ from optuna_newtonbo._core.arrays import Mask
 from optuna_newtonbo._core.search.settings import DEFAULT
 from optuna_newtonbo._core.space.history import History
 from optuna_newtonbo._study.samplers import isolation
+from optuna_newtonbo._study.space.encoding import Encoding
 from optuna_newtonbo._study.trials.arrays import TrialArrays
-from optuna_newtonbo._study.trials.encoding import Encoding
 from optuna_newtonbo._study.trials.reader import TrialReader
 
 _MIN_RESULTS = 3
@@ -35,15 +35,21 @@ class StudyModel:
     outcomes: OutcomeModels
 
 
+def arrange(reader: TrialReader) -> tuple[TrialArrays, History]:
+    """The finished trials of a study that has parameters."""
+    with isolation.numerics():
+        arrays = TrialArrays(reader, Encoding(reader.space()))
+        arrays.catch_up()
+        return arrays, arrays.history([], np.empty((0, arrays.space.cube.dim)))
+
+
 def model_study(reader: TrialReader) -> StudyModel | None:
     """None while there is no parameter, or there are too few results."""
     if not reader.space():
         return None
+    arrays, history = arrange(reader)
+    space = arrays.space
     with isolation.numerics():
-        space = Encoding(reader.space())
-        arrays = TrialArrays(reader, space)
-        arrays.catch_up()
-        history = arrays.history([], np.empty((0, space.cube.dim)))
         if np.count_nonzero(~history.failed) < _MIN_RESULTS:
             return None
         columns = [slice(j, j + 1) for j in range(space.cube.n_ordered)] + space.cube.blocks

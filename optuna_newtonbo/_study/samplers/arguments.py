@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import functools
+import inspect
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import numpy as np
 from optuna.samplers import BaseSampler
@@ -17,6 +19,50 @@ from optuna_newtonbo._study.storage.record import MAX_REGIONS
 _MAX_STARTUP_TRIALS = 100_000
 _RADIUS_NAMES = ("min_radius", "initial_radius", "max_radius")
 _RADIUS_RANGE = (1e-12, 1.0)
+_NO_COUNTERPART = "it belongs to TPE's estimator, and has no counterpart here"
+# Why each argument of Optuna's other samplers can go.
+_FOREIGN = {
+    **dict.fromkeys(["multivariate", "group"], "all parameters are always modelled together"),
+    **dict.fromkeys(["n_ei_candidates", "gamma", "weights", "prior_weight"], _NO_COUNTERPART),
+    **dict.fromkeys(["consider_prior", "consider_magic_clip"], _NO_COUNTERPART),
+    **dict.fromkeys(["consider_endpoints", "categorical_distance_func"], _NO_COUNTERPART),
+    "consider_pruned_trials": "pruned trials are always used",
+}
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+
+def explaining_foreign(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Says what to do with the arguments of another sampler."""
+
+    @functools.wraps(function)
+    def checked(*positional: _P.args, **named: _P.kwargs) -> _R:
+        if advice := [f"Remove `{name}`: {_FOREIGN[name]}." for name in named if name in _FOREIGN]:
+            raise TypeError(" ".join(["These are arguments of another sampler.", *advice]))
+        return function(*positional, **named)
+
+    return checked
+
+
+def same_as(
+    constructor: Callable[Concatenate[Any, _P], None],
+) -> Callable[[Callable[..., _R]], Callable[Concatenate[Any, _P], _R]]:
+    """Gives a class method the constructor's arguments, with their defaults filled in."""
+    signature = inspect.signature(constructor)
+
+    def decorate(method: Callable[..., _R]) -> Callable[Concatenate[Any, _P], _R]:
+        @functools.wraps(method)
+        def filled(cls: Any, /, *positional: _P.args, **named: _P.kwargs) -> _R:
+            bound = signature.bind(cls, *positional, **named)
+            bound.apply_defaults()
+            return method(cls, **bound.kwargs)
+
+        returned = inspect.signature(method).return_annotation
+        vars(filled)["__signature__"] = signature.replace(return_annotation=returned)
+        return explaining_foreign(filled)
+
+    return decorate
 
 
 def given_to(constructor_locals: Mapping[str, Any]) -> dict[str, Any]:
@@ -55,10 +101,13 @@ def optional_sampler(given: Mapping[str, Any], name: str) -> BaseSampler | None:
     return value
 
 
-def optional_function(given: Mapping[str, Any], name: str) -> None:
+def optional_function(given: Mapping[str, Any], name: str, word: str | None = None) -> None:
     # An old pickle lacks the newer arguments.
-    if given.get(name) is not None and not callable(given[name]):
-        raise TypeError(f"{name} must be a function or None, got {given[name]!r}.")
+    value = given.get(name)
+    if not (value is None or callable(value) or (isinstance(value, str) and value == word)):
+        error = ValueError if word and isinstance(value, str) else TypeError
+        allowed = f"a function, {word!r}" if word else "a function"
+        raise error(f"{name} must be {allowed} or None, got {value!r}.")
 
 
 def _with_radii(base: Settings, radii: list[Any]) -> Settings:

@@ -18,19 +18,28 @@ from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.search.propose import Proposal
 from optuna_newtonbo._core.search.settings import Settings
+from optuna_newtonbo._core.search.state import Proposal
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.history import History
 from optuna_newtonbo._study.samplers import arguments, isolation, start_design, validity
+from optuna_newtonbo._study.space.search_space import Distributions
 from optuna_newtonbo._study.storage import labels, old_pickles, optuna_private, record
 from optuna_newtonbo._study.storage.record import Record
 from optuna_newtonbo._study.trials.cache import StudyCache
-from optuna_newtonbo._study.trials.search_space import Distributions
+from optuna_newtonbo._study.trials.earlier_studies import EarlierStudies, value_in
 
 _logger = optuna.logging.get_logger("optuna.newtonbo")
 
-_REBUILT = {"_given", "_settings", "_seed", "_independent", "_warn_independent", "_caches"}
+_REBUILT = {
+    "_given",
+    "_settings",
+    "_seed",
+    "_independent",
+    "_warn_independent",
+    "_caches",
+    "_left_out",
+}
 _CACHED_STUDIES = 4
 _MAX_ATTEMPTS = 8
 _FALLBACK_SPREAD = 0.1
@@ -45,6 +54,7 @@ class StudySampler(BaseSampler):
         self._independent = arguments.optional_sampler(given, "independent_sampler")
         self._warn_independent = arguments.flag(given, "warn_independent_sampling")
         self._caches: dict[tuple[Any, ...], StudyCache] = {}
+        self._left_out: set[int] = set()
 
     @abc.abstractmethod
     def _set_up(self, given: dict[str, Any]) -> None:
@@ -93,17 +103,18 @@ class StudySampler(BaseSampler):
                 return {}
             metric = None
             for _ in range(_MAX_ATTEMPTS):
-                history, allowed = cache.prepare(study, trial, search_space)
+                history, allowed, repeats = cache.prepare(study, trial, search_space)
                 if (is_valid := self._given.get("is_valid")) is not None:
                     limits = validity.Validity(is_valid, cache, allowed, history.X)
                     allowed = replace(allowed, limits=limits)
                 # A second attempt, after a clash, sees one more running trial and so draws anew.
-                rng = np.random.default_rng([self._seed, number, len(allowed.running)])
+                rng = np.random.default_rng([self._seed, number, repeats.n_running])
                 proposal = self._propose(study, trial, cache, history, allowed, rng)
                 point = validity.open_point(proposal, history, allowed, rng)
-                plan = cache.plan(number, history, allowed, point)
+                plan = cache.plan(number, allowed, repeats, point)
                 metric = cache.metric_to_store() or metric
-                own = record.of(number, proposal, cache.space.fingerprint, plan.point, metric)
+                space, planned = cache.space, proposal._replace(point=plan.point)
+                own = record.of(number, planned, space.fingerprint, space.cube, metric)
                 _publish(study, trial, own)
                 if not cache.clashes(study, number, allowed, allowed.snap(plan.point[None])[0]):
                     break
@@ -124,6 +135,10 @@ class StudySampler(BaseSampler):
                 if (is_valid := self._given.get("is_valid")) is not None:
                     values = validity.valid_values(is_valid, plan, trial, name, values)
                 return next(values, plan.value(name, distribution))
+            if inherited := value_in(
+                start_design.inherited(cache, trial.number), name, distribution
+            ):
+                return inherited[0]
             starting = cache.reader.n_results < max(self._settings.n_startup_trials, 1)
             if not starting and self._warn_independent and cache.first_report(f"name {name}"):
                 _logger.warning(
@@ -134,7 +149,7 @@ class StudySampler(BaseSampler):
             quantile = float(self._quantiles(cache, [name], trial.number)[0])
         if self._independent is not None and not starting:
             return self._independent.sample_independent(study, trial, name, distribution)
-        if self._settings.midpoint_first and trial.number == 0:
+        if self._settings.adaptive_design and trial.number == 0:
             so_far = trial.params, trial.distributions
             return start_design.near_the_middle(distribution, quantile, *so_far)
         return start_design.value_at(distribution, quantile)
@@ -168,7 +183,12 @@ class StudySampler(BaseSampler):
         if cache is None or is_stale(cache):
             trials = optuna_private.all_trials(study)
             if cache is None or not cache.reader.continues_into(trials):
-                cache = StudyCache(study, self._settings.prior)
+                earlier = EarlierStudies(
+                    self._given.get("earlier_studies") or (), study, self._left_out
+                )
+                cache = StudyCache(
+                    study, self._settings.prior, self._given.get("cost_func"), earlier
+                )
             cache.reader.read(trials)
         yield cache
         self._caches[key] = cache
@@ -186,8 +206,14 @@ class StudySampler(BaseSampler):
     ) -> Proposal:
         n_results = np.count_nonzero(~history.failed)
         n_wanted = self._settings.startup_trials(len(cache.space.names))
-        if not n_results or n_results + len(history.running) < n_wanted:
-            return Proposal("start", self._start_point(cache, history, trial.number))
+        # Where most points are rejected, the model finds valid ones sooner than the design would.
+        n_done = np.count_nonzero(~history.excused) if self._settings.adaptive_design else n_results
+        if params := start_design.inherited(cache, trial.number):
+            usual = self._start_point(cache, history, trial.number, rng)
+            return Proposal("start", start_design.with_values(cache.space, usual, params))
+        if not n_results or n_done + len(history.running) < n_wanted:
+            return Proposal("start", self._start_point(cache, history, trial.number, rng))
+        cache.earlier.report_strangers(cache.space)
         absent = cache.arrays.absent
         point = start_design.newly_allowed(cache.space, trial.number, history, absent, allowed, rng)
         if point is not None:
@@ -220,17 +246,21 @@ class StudySampler(BaseSampler):
             )
         return type(error).__name__
 
-    def _start_point(self, cache: StudyCache, history: History, number: int) -> Array:
+    def _start_point(
+        self, cache: StudyCache, history: History, number: int, rng: np.random.Generator
+    ) -> Array:
         space = cache.space
         quantiles = self._quantiles(cache, space.names, number)
-        midpoint_first = self._settings.midpoint_first
-        if midpoint_first and start_design.middle_is_due(
-            cache.reader, history, space.cube.n_ordered, number
+        adaptive_design = self._settings.adaptive_design
+        if adaptive_design and start_design.middle_is_due(
+            cache.reader, history, space.cube.n_ordered, number, len(cache.earlier.first_trials)
         ):
             return start_design.middle_point(space, quantiles)
         point = space.cube.from_quantiles(quantiles[None])[0]
+        if history.cost_penalty is not None:
+            return start_design.cheapest(point, space.cube, history.cost_penalty, rng)
         if (
-            midpoint_first
+            adaptive_design
             and number >= self._settings.n_startup_trials
             and not history.failed.any()
         ):

@@ -12,15 +12,17 @@ from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.search.propose import Proposal, propose
+from optuna_newtonbo._core.search.propose import propose
 from optuna_newtonbo._core.search.settings import DEFAULT, PAPER
+from optuna_newtonbo._core.search.state import Proposal, SearchState
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.history import History
-from optuna_newtonbo._study.samplers import arguments, isolation
+from optuna_newtonbo._study.samplers import arguments, isolation, validity
 from optuna_newtonbo._study.samplers.base import StudySampler
-from optuna_newtonbo._study.storage import optuna_private
+from optuna_newtonbo._study.space.encoding import Encoding
+from optuna_newtonbo._study.storage import optuna_private, record
 from optuna_newtonbo._study.trials.cache import StudyCache
-from optuna_newtonbo._study.trials.encoding import Encoding
+from optuna_newtonbo._study.trials.earlier_studies import summarise
 
 
 class NewtonBOSampler(StudySampler):
@@ -82,17 +84,28 @@ class NewtonBOSampler(StudySampler):
             If :obj:`True`, the model assumes no noise, and the best value seen is trusted.
             Leave it off for a rugged objective, whose bumps are better treated as noise.
         constraints_func:
-            A function of a finished trial that returns its constraints' values, as Optuna's
-            samplers take it. A trial is feasible if all are 0 or less.
+            A function of a trial that returns its constraints' values. A trial is feasible if all
+            are 0 or less. As with Optuna's samplers, the trial has its parameters and user
+            attributes, but is still running and has no value. Optuna 5 deprecates this argument
+            in favour of ``Trial.set_constraint``; both work here.
         is_valid:
             A cheap function of a trial's active parameters, by name. No trial goes to a point for
             which it returns :obj:`False`, unless it is asked before its parameters are known.
+        cost_func:
+            A function from a finished trial to its cost, or ``"duration"`` for its wall-clock
+            time. The search then starts cheap, and pays for a dear trial when that is worth it.
+            A cost of 0, NaN or :obj:`None` counts as unknown.
+        earlier_studies:
+            Studies of a like objective, from any sampler and storage. They give the first trials,
+            and then shape the model for as long as they predict the new results. They are read
+            once, here, and never changed.
 
     Raises:
         TypeError: If an argument has the wrong type.
         ValueError: If an argument is out of range.
     """
 
+    @arguments.explaining_foreign
     def __init__(
         self,
         *,
@@ -110,28 +123,14 @@ class NewtonBOSampler(StudySampler):
         deterministic_objective: bool = False,
         constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
         is_valid: Callable[[dict[str, Any]], bool] | None = None,
+        cost_func: Callable[[FrozenTrial], float | None] | Literal["duration"] | None = None,
+        earlier_studies: Sequence[Study] | None = None,
     ) -> None:
-        self._set_up(arguments.given_to(locals()) | {"paper": False})
+        self._set_up(_storable(arguments.given_to(locals()), paper=False))
 
     @classmethod
-    def paper(
-        cls,
-        *,
-        seed: int | None = None,
-        n_startup_trials: int | None = None,
-        n_trust_regions: int | None = None,
-        initial_radius: float | None = None,
-        min_radius: float | None = None,
-        max_radius: float | None = None,
-        radius_rule: Literal["streak", "ratio"] = "streak",
-        restart_sampler: BaseSampler | None = None,
-        independent_sampler: BaseSampler | None = None,
-        warn_independent_sampling: bool = True,
-        constant_liar: bool = True,
-        deterministic_objective: bool = False,
-        constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
-        is_valid: Callable[[dict[str, Any]], bool] | None = None,
-    ) -> NewtonBOSampler:
+    @arguments.same_as(__init__)
+    def paper(cls, **given: Any) -> NewtonBOSampler:
         """Create the sampler with the settings of Chen et al. (ECAI 2025).
 
         Equal regions take bare Newton steps in turn, and the start design has no midpoint. Use it
@@ -143,10 +142,9 @@ class NewtonBOSampler(StudySampler):
         Returns:
             A sampler that follows the published method.
         """
-        given = arguments.given_to(locals()) | {"paper": True}
         # A subclass's own constructor must still run.
-        sampler = cls.__new__(cls) if cls is NewtonBOSampler else cls(seed=seed)
-        sampler._set_up(given)
+        sampler = cls.__new__(cls) if cls is NewtonBOSampler else cls(seed=given["seed"])
+        sampler._set_up(_storable(given, paper=True))
         return sampler
 
     def _set_up(self, given: dict[str, Any]) -> None:
@@ -154,6 +152,7 @@ class NewtonBOSampler(StudySampler):
         arguments.optional_sampler(given, "restart_sampler")
         arguments.optional_function(given, "constraints_func")
         arguments.optional_function(given, "is_valid")
+        arguments.optional_function(given, "cost_func", word="duration")
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
@@ -164,6 +163,9 @@ class NewtonBOSampler(StudySampler):
             if any(map(math.isnan, constraints)):
                 raise ValueError(f"constraints_func gave NaN for trial {trial.number}.")
             optuna_private.set_constraints(study, trial, constraints)
+        if (is_valid := self._given.get("is_valid")) is not None and state == TrialState.COMPLETE:
+            verdict = validity.holds_for(is_valid, trial.params)
+            optuna_private.set_system_attr(study, trial, record.VALID_KEY, verdict)
         super().after_trial(study, trial, state, values)
 
     def _inner_samplers(self) -> list[BaseSampler]:
@@ -201,9 +203,20 @@ class NewtonBOSampler(StudySampler):
 
         replay, surrogates = cache.reader.replay, cache.surrogates
         proposal = propose(
-            self._settings, trial.number, history, replay, surrogates, allowed, rng, restart
+            SearchState(
+                self._settings, trial.number, history, replay, surrogates, allowed, rng, restart
+            )
         )
         return proposal._replace(error=errors[0]) if errors else proposal
+
+
+def _storable(given: dict[str, Any], paper: bool) -> dict[str, Any]:
+    """The arguments as a pickle holds them, with no study and so no database connection."""
+    studies = given["earlier_studies"]
+    return given | {
+        "paper": paper,
+        "earlier_studies": None if studies is None else summarise(studies),
+    }
 
 
 def _ask(sampler: BaseSampler, study: Study, trial: FrozenTrial, space: Encoding) -> Array:

@@ -10,8 +10,8 @@ from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial
 
 from optuna_newtonbo._core.acquisition.pes import maximise_pes
-from optuna_newtonbo._core.search.propose import Proposal
 from optuna_newtonbo._core.search.settings import PAPER
+from optuna_newtonbo._core.search.state import Proposal
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.history import History
 from optuna_newtonbo._study.samplers import arguments

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import zlib
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -13,15 +13,18 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution
 
 from optuna_newtonbo._core.arrays import Array, Mask
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
+from optuna_newtonbo._core.space.cube import Cube
 from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._study.space import ranges
+from optuna_newtonbo._study.space.encoding import Encoding
+from optuna_newtonbo._study.space.ranges import Range
+from optuna_newtonbo._study.space.search_space import Parameter
 from optuna_newtonbo._study.storage import optuna_private
-from optuna_newtonbo._study.trials import ranges
-from optuna_newtonbo._study.trials.encoding import Encoding
-from optuna_newtonbo._study.trials.ranges import Range
+from optuna_newtonbo._study.trials.cache import StudyCache
 from optuna_newtonbo._study.trials.reader import TrialReader
-from optuna_newtonbo._study.trials.search_space import Parameter
 
 _MIN_SIZE = 2
+_CHEAP_DRAWS = 3
 _FEW_DIMENSIONS = 10
 # The first trial is this far off the middle of each range, at least and at most.
 _OFF_MIDDLE = 0.002, 0.02
@@ -32,14 +35,41 @@ _NEAR_MIDDLE = 0.1
 _MAX_NEW_CELLS, _PARTS_OF_A_RANGE, _TRIALS_AFTER_A_CHANGE = 8, 4, 24
 
 
-def middle_is_due(reader: TrialReader, history: History, n_ordered: int, number: int) -> bool:
-    """True for the first trial that the sampler chooses, unless the middle is known."""
+def middle_is_due(
+    reader: TrialReader, history: History, n_ordered: int, number: int, n_inherited: int
+) -> bool:
+    """True for the first trial that the design chooses, unless the middle is known."""
     known = np.vstack([history.X, history.running])
-    return not (np.abs(known[:, :n_ordered] - 0.5) < _NEAR_MIDDLE).all(1).any() and all(
-        trial.number not in reader.records
-        and (trial.state.is_finished() or optuna_private.enqueued_params(trial))
+    n_chosen = sum(
+        trial.number in reader.records
+        or not (trial.state.is_finished() or optuna_private.enqueued_params(trial))
         for trial in reader.trials[:number]
     )
+    is_known = (np.abs(known[:, :n_ordered] - 0.5) < _NEAR_MIDDLE).all(1).any()
+    return n_chosen <= n_inherited and not is_known
+
+
+def inherited(cache: StudyCache, number: int) -> dict[str, Any]:
+    """The values that this trial takes from the earlier studies, if it is one of the first."""
+    first = cache.earlier.first_trials
+    others = (
+        t for t in islice(cache.reader.trials, number) if not optuna_private.enqueued_params(t)
+    )
+    index = len(list(islice(others, len(first))))
+    return first[index] if index < len(first) else {}
+
+
+def with_values(space: Encoding, point: Array, params: dict[str, Any]) -> Array:
+    """The point, with those of these values that today's space has."""
+    numbers = space.numbers(params, {})
+    given = space.cube.per_column(~np.isnan(numbers))
+    return np.where(given, space.cube.encode(numbers[None])[0].clip(0, 1), point)
+
+
+def cheapest(point: Array, cube: Cube, penalty: Array, rng: np.random.Generator) -> Array:
+    """Of the design's point and a few random ones."""
+    candidates = np.vstack([point, cube.random(_CHEAP_DRAWS, rng)])
+    return candidates[(candidates @ penalty).argmin()]
 
 
 def shared_seed(reader: TrialReader) -> int:

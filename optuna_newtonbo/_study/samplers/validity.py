@@ -10,13 +10,13 @@ import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_newtonbo._core.arrays import Array, Mask
-from optuna_newtonbo._core.search.propose import Proposal
+from optuna_newtonbo._core.search.state import Proposal
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.history import History
 from optuna_newtonbo._study.samplers import isolation
-from optuna_newtonbo._study.trials import ranges
+from optuna_newtonbo._study.space import ranges
+from optuna_newtonbo._study.space.plan import Plan
 from optuna_newtonbo._study.trials.cache import StudyCache
-from optuna_newtonbo._study.trials.plan import Plan
 
 IsValid = Callable[[dict[str, Any]], bool]
 _MAX_VALUES = 2000
@@ -50,6 +50,14 @@ def _holds_for(function: IsValid, params: dict[str, Any], others: dict[str, Any]
                 # It belongs to a branch that no trial has taken yet.
                 return True
             params = params | {cause.args[0]: others[cause.args[0]]}
+
+
+def holds_for(function: IsValid, params: dict[str, Any]) -> bool:
+    """Of a trial that has run. A fault of the function is raised at the next suggestion."""
+    try:
+        return _call(function, params)
+    except ValidityError:
+        return False
 
 
 def valid_values(

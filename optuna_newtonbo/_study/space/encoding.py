@@ -11,10 +11,9 @@ import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
 
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.space.cube import Cube
-from optuna_newtonbo._study.trials import ranges
-from optuna_newtonbo._study.trials.ranges import Range
-from optuna_newtonbo._study.trials.search_space import Parameter
+from optuna_newtonbo._study.space import ranges
+from optuna_newtonbo._study.space.ranges import Range
+from optuna_newtonbo._study.space.search_space import Parameter
 
 MAX_COLUMNS = 10_000
 _POSITIONS = FloatDistribution(0, 1)
@@ -52,13 +51,7 @@ class Encoding:
         self._moving = [
             (j, p) for j, p in enumerate(self.parameters) if p.kind in ("branch", "dependent")
         ]
-        self.cube = Cube(
-            low=np.array([d.low for d in self._ranges], float),
-            high=np.array([d.high for d in self._ranges], float),
-            step=np.array([d.step or 0 for d in self._ranges], float),
-            log=np.array([d.log for d in self._ranges], bool),
-            n_choices=[len(columns) for _, _, columns in self._categories],
-        )
+        self.cube = ranges.cube_of(self._ranges, [len(own) for _, _, own in self._categories])
         named = zip(self.names, self._ranges, strict=False)
         layout = [(name, float(d.low), float(d.high), d.log) for name, d in named]
         described = repr([layout, self.cube.step.tolist(), self.names, self.cube.n_choices])

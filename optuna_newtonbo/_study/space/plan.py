@@ -9,10 +9,10 @@ import numpy as np
 from optuna.distributions import BaseDistribution
 
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._study.trials import ranges
-from optuna_newtonbo._study.trials.encoding import Encoding
-from optuna_newtonbo._study.trials.ranges import Range
-from optuna_newtonbo._study.trials.search_space import Parameter
+from optuna_newtonbo._study.space import ranges
+from optuna_newtonbo._study.space.encoding import Encoding
+from optuna_newtonbo._study.space.ranges import Range
+from optuna_newtonbo._study.space.search_space import Parameter
 
 # A name's range in this trial, and its value there.
 Choices = dict[str, tuple[BaseDistribution, Any]]

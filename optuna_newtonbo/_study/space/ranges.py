@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
+import numpy as np
 from optuna.distributions import (
     BaseDistribution,
     CategoricalDistribution,
     FloatDistribution,
     IntDistribution,
 )
+
+from optuna_newtonbo._core.space.cube import Cube
 
 Range = FloatDistribution | IntDistribution
 # The least move of a float that would repeat a trial, as a share of its range.
@@ -58,18 +62,26 @@ def contains(distribution: Range, value: float) -> bool:
     return distribution.low <= value <= distribution.high and abs(steps - round(steps)) < 1e-8
 
 
-def _span(distribution: Range) -> tuple[float, float]:
-    """As in the cube: halved, and with a full share for a grid's end cells."""
-    margin, scale = (distribution.step or 0) / 2, math.log if distribution.log else float
-    start = scale(distribution.low - margin) / 2
-    return start, scale(distribution.high + margin) / 2 - start
+@lru_cache(maxsize=256)
+def _alone(distribution: Range) -> Cube:
+    return cube_of([distribution])
+
+
+def cube_of(ranges: Sequence[Range], n_choices: Sequence[int] = ()) -> Cube:
+    return Cube(
+        low=np.array([d.low for d in ranges], float),
+        high=np.array([d.high for d in ranges], float),
+        step=np.array([d.step or 0 for d in ranges], float),
+        log=np.array([d.log for d in ranges], bool),
+        n_choices=n_choices,
+    )
 
 
 def position(distribution: Range, value: float) -> float:
     """From 0 to 1 within the range."""
-    start, width = _span(distribution)
-    value = math.log(max(value, 1e-308)) if distribution.log else value
-    return (value / 2 - start) / width if width > 0 else 0.5
+    if distribution.low == distribution.high:
+        return 0.5
+    return _alone(distribution).encode(np.array([[value]], float)).item()
 
 
 def native(distribution: Range, number: float) -> float:
@@ -88,9 +100,7 @@ def native(distribution: Range, number: float) -> float:
 
 def value_at(distribution: Range, share: float) -> float:
     """The inverse of ``position``."""
-    start, width = _span(distribution)
-    number = 2 * (start + min(max(share, 0.0), 1.0) * width)
-    return native(distribution, math.exp(number) if distribution.log else number)
+    return native(distribution, _alone(distribution).decode(np.array([[share]])).item())
 
 
 def values_near(distribution: BaseDistribution, value: Any) -> Iterator[Any]:

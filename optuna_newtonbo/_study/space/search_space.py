@@ -13,7 +13,7 @@ from typing import Any, Literal
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
 from optuna.trial import FrozenTrial
 
-from optuna_newtonbo._study.trials.ranges import Range, as_float, choice_index
+from optuna_newtonbo._study.space.ranges import Range, as_float, choice_index
 
 Distributions = dict[str, BaseDistribution]
 

@@ -26,6 +26,11 @@ def _gap(number: int) -> FrozenTrial:
     return trial
 
 
+def identity(study: Study) -> tuple[object, int]:
+    """Names are unique only within a storage."""
+    return study._storage, study._study_id
+
+
 def has_trial(study: Study, number: int) -> bool:
     try:
         study._storage.get_trial_id_from_study_id_trial_number(study._study_id, number)
@@ -42,6 +47,11 @@ def overwrites(study: Study) -> bool:
 
 def study_system_attrs(study: Study) -> Mapping[str, Any]:
     return study._storage.get_study_system_attrs(study._study_id)
+
+
+def metric_names(study: Study) -> list[str] | None:
+    """The view of one bracket, which ``HyperbandPruner`` hands out, lacks the public property."""
+    return study_system_attrs(study).get("study:metric_names")
 
 
 def set_system_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:

@@ -12,7 +12,6 @@ from optuna.trial import FrozenTrial
 
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.model.metric import Metric
-from optuna_newtonbo._core.search.propose import Proposal
 from optuna_newtonbo._core.search.regions import (
     Forecast,
     Kind,
@@ -21,9 +20,16 @@ from optuna_newtonbo._core.search.regions import (
     Resolution,
     Score,
 )
+from optuna_newtonbo._core.search.state import Proposal
+from optuna_newtonbo._core.space.cube import Cube
 
 KEY = "newtonbo:record"
-VERSION = 3
+# What ``is_valid`` said of a complete trial, in a study that has that function.
+VALID_KEY = "newtonbo:valid"
+VERSION = 4
+# Up to this version, points and metrics have an entry for every choice.
+_LAST_WITH_CHOICE_COLUMNS = 3
+FIRST_WITH_VALIDITY = 4
 MAX_REGIONS = 1000
 
 
@@ -43,23 +49,36 @@ class Record:
     error: str = ""
     # The lengthscales and then the shear's rows, in the trials before which they changed.
     packed_metric: str = ""
+    version: int = VERSION
 
-    def point(self, space: str, dim: int) -> Array | None:
+    def point(self, space: str, cube: Cube) -> Array | None:
         """None unless it is a point of that space."""
-        return _unpack(self.packed_point, dim) if space == self.space else None
-
-    def metric(self, space: str, dim: int) -> Metric | None:
-        """None unless it has a sound one, of that space."""
-        numbers = _unpack(self.packed_metric, dim + dim * dim) if space == self.space else None
+        if space != self.space:
+            return None
+        if self.version <= _LAST_WITH_CHOICE_COLUMNS:
+            return _unpack(self.packed_point, cube.dim)
+        numbers = _unpack(self.packed_point, len(cube.first_columns))
         if numbers is None:
             return None
-        lengthscales, shear = numbers[:dim], numbers[dim:].reshape(dim, dim)
+        numbers[cube.n_ordered :] = np.clip(
+            (numbers[cube.n_ordered :] + 0.5) / cube.n_choices, 0, 1 - 1e-9
+        )
+        return cube.from_quantiles(numbers[None])[0]
+
+    def metric(self, space: str, cube: Cube) -> Metric | None:
+        """None unless it has a sound one, of that space."""
+        n = cube.n_ordered
+        size = cube.dim if self.version <= _LAST_WITH_CHOICE_COLUMNS else n
+        numbers = _unpack(self.packed_metric, size + size * size) if space == self.space else None
+        if numbers is None or not n:
+            return None
+        lengthscales, shear = numbers[:n], numbers[size:].reshape(size, size)[:n, :n]
         # Every step of a shear keeps the volume.
         sound = (lengthscales > 0).all() and abs(np.linalg.slogdet(shear)[1]) < 1
         return Metric(shear, lengthscales) if sound else None
 
     def to_json(self) -> dict[str, Any]:
-        fields: dict[str, Any] = {"version": VERSION, "trial": self.number, "kind": self.kind}
+        fields: dict[str, Any] = {"version": self.version, "trial": self.number, "kind": self.kind}
         if self.space:
             fields |= {"space": self.space, "point": self.packed_point}
         if self.packed_metric:
@@ -83,10 +102,13 @@ class Record:
         return fields
 
 
-def of(number: int, proposal: Proposal, space: str, point: Array, metric: Metric | None) -> Record:
-    kind, _, placement, error = proposal
+def of(number: int, proposal: Proposal, space: str, cube: Cube, metric: Metric | None) -> Record:
+    kind, point, placement, error = proposal
+    numbers = np.append(point[: cube.n_ordered], [point[block].argmax() for block in cube.blocks])
     packed_metric = _pack(np.append(metric.lengthscales, metric.shear)) if metric else ""
-    return Record(number, kind, placement, space, _pack(point), error, packed_metric)
+    return Record(
+        number, kind, placement, space, _pack(numbers.astype(float)), error, packed_metric
+    )
 
 
 def _pack(numbers: Array) -> str:
@@ -114,9 +136,13 @@ def _number(value: Any, positive: bool = False) -> float:
 
 
 def _placement(fields: dict[str, Any]) -> Placement:
-    smallest, largest, successes, failures = fields["rule"]
+    smallest, largest, successes, failures, *pruned_weight = fields["rule"]
     rule = RadiusRule(
-        _number(smallest, True), _number(largest, True), _count(successes), _count(failures)
+        _number(smallest, True),
+        _number(largest, True),
+        _count(successes),
+        _count(failures),
+        *map(_number, pruned_weight),
     )
     centre = target = forecast = resolution = None
     if fields["kind"] == "step":
@@ -143,7 +169,6 @@ def read(trial: FrozenTrial) -> Record | None:
             f"reads formats up to {VERSION}. Upgrade optuna-newtonbo to open this study."
         )
     try:
-        # Each format only adds to those before it.
         if type(version) is not int or version < 1:
             raise ValueError("it has no known version")
         if fields["trial"] != trial.number:
@@ -163,6 +188,7 @@ def read(trial: FrozenTrial) -> Record | None:
             str(fields.get("point", "")),
             str(fields.get("error", "")),
             str(fields.get("metric", "")),
+            version,
         )
     except (KeyError, TypeError, ValueError, OverflowError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)

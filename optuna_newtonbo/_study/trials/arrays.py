@@ -8,13 +8,13 @@ from collections.abc import Sequence, Set
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
-from optuna_newtonbo._core.arrays import Array, Indices, Mask, point_keys
+from optuna_newtonbo._core.arrays import Array, Indices, Mask
 from optuna_newtonbo._core.space import conditions
 from optuna_newtonbo._core.space.conditions import Condition
 from optuna_newtonbo._core.space.history import History
 from optuna_newtonbo._core.space.pareto import add_to_front
+from optuna_newtonbo._study.space.encoding import Encoding
 from optuna_newtonbo._study.storage import optuna_private
-from optuna_newtonbo._study.trials.encoding import Encoding
 from optuna_newtonbo._study.trials.failures import Failures
 from optuna_newtonbo._study.trials.pruning import PrunedValues, has_report
 from optuna_newtonbo._study.trials.reader import TrialReader
@@ -44,15 +44,18 @@ class TrialArrays:
         self._numbers = np.empty(0, np.intp)
         self._X = np.empty((0, space.cube.dim))
         self._Y = np.empty((0, len(reader.signs)))
+        self._std = np.empty(0)
         self._constraints = np.empty((0, 0))
         self._constraint_columns: dict[str, int] = {}
         self._exact = np.empty(0, bool)
         self._absent = np.empty((0, len(space.names)), bool)
         self._front = np.empty(0, np.intp)
         self._pruned = PrunedValues(reader.signs[0])
-        self._keys: Counter[int] = Counter()
+        self.keys: Counter[int] = Counter()
         self._failures = Failures(space.cube)
         self.dead_ends: list[tuple[Mask, Set[int]]] = []
+        # Failed rows whose points may be tried again.
+        self.retried = np.empty(0, bool)
         self._by_pattern: dict[bytes, list[int]] = defaultdict(list)
         self.conditions: list[Condition] = []
         self._n_judged = 0
@@ -91,7 +94,7 @@ class TrialArrays:
         given = {**optuna_private.enqueued_params(trial), **trial.params}
         row = space.numbers(given, trial.distributions)
         record = self._reader.records.get(trial.number)
-        if record is None or (proposed := record.point(space.fingerprint, cube.dim)) is None:
+        if record is None or (proposed := record.point(space.fingerprint, cube)) is None:
             return row
         filled = np.where(np.isnan(row), cube.decode(proposed[None])[0], row)
         unused = conditions.unused_columns(self.conditions, cube, cube.encode(filled[None]))
@@ -110,30 +113,22 @@ class TrialArrays:
         awaited = [i for i, trial in enumerate(running) if trial.number >= first]
         placed = [placements.get(running[i].number) for i in awaited]
         n = len(self.trials)
-        excused, self.dead_ends = self._failures.judge(self._X[:n], self.absent)
+        excused, self.retried, self.dead_ends = self._failures.judge(self._X[:n], self.absent)
+        outdated = conditions.outdated(self.conditions, self._X[:n], self.absent)
         return History(
             self._numbers[:n],
             self._X[:n],
             self._Y[:n],
+            self._std[:n],
             self._constraints[:n],
             self._exact[:n],
-            ~conditions.outdated(self.conditions, self._X[:n], self.absent),
+            outdated,
+            ~outdated,
             excused,
             self._front,
             points[awaited],
             np.array([placement.region if placement else -1 for placement in placed], np.intp),
         )
-
-    def tried(self, history: History) -> Set[int]:
-        if not history.excused.any():
-            return self._keys.keys()
-        return (self._keys - Counter(point_keys(history.X[history.excused]))).keys()
-
-    def repeatable(self, history: History) -> list[FrozenTrial]:
-        """The trials that today's script could give again, and should not."""
-        outdated = conditions.outdated(self.conditions, history.X, self.absent)
-        dropped = history.excused | (outdated & ~history.failed)
-        return [trial for trial, drop in zip(self.trials, dropped, strict=True) if not drop]
 
     def catch_up(self) -> None:
         finished, dim = self._reader.finished, self.space.cube.dim
@@ -146,12 +141,12 @@ class TrialArrays:
         first_new = len(self.trials)
         while chunk := finished[self._n_read : self._n_read + _CHUNK]:
             X, known, absent = self.locate(chunk)
-            inside, keys = np.abs(X - 0.5).max(1) <= 0.5 + 1e-9, point_keys(X)
+            inside, keys = np.abs(X - 0.5).max(1) <= 0.5 + 1e-9, self.space.cube.keys(X)
             for i in np.flatnonzero(known & ~absent.all(1)).tolist():
                 self._add_point(chunk[i], X[i], absent[i], keys[i])
                 self._add_result(chunk[i], bool(inside[i]))
             self._n_read += len(chunk)
-        self._pruned.write_into(self._Y[:, 0])
+        self._pruned.write_into(self._Y[:, 0], self._std)
         if not self.all_present and self._conditions_in_doubt(first_new):
             self._infer_conditions()
 
@@ -190,6 +185,7 @@ class TrialArrays:
         finally:
             self._X = X
         self._numbers, self._exact = (np.pad(a, (0, more)) for a in (self._numbers, self._exact))
+        self._std = np.pad(self._std, (0, more))
         self._absent = np.pad(self._absent, ((0, more), (0, 0)))
         self._Y, self._constraints = (
             np.pad(a, ((0, more), (0, 0)), constant_values=np.nan)
@@ -200,7 +196,7 @@ class TrialArrays:
         row = len(self.trials)
         self.trials.append(trial)
         self._numbers[row], self._X[row], self._absent[row] = trial.number, x, absent
-        self._keys[key] += 1
+        self.keys[key] += 1
         alike = self._by_pattern[absent.tobytes()]
         alike.append(row)
         del alike[_EARLIEST:-_LATEST]

@@ -13,19 +13,23 @@ from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
 from optuna_newtonbo._core.acquisition.outcomes import Surrogates
-from optuna_newtonbo._core.arrays import Array, point_keys
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.auxiliary import cost
+from optuna_newtonbo._core.auxiliary.transfer import Transfer
 from optuna_newtonbo._core.model.hyperparameters import Prior
 from optuna_newtonbo._core.model.metric import Metric
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._study.space import ranges
+from optuna_newtonbo._study.space.encoding import Encoding
+from optuna_newtonbo._study.space.plan import Choices, Plan
+from optuna_newtonbo._study.space.search_space import Distributions, Parameter, Parameters, steady
 from optuna_newtonbo._study.storage import optuna_private
-from optuna_newtonbo._study.trials import ranges
 from optuna_newtonbo._study.trials.arrays import TrialArrays
-from optuna_newtonbo._study.trials.encoding import Encoding
-from optuna_newtonbo._study.trials.plan import Choices, Plan
+from optuna_newtonbo._study.trials.costs import CostFunction, TrialCosts
+from optuna_newtonbo._study.trials.earlier_studies import EarlierStudies
 from optuna_newtonbo._study.trials.reader import TrialReader
-from optuna_newtonbo._study.trials.repeats import nearest_untried, repeats
-from optuna_newtonbo._study.trials.search_space import Distributions, Parameter, Parameters, steady
+from optuna_newtonbo._study.trials.repeats import Repeats, untried_values
 
 # Two proposals made at the same moment clash if no coordinate differs by more than this.
 _CLASH_DISTANCE = 1e-3
@@ -45,7 +49,12 @@ def _as_asked(parameter: Parameter, asked: Distributions, fixed: Mapping[str, An
 
 
 class StudyCache:
-    def __init__(self, study: Study, prior: Prior) -> None:
+    def __init__(
+        self, study: Study, prior: Prior, cost_func: CostFunction | None, earlier: EarlierStudies
+    ) -> None:
+        self._costs = None if cost_func is None else TrialCosts(cost_func)
+        self.earlier = earlier
+        self._transfers: list[Transfer] = []
         self.reader = TrialReader(study)
         # The trial whose search space came from the latest reading, until it is sampled.
         self.read_for: int | None = None
@@ -72,13 +81,14 @@ class StudyCache:
         return is_first
 
     def forget_models(self) -> None:
-        self.surrogates = Surrogates(self._prior, self.space.cube)
+        self.surrogates = Surrogates(self._prior, self.space.cube, None, self._transfers)
 
     def _restore_models(self) -> None:
         space, records = self.space, self.reader.records
-        stored = (records[n].metric(space.fingerprint, space.cube.dim) for n in reversed(records))
+        stored = (records[n].metric(space.fingerprint, space.cube) for n in reversed(records))
         self._stored_metric = next((metric for metric in stored if metric), None)
-        self.surrogates = Surrogates(self._prior, space.cube, self._stored_metric)
+        self._transfers = self.earlier.transfers(space)
+        self.surrogates = Surrogates(self._prior, space.cube, self._stored_metric, self._transfers)
 
     def metric_to_store(self) -> Metric | None:
         """None unless it has changed."""
@@ -98,7 +108,7 @@ class StudyCache:
 
     def prepare(
         self, study: Study, trial: FrozenTrial, asked: Distributions
-    ) -> tuple[History, AllowedPoints]:
+    ) -> tuple[History, AllowedPoints, Repeats]:
         """The other trials as arrays, and the points that this one may take."""
         self.first_suggested = min(self.first_suggested, trial.number)
         fixed = self.fixed = self._fixed_values(study, trial, asked)
@@ -115,17 +125,19 @@ class StudyCache:
         arrays.catch_up()
         running, points = arrays.running(apart_from=trial.number)
         history = arrays.history(running, points)
+        if self._costs is not None:
+            costs = self._costs.of(arrays.trials, self.reader.records)
+            history = replace(history, cost_penalty=cost.penalty(history.X, costs))
+        repeats = Repeats(arrays, history, points)
         pins = {p.name: p.pin for p in parameters if p.pin is not None}
         allowed = AllowedPoints(
             space.cube,
             space.numbers(pins | fixed, trial.distributions),
-            arrays.tried(history),
-            set(point_keys(points)),
+            repeats.is_new,
             arrays.conditions,
             self._best_values(history),
-            arrays.dead_ends,
         )
-        return self._with_fixed(history, allowed), allowed
+        return self._with_fixed(history, allowed), allowed, repeats
 
     def _fixed_values(
         self, study: Study, trial: FrozenTrial, asked: Distributions
@@ -162,33 +174,15 @@ class StudyCache:
         agrees |= self.arrays.absent[:, owners]
         return replace(history, reachable=history.reachable & agrees.all(1))
 
-    def plan(self, number: int, history: History, allowed: AllowedPoints, point: Array) -> Plan:
-        """The values for a point, changed as little as it takes to repeat no trial."""
+    def plan(self, number: int, allowed: AllowedPoints, repeats: Repeats, point: Array) -> Plan:
         plan = Plan(self.space, allowed.completed(point), self.fixed)
-        if not self._is_surely_new(history, allowed, point):
-            others = self.arrays.repeatable(history) + self._others_running(number)
 
-            def is_valid(choices: Choices) -> bool:
-                return not allowed.limits or allowed.limits(plan.point_with(choices)[None])[0]
+        def is_valid(choices: Choices) -> bool:
+            return not allowed.limits or allowed.limits(plan.point_with(choices)[None])[0]
 
-            plan.choose(nearest_untried(plan, others, is_valid))
+        repeats.avoid(plan, point, self._others_running(number), is_valid)
         self.plans = self._of_running(self.plans) | {number: plan}
         return plan
-
-    def _is_surely_new(self, history: History, allowed: AllowedPoints, point: Array) -> bool:
-        """A short cut for the usual cases."""
-        steady = np.array([p.kind == "steady" for p in self.space.parameters])
-        if not allowed.is_new(point[None])[0]:
-            return False
-        if self.arrays.all_present and steady.all():
-            return True
-        floats = (
-            allowed.cube.per_column(self.arrays.always_present & steady) & allowed.cube.continuous
-        )
-        return any(
-            np.abs(history.X[:, j] - point[j]).min(initial=1) > 1e-9
-            for j in np.flatnonzero(floats)[:3]
-        )
 
     def _others_running(self, number: int) -> list[FrozenTrial]:
         return [t for t in self.reader.running() if t.number != number and t.params]
@@ -196,19 +190,8 @@ class StudyCache:
     def planned_values(
         self, trial: FrozenTrial, name: str, distribution: BaseDistribution
     ) -> Iterator[Any]:
-        """For a range that was not known beforehand: the planned value, then ever further ones.
-
-        None of them repeats a trial, given this one's other values.
-        """
-        plan = self.plans[trial.number]
         others = self.reader.finished + self._others_running(trial.number)
-        given = plan.steady_values() | plan.fixed | trial.params
-        alike = (t for t in others if name in t.params and repeats(t, given, apart_from=name))
-        taken = set()
-        if not plan.foresaw(name, distribution):
-            taken = {ranges.cell(distribution, t.params[name]) for t in alike}
-        values = ranges.values_near(distribution, plan.value(name, distribution))
-        return (value for value in values if ranges.cell(distribution, value) not in taken)
+        return untried_values(self.plans[trial.number], trial, name, distribution, others)
 
     def clashes(self, study: Study, number: int, allowed: AllowedPoints, point: Array) -> bool:
         """Whether another worker took this point while it was being chosen.

@@ -7,13 +7,16 @@ from collections.abc import Set
 
 import numpy as np
 
-from optuna_newtonbo._core.arrays import Array, Mask, point_keys
-from optuna_newtonbo._core.space.cube import Cube
+from optuna_newtonbo._core.arrays import Array, Mask
+from optuna_newtonbo._core.space.cube import CHOSEN, Cube
 from optuna_newtonbo._core.space.history import outages
 
 _MAX_PATTERNS, _MAX_CONSULTED = 8, 1000
 # Once failures are known to strike by chance, discrete values are given up after this many.
 _ATTEMPTS = 3
+# A crash closes a part of the space until random search would have gone there this many times,
+# and twice as long after each further one.
+_CLOSED_FOR = 5
 
 
 class Failures:
@@ -30,21 +33,23 @@ class Failures:
         if crashed:
             self._crashed.append(row)
 
-    def judge(self, X: Array, absent: Mask) -> tuple[Mask, list[tuple[Mask, Set[int]]]]:
-        """The rows that are excused, and the dead ends that the others mark."""
-        crashed = np.zeros(len(X), bool)
+    def judge(self, X: Array, absent: Mask) -> tuple[Mask, Mask, list[tuple[Mask, Set[int]]]]:
+        """The rows that say nothing of their area, those to try again, and the dead ends."""
+        cube, crashed = self._cube, np.zeros(len(X), bool)
+        if not self._rows:
+            return crashed, crashed, []
         crashed[self._crashed] = True
-        excused = outages(crashed) if self._crashed else crashed
+        retried = outages(crashed)
         groups, by_chance = [], False
         for rows in list(self._rows.values())[:_MAX_PATTERNS]:
             has = ~absent[rows[0]]
-            columns = self._cube.per_column(has)
-            if has.all() and self._cube.continuous.any():
+            columns = cube.per_column(has)
+            if has.all() and cube.continuous.any():
                 continue
             went_on = absent[:, has].sum(1) == 0
             went_on[rows] = False
-            passed = set(point_keys(X[went_on][-_MAX_CONSULTED:, columns]))
-            keys = point_keys(X[rows][:, columns])
+            passed = set(cube.keys(X[went_on][-_MAX_CONSULTED:], columns))
+            keys = cube.keys(X[rows], columns)
             by_chance |= any(
                 crashed[r] and key in passed for r, key in zip(rows, keys, strict=True)
             )
@@ -52,10 +57,29 @@ class Failures:
 
         dead_ends: list[tuple[Mask, Set[int]]] = []
         for columns, rows, keys, passed in groups:
-            if by_chance and not self._cube.continuous[columns].any():
-                counts = Counter(keys)
-                few = [key in passed or counts[key] < _ATTEMPTS for key in keys]
-                excused[rows] |= crashed[rows] & few
-            ends = {key for row, key in zip(rows, keys, strict=True) if not excused[row]}
+            if not cube.continuous[columns].any():
+                counts, latest = Counter(keys), dict(zip(keys, rows, strict=True))
+                n_cells = float(cube.n_values[columns[cube.first_columns]].prod())
+                again = [
+                    (by_chance and (key in passed or counts[key] < _ATTEMPTS))
+                    or _is_due(len(X) - latest[key], counts[key], n_cells)
+                    for key in keys
+                ]
+                retried[rows] |= crashed[rows] & again
+            ends = {key for row, key in zip(rows, keys, strict=True) if not retried[row]}
             dead_ends.append((columns, ends - passed))
-        return excused, dead_ends
+        return retried | self._of_untested_choices(X, crashed), retried, dead_ends
+
+    def _of_untested_choices(self, X: Array, crashed: Mask) -> Mask:
+        """The crashes that are all we know of a choice, once it is due for another try."""
+        cube, excused = self._cube, np.zeros(len(X), bool)
+        chosen = X[:, cube.n_ordered :] == CHOSEN
+        n_choices = cube.per_column(cube.n_values)[cube.n_ordered :]
+        for j in np.flatnonzero(chosen[crashed].any(0) & ~chosen[~crashed].any(0)):
+            rows = np.flatnonzero(chosen[:, j])
+            excused[rows] |= _is_due(len(X) - int(rows[-1]), len(rows), float(n_choices[j]))
+        return excused
+
+
+def _is_due(n_since: int, n_crashes: int, n_cells: float) -> bool:
+    return n_since >> (n_crashes - 1) > _CLOSED_FOR * n_cells

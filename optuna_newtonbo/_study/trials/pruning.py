@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 
 import numpy as np
 from optuna.trial import FrozenTrial
 
 from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.auxiliary.learning_curves import Curve, CurveModel
+from optuna_newtonbo._study.storage import optuna_private
 
-# The earliest complete trials show the range of the curves, and the latest their shape today.
-_EARLIEST, _LATEST = 20, 60
+# All estimates are renewed when the complete trials have grown by this factor, or have a new best.
+_RENEWAL_GROWTH = 1.1
 # After so many pruned trials in a row, the pruner may ask for more than the best complete trial.
 _DROUGHT = 10
+# The factor on a forecast's deviation, since the GP wrongly takes their errors to be independent.
+_DOUBT = 1.5
+# Keeps sums and squares of reports finite.
+_LIMIT = 1e100
 
 
 def has_report(trial: FrozenTrial) -> bool:
@@ -21,62 +26,67 @@ def has_report(trial: FrozenTrial) -> bool:
     return step is not None and math.isfinite(trial.intermediate_values[step])
 
 
-class PrunedValues:
-    """A value at an early step is not comparable with a final one. It is carried forward by the
-    shift and scale that take the complete trials from the same stage to their end.
+def curve_of(trial: FrozenTrial, sign: float) -> Curve | None:
+    """None without a finite report."""
+    reports = trial.intermediate_values
+    steps, values = np.fromiter(reports, float), np.fromiter(reports.values(), float)
+    order = steps.argsort()
+    order = order[np.isfinite(values[order])]
+    return Curve(steps[order], sign * values[order].clip(-_LIMIT, _LIMIT)) if len(order) else None
 
-    A stage is a step that most complete trials report. Where steps differ from trial to trial, it
-    is a count of reports.
-    """
+
+def add_complete(model: CurveModel, trial: FrozenTrial, sign: float) -> None:
+    final = sign * trial.values[0]
+    if trial.intermediate_values and abs(final) < _LIMIT and (curve := curve_of(trial, sign)):
+        model.add(curve, final, all(c <= 0 for c in optuna_private.constraints(trial).values()))
+
+
+class PrunedValues:
+    """Each pruned trial's forecast, as a value and a standard deviation."""
 
     def __init__(self, sign: float) -> None:
-        self._sign = sign
-        # Of each complete trial: its reports by step, the same in order, and its final value.
-        self._curves: list[tuple[dict[int, float], list[float], float]] = []
-        # Rows and last values, by the last step and the count of reports.
-        self._pruned: dict[tuple[int, int], list[tuple[int, float]]] = defaultdict(list)
-        self._stale: set[tuple[int, int]] = set()
+        self._sign, self._model = sign, CurveModel()
+        # Complete trials that the model has yet to see. Without a pruned one it need never.
+        self._waiting: list[FrozenTrial] = []
+        self._pruned: list[tuple[int, Curve]] = []
+        self._n_written = self._n_complete = self._n_in_a_row = 0
+        self._renewal_at = 0.0
         self._best, self._worst = math.inf, -math.inf
-        self._n_in_a_row = 0
 
     def add_complete(self, trial: FrozenTrial, value: float) -> None:
+        self._waiting.append(trial)
+        self._n_complete += 1
+        if value < self._best or self._n_complete >= self._renewal_at or self._in_a_drought:
+            self._n_written, self._renewal_at = 0, _RENEWAL_GROWTH * self._n_complete
         self._best, self._worst = min(self._best, value), max(self._worst, value)
-        if reports := trial.intermediate_values:
-            self._curves.append((reports, [reports[step] for step in sorted(reports)], value))
-            del self._curves[_EARLIEST:-_LATEST]
         self._n_in_a_row = 0
-        self._stale = set(self._pruned)
 
     def add_pruned(self, row: int, trial: FrozenTrial) -> None:
-        reports = trial.intermediate_values
-        stage = max(reports), len(reports)
-        self._pruned[stage].append((row, self._sign * reports[stage[0]]))
+        curve = curve_of(trial, self._sign)
+        assert curve is not None
+        self._pruned.append((row, curve))
         self._n_in_a_row += 1
-        self._stale |= set(self._pruned) if self._n_in_a_row == _DROUGHT else {stage}
+        if self._n_in_a_row == _DROUGHT:
+            self._n_written = 0
 
-    def write_into(self, y: Array) -> None:
-        by_stage: dict[tuple[bool, int], list[tuple[int, float]]] = defaultdict(list)
-        for step, count in self._stale:
-            shared = 2 * sum(step in reports for reports, _, _ in self._curves) > len(self._curves)
-            by_stage[shared, step if shared else count] += self._pruned[step, count]
-        for (shared, stage), pruned in by_stage.items():
-            rows, values = zip(*pruned, strict=True)
-            pairs = [
-                (reports.get(stage, math.nan) if shared else ordered[:stage][-1], final)
-                for reports, ordered, final in self._curves
-            ]
-            curves = [(self._sign * then, final) for then, final in pairs if math.isfinite(then)]
-            y[list(rows)] = self._estimate(np.array(curves), np.array(values))
-        self._stale = set()
+    @property
+    def _in_a_drought(self) -> bool:
+        return self._n_in_a_row >= _DROUGHT
 
-    def _estimate(self, curves: Array, values: Array) -> Array:
-        if self._best > self._worst:
-            return values
-        if len(curves):
-            lowest, middle, upper = np.quantile(curves, [0, 0.5, 0.9], axis=0)
-            then, finally_ = upper - lowest
-            scale = finally_ / then if then > 0 and finally_ > 0 else 1.0
-            values = middle[1] + scale * (values - middle[0])
+    def write_into(self, y: Array, std: Array) -> None:
+        if self._n_written == len(self._pruned):
+            return
+        for trial in self._waiting:
+            add_complete(self._model, trial, self._sign)
+        self._waiting = []
         # The pruner judged it no winner. In a drought that floor would hide the way to one.
-        floor = self._best if self._n_in_a_row < _DROUGHT else -math.inf
-        return np.where(np.isfinite(values), np.maximum(values, floor), self._worst)
+        floor = -math.inf if self._in_a_drought or not self._n_complete else self._best
+        # The reports themselves are then what must improve, and they are exact.
+        doubt = 0.0 if self._in_a_drought else _DOUBT
+        for row, curve in self._pruned[self._n_written :]:
+            mean, deviation, *_ = self._model.forecast(curve) or (curve.values[-1], 0.0)
+            usable = math.isfinite(mean + deviation)
+            y[row], std[row] = (
+                (max(mean, floor), doubt * deviation) if usable else (self._worst, 0.0)
+            )
+        self._n_written = len(self._pruned)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import bisect
 import math
 import warnings
 from collections.abc import Mapping
@@ -14,8 +13,9 @@ from optuna.trial import FrozenTrial, TrialState
 
 from optuna_newtonbo._core.search.regions import Region, Replay, Score
 from optuna_newtonbo._core.space.history import total_violation
+from optuna_newtonbo._study.space.search_space import Parameters, SearchSpace
 from optuna_newtonbo._study.storage import optuna_private, record
-from optuna_newtonbo._study.trials.search_space import Parameters, SearchSpace
+from optuna_newtonbo._study.trials.pruning import has_report
 
 MAX_TRIALS = 200_000
 # A running trial counts as abandoned once this many later trials, and so many more for each
@@ -57,8 +57,7 @@ class TrialReader:
         self.trials, self._unfinished = trials, []
         for trial, found in zip(unread, records, strict=True):
             if found is not None:
-                if trial.number not in self.records:
-                    bisect.insort(self.replay.by_kind[found.kind], trial.number)
+                self.replay.kinds[trial.number] = found.kind
                 self.records[trial.number] = found
                 if found.placement is not None:
                     self.replay.place(trial.number, found.placement)
@@ -66,7 +65,8 @@ class TrialReader:
                 self._unfinished.append(trial.number)
                 continue
             self.finished.append(trial)
-            self.replay.finish(trial.number, self._score(trial))
+            pruned = trial.state == TrialState.PRUNED and has_report(trial)
+            self.replay.finish(trial.number, self._score(trial), pruned)
             self._space.observe(trial)
             self.n_results += trial.state != TrialState.FAIL and bool(trial.distributions)
 

@@ -1,29 +1,96 @@
-"""Keeping a plan from repeating a trial, in any space.
+"""Keeping a trial from repeating another, in any space.
 
 A script that is given the values of an earlier trial asks for the same names in the same ranges.
 So the trials form a tree, and a plan is new exactly if it leaves that tree. No conditions are
-needed, nor the order of a trial's parameters, which some storages lose.
+needed, nor the order of a trial's parameters, which some storages lose. The search asks about
+many candidates, and for those a lookup of their points stands in for the tree.
 """
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from optuna_newtonbo._study.trials import ranges
-from optuna_newtonbo._study.trials.plan import Choices, Plan
+from optuna_newtonbo._core.arrays import Array, Mask
+from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._study.space import ranges
+from optuna_newtonbo._study.space.plan import Choices, Plan
+from optuna_newtonbo._study.trials.arrays import TrialArrays
 
 # The next name is judged by this many of the latest trials.
 _CONSULTED = 30
 _MAX_REFUSED = 2000
 
 
-def repeats(trial: FrozenTrial, params: Mapping[str, Any], apart_from: str) -> bool:
-    """Whether ``params`` has all of the trial's values."""
+class Repeats:
+    """The trials that one suggestion must not repeat: finished, running and cut short."""
+
+    def __init__(self, arrays: TrialArrays, history: History, running: Array) -> None:
+        self._arrays, self._history, self._cube = arrays, history, arrays.space.cube
+        self._tried = arrays.keys
+        if arrays.retried.any():
+            self._tried = self._tried - Counter(self._cube.keys(history.X[arrays.retried]))
+        self._running = set(self._cube.keys(running))
+        self.n_running = len(self._running)
+
+    def is_new(self, X: Array) -> Mask:
+        keys = self._cube.keys
+        new = np.array([k not in self._tried and k not in self._running for k in keys(X)], bool)
+        for columns, ends in self._arrays.dead_ends:
+            new &= np.array([key not in ends for key in keys(X, columns)], bool)
+        return new
+
+    def avoid(
+        self,
+        plan: Plan,
+        point: Array,
+        running: list[FrozenTrial],
+        is_valid: Callable[[Choices], bool],
+    ) -> None:
+        """Changes the plan as little as it takes to make it new."""
+        if self._is_surely_new(point):
+            return
+        history = self._history
+        dropped = self._arrays.retried | (history.outdated & ~history.failed)
+        kept = [t for t, drop in zip(self._arrays.trials, dropped, strict=False) if not drop]
+        plan.choose(_nearest_untried(plan, kept + running, is_valid))
+
+    def _is_surely_new(self, point: Array) -> bool:
+        """A short cut for the usual cases."""
+        arrays, cube = self._arrays, self._cube
+        steady = np.array([p.kind == "steady" for p in arrays.space.parameters])
+        if not self.is_new(point[None])[0]:
+            return False
+        if arrays.all_present and steady.all():
+            return True
+        floats = cube.per_column(arrays.always_present & steady) & cube.continuous
+        return any(
+            np.abs(self._history.X[:, j] - point[j]).min(initial=1) > 1e-9
+            for j in np.flatnonzero(floats)[:3]
+        )
+
+
+def untried_values(
+    plan: Plan, trial: FrozenTrial, name: str, own: BaseDistribution, others: list[FrozenTrial]
+) -> Iterator[Any]:
+    """For a range that was not known beforehand: the planned value, then ever further ones.
+
+    None of them repeats one of the others, given this trial's other values.
+    """
+    given, taken = plan.steady_values() | plan.fixed | trial.params, set()
+    if not plan.foresaw(name, own):
+        alike = (t for t in others if name in t.params and _agrees(t, given, apart_from=name))
+        taken = {ranges.cell(own, t.params[name]) for t in alike}
+    values = ranges.values_near(own, plan.value(name, own))
+    return (value for value in values if ranges.cell(own, value) not in taken)
+
+
+def _agrees(trial: FrozenTrial, params: Mapping[str, Any], apart_from: str) -> bool:
     return all(
         name in params and ranges.cell(d, params[name]) == ranges.cell(d, trial.params[name])
         for name, d in trial.distributions.items()
@@ -75,7 +142,7 @@ def _branches(
     del chosen[name]
 
 
-def nearest_untried(
+def _nearest_untried(
     plan: Plan, trials: Sequence[FrozenTrial], is_valid: Callable[[Choices], bool]
 ) -> Choices:
     """The values that make the plan new, changing the last ones first.

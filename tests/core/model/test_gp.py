@@ -127,7 +127,9 @@ def test_the_gradient_by_a_shear_agrees_with_finite_differences(kernel):
 
 def test_left_out_values_are_those_of_a_gp_without_that_point(kernel, gp):
     others = Likelihood(kernel, NOISE, X[1:], free_variance=True).posterior(Y[1:])
-    assert gp.left_out_values[0] == pytest.approx(others.predict(X[:1])[0][0])
+    mean, sigma = (moment[0] for moment in others.predict(X[:1]))
+    expected = mean, np.sqrt(sigma**2 / others.variance * gp.variance + gp.noise * gp.variance)
+    assert [moment[0] for moment in gp.left_out()] == pytest.approx(expected)
 
 
 def test_adding_rows_gives_the_same_posterior_as_refactoring(kernel, gp):

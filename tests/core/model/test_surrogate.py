@@ -5,11 +5,12 @@ import pytest
 
 from optuna_newtonbo import NewtonBOSampler
 from optuna_newtonbo._core.acquisition.outcomes import with_unobserved
-from optuna_newtonbo._core.model.fit import _newton_step, fit
+from optuna_newtonbo._core.model.fit import Data, _newton_step, fit
 from optuna_newtonbo._core.model.hyperparameters import Hyperparameters
 from optuna_newtonbo._core.model.kernels import TREND
 from optuna_newtonbo._core.model.surrogate import Surrogate, choose_rows
 from optuna_newtonbo._core.model.warp import Warp
+from optuna_newtonbo._core.search import bandit
 from optuna_newtonbo._core.search.settings import DEFAULT, PAPER
 
 
@@ -32,7 +33,7 @@ def test_a_lengthscale_stops_at_its_floor():
     prior = DEFAULT.prior.without(TREND)
     start = Hyperparameters.initial(prior, 2)
     start.deviations[0] = -5.5
-    gp = fit(prior, X, np.sin(1500 * X[:, 0]), start, n_steps=10).gp
+    gp = fit(prior, Data(X, np.sin(1500 * X[:, 0])), start, n_steps=10).gp
     # Free, it would end at 0.0016.
     assert 1.99e-3 < gp.kernel.lengthscales[0] < 0.02
 
@@ -57,22 +58,19 @@ def terraces(X, height=0.15):
     return X.sum(1) + height * np.sign(np.sin(40 * X)).sum(1)
 
 
-def is_rugged(function, n, dim):
-    follow(function, n, dim, surrogate=(surrogate := Surrogate(DEFAULT.prior)))
-    return surrogate.rugged
+def weight_of_the_coarse_arm(function, n, dim):
+    """Beside the Newton step's 1."""
+    noise = follow(function, n, dim, DEFAULT.prior.coarse).gp.noise
+    return bandit.weights([arm for arm in DEFAULT.arms if arm.kind == "coarse"], dim, 0, noise)[0]
 
 
 @pytest.mark.parametrize("scale", [1, 1e-9, 1e12])
-def test_the_coarse_model_is_used_for_a_rugged_objective_at_any_scale(scale):
-    assert is_rugged(lambda X: scale * terraces(X), 150, 10)
+def test_the_coarse_model_is_favoured_for_a_rugged_objective_at_any_scale(scale):
+    assert weight_of_the_coarse_arm(lambda X: scale * terraces(X), 150, 10) > 5
 
 
-def test_bumps_that_only_the_fine_model_shows_count_as_rugged():
-    assert is_rugged(lambda X: (X + 0.5 * np.abs(np.sin(7 * X))).sum(1), 150, 10)
-
-
-def test_the_fine_model_is_kept_for_slight_ruggedness():
-    assert not is_rugged(lambda X: terraces(X, height=0.05), 150, 10)
+def test_the_fine_model_is_favoured_for_slight_ruggedness():
+    assert weight_of_the_coarse_arm(lambda X: terraces(X, height=0.05), 150, 10) < 1
 
 
 @pytest.mark.parametrize(
@@ -85,7 +83,7 @@ def test_the_fine_model_is_kept_for_slight_ruggedness():
     ids=["bowl", "waves", "three among forty"],
 )
 def test_the_fine_model_is_kept_for_a_smooth_objective(function, dim):
-    assert not is_rugged(function, 90, dim)
+    assert weight_of_the_coarse_arm(function, 90, dim) < 0.1
 
 
 def test_the_coarse_model_never_calls_most_of_the_variance_noise():
@@ -93,7 +91,7 @@ def test_the_coarse_model_never_calls_most_of_the_variance_noise():
     X, y = rng.random((150, 3)), rng.standard_normal(150)
     capped = DEFAULT.prior.coarse
     free = replace(capped, max_noise=np.inf)
-    noises = [fit(p, X, y, Hyperparameters.initial(p, 3), 8).gp.noise for p in (capped, free)]
+    noises = [fit(p, Data(X, y), Hyperparameters.initial(p, 3), 8).gp.noise for p in (capped, free)]
     assert noises[0] == pytest.approx(np.exp(-2))
     assert noises[1] > 0.5
 

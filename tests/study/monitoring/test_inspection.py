@@ -113,7 +113,7 @@ def test_one_refresh_labels_every_asked_trial_also_in_a_new_process(monkeypatch)
     for _ in range(2):
         trial = study.ask()
         study.tell(trial, bowl(trial))
-        monkeypatch.setattr(labels, "_wanted", {})
+        monkeypatch.setattr(labels, "_wanted", type(labels._wanted)())
     assert [trial.user_attrs for trial in study.trials] == [{"newtonbo_kind": "start"}] * 2
 
 
@@ -215,3 +215,13 @@ def test_the_real_dashboard_draws_our_figures(page, tmp_path):
             page.get_by_text("newtonbo_radius").first.wait_for()
         finally:
             server.kill()
+
+
+def test_labels_do_not_leak_into_another_study_of_the_same_name(tmp_path):
+    storage = open_storage(f"sqlite:///{tmp_path}/study.db")
+    DashboardCallback().refresh(labelled := new_study(name="s", storage=storage))
+    labelled.optimize(bowl, n_trials=1)
+    assert labelled.trials[0].user_attrs
+    optuna.delete_study(study_name="s", storage=storage)
+    for other in (run(bowl, 2, name="s"), run(bowl, 2, name="s", storage=storage)):
+        assert [trial.user_attrs for trial in other.trials] == [{}, {}]

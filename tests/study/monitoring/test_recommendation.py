@@ -4,7 +4,7 @@ import pytest
 from optuna.trial import FixedTrial
 
 from optuna_newtonbo import recommend
-from tests.helpers import bowl, run
+from tests.helpers import bowl, new_study, run
 
 
 def random_study(objective, n_trials, noise=0.0, seed=0, direction="minimize"):
@@ -103,3 +103,19 @@ def infeasible(trial):
 def test_it_says_why_it_cannot_recommend(make, error, message):
     with pytest.raises(error, match=message):
         recommend(make())
+
+
+@pytest.mark.parametrize("noise", [0, 0.05])
+@pytest.mark.parametrize("loaded", [False, True])
+def test_a_refused_point_is_never_recommended(loaded, noise):
+    def is_valid(params):
+        return (params["x0"] - 0.5) ** 2 + (params["x1"] - 0.5) ** 2 > 0.06
+
+    for seed in range(3):
+        rng, study = np.random.default_rng(seed), new_study(seed=seed, is_valid=is_valid)
+        # The first trial is exempt from the test, and the best.
+        study.optimize(lambda t, rng=rng: bowl(t, 2, 0.5) + noise * rng.normal(), n_trials=30)
+        assert not is_valid(study.trials[0].params)
+        if loaded:
+            study = optuna.load_study(study_name=study.study_name, storage=study._storage)
+        assert is_valid(recommend(study).params)

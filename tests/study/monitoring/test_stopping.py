@@ -54,3 +54,40 @@ def test_bad_input_is_named():
         ConvergenceCallback(min_gain=-1)
     with pytest.raises(ValueError, match="needs one objective; the study has 2"):
         ConvergenceCallback(min_gain=1).should_stop(new_study(directions=["minimize"] * 2))
+
+
+@pytest.mark.parametrize("edit", ["added", "removed", "narrowed"])
+def test_after_an_edit_the_old_trials_are_no_reason_to_stop(edit):
+    def objective(trial):
+        if not edited:
+            return bowl(trial, 3)
+        if edit == "narrowed":
+            return sum((trial.suggest_float(f"x{i}", 0.6, 1) - 0.3) ** 2 for i in range(3))
+        return bowl(trial, 5 if edit == "added" else 2, 0.8) + 0.1
+
+    study, stop = new_study(warn_independent_sampling=False), ConvergenceCallback(min_gain=0.005)
+    for edited in (False, True):  # noqa: B007
+        before = len(study.trials)
+        study.optimize(objective, n_trials=150, callbacks=[stop])
+    assert 25 < len(study.trials) - before < 150
+    assert min(t.value for t in study.trials[before:]) < (0.275 if edit == "narrowed" else 0.105)
+
+
+def test_it_waits_for_a_branch_that_is_untuned_but_not_for_ever():
+    def stopped(n_in_the_branch):
+        def value_at(trial):
+            in_branch = 0 < trial.number <= 2 * n_in_the_branch and trial.number % 2
+            return 1 + trial.suggest_float("own", 0, 1) if in_branch else 0
+
+        study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
+        stop = ConvergenceCallback(min_gain=1)
+        study.optimize(lambda t: 0 * bowl(t, 1) + value_at(t), n_trials=150, callbacks=[stop])
+        return len(study.trials)
+
+    assert (stopped(3), stopped(100)) == (3 * 32 + 1, 32 + 1)
+
+
+def test_a_plateau_ends_a_study():
+    study = new_study()
+    study.optimize(lambda t: 0 * bowl(t), n_trials=80, callbacks=[ConvergenceCallback(min_gain=1)])
+    assert len(study.trials) < 45

@@ -1,11 +1,14 @@
 """Valleys that run between the axes, and separate basins along them."""
 
+import json
+
 import numpy as np
 import optuna
 import pytest
 
 from optuna_newtonbo import NewtonBOSampler
-from tests.helpers import bowl, kinds, new_study, records, run
+from optuna_newtonbo._core.model.metric import can_be_learned
+from tests.helpers import kinds, new_study, records, run
 
 NORMAL = np.array([1, -1, 1, 1, -1]) / 5**0.5
 
@@ -32,7 +35,9 @@ def test_a_new_worker_gets_the_metric_back_from_the_records(study):
     discus(copy.ask())
     with copy.sampler._cache(copy) as cache:
         stored = [record for record in cache.reader.records.values() if record.packed_metric]
-        latest = stored[-1 - (stored[-1].number == 130)].metric(cache.space.fingerprint, 5)
+        latest = stored[-1 - (stored[-1].number == 130)].metric(
+            cache.space.fingerprint, cache.space.cube
+        )
         own = cache.surrogates.local.metric
     for metric in (latest, own):
         directions, steepness, _ = np.linalg.svd(metric.shear / metric.lengthscales)
@@ -50,12 +55,23 @@ def test_a_damaged_metric_is_passed_over(study, damage):
     assert "fallback" not in kinds(copy)
 
 
-def test_the_published_method_and_a_wide_space_learn_no_metric():
+def test_the_published_method_learns_no_metric():
     published = optuna.create_study(sampler=NewtonBOSampler.paper(seed=0))
     published.optimize(discus, n_trials=52)
-    wide = new_study(n_startup_trials=330)
-    wide.optimize(lambda trial: bowl(trial, 51) + discus(trial), n_trials=331)
-    assert not [record for record in records(published) + records(wide) if "metric" in record]
+    assert not [record for record in records(published) if "metric" in record]
+
+
+def test_the_metric_sets_in_later_with_each_column_until_no_gp_is_large_enough():
+    onsets = [sum(not can_be_learned(n, dim) for n in range(536)) for dim in range(2, 80)]
+    assert 0 <= np.diff(onsets).min() <= np.diff(onsets).max() < 20
+    assert onsets[0] < 20
+    assert onsets[67 - 2] == 536
+
+
+def test_many_choices_add_nothing_to_the_stored_metric_and_point():
+    study = run(lambda t: discus(t) + 0 * t.suggest_categorical("c", range(120)), 100, seed=1)
+    assert any("metric" in record for record in records(study))
+    assert max(len(json.dumps(record)) for record in records(study)) < 600
 
 
 def test_each_parameter_leaves_its_own_poor_basin():

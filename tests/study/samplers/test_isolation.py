@@ -9,7 +9,7 @@ import pytest
 import threadpoolctl
 
 from optuna_newtonbo import NewtonBOSampler, PESSampler
-from optuna_newtonbo._study.samplers import isolation
+from optuna_newtonbo._study.samplers import newtonbo
 from tests.helpers import ROOT, bowl, points, python, run
 
 # In a new process, so that the first import of cmaes happens inside the study.
@@ -57,10 +57,17 @@ def test_it_changes_no_global_state_prints_nothing_and_writes_no_file(tmp_path):
     assert result.stdout + result.stderr == ""
 
 
-def test_blas_has_one_thread_during_a_suggestion():
-    with threadpoolctl.threadpool_limits(2), isolation.numerics():
-        pools = [p for p in threadpoolctl.threadpool_info() if "numpy" in p["filepath"]]
-        assert {pool["num_threads"] for pool in pools} <= {1}
+def test_blas_has_one_thread_during_a_suggestion(monkeypatch):
+    def threads():
+        pools = threadpoolctl.threadpool_info()
+        return {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"}
+
+    seen, propose = [], newtonbo.propose
+    monkeypatch.setattr(newtonbo, "propose", lambda state: seen.append(threads()) or propose(state))
+    with threadpoolctl.threadpool_limits(2):
+        run(bowl, 7)
+        assert threads() == {2}
+    assert seen == [{1}, {1}]
 
 
 def test_it_works_when_numpy_raises_on_every_floating_point_event():

@@ -1,5 +1,6 @@
 """Scripts that were written for TPE, with only the sampler changed."""
 
+import contextlib
 import math
 import signal
 
@@ -10,7 +11,7 @@ from optuna.distributions import FloatDistribution
 
 from optuna_newtonbo import NewtonBOSampler, PESSampler
 from optuna_newtonbo._core.model import selection
-from optuna_newtonbo._core.search import propose
+from optuna_newtonbo._core.search import region_step
 from tests.helpers import assert_distinct, bowl, kinds, new_study, points, records, run, terraces
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -132,6 +133,35 @@ def test_a_pair_that_is_rejected_before_the_rest_is_not_tried_again(error):
     assert study.best_value < 0.02
 
 
+@pytest.mark.parametrize("error", [ZeroDivisionError, KeyboardInterrupt])
+@pytest.mark.parametrize("shared_first", [False, True])
+def test_one_crash_does_not_close_a_branch_for_good(error, shared_first):
+    crashes = [error]
+
+    def objective(trial):
+        if shared_first:
+            bowl(trial, 1)
+        good = trial.suggest_categorical("good", [False, True])
+        if good and crashes:
+            raise crashes.pop()
+        return bowl(trial, 2) + (not good)
+
+    study = new_study()
+    while len(study.trials) < 50:
+        with contextlib.suppress(error):
+            study.optimize(objective, n_trials=50 - len(study.trials))
+    assert study.best_params["good"]
+
+
+def test_a_branch_that_always_crashes_is_tried_ever_less_often():
+    def objective(trial):
+        return 1 / trial.suggest_categorical("divisor", [0, 1, 2]) + bowl(trial, 2)
+
+    study = new_study()
+    study.optimize(objective, n_trials=80, catch=ZeroDivisionError)
+    assert 2 <= sum(trial.value is None for trial in study.trials) <= 4
+
+
 def test_failures_by_chance_do_not_close_a_branch():
     crashes = [ZeroDivisionError]
 
@@ -202,6 +232,16 @@ def test_constraints_func_is_stored_and_respected():
         run(bowl, 1, constraints_func=lambda t: [math.nan])
 
 
+def test_constraints_func_gets_the_trial_that_optunas_samplers_pass():
+    seen = []
+    for make in (NewtonBOSampler, optuna.samplers.TPESampler):
+        sampler = make(
+            constraints_func=lambda t: seen.append((t.state, t.values, [*t.params])) or [0]
+        )
+        optuna.create_study(sampler=sampler).optimize(bowl, n_trials=1)
+    assert seen[0] == seen[1]
+
+
 def test_unseeded_runs_differ_and_unseeded_workers_share_one_design():
     first, second = (run(bowl, 4, seed=None, name="same") for _ in range(2))
     assert not set(points(first)) & set(points(second))
@@ -250,7 +290,7 @@ def test_a_failing_restart_costs_that_restart_only(broken, monkeypatch):
     sampler = optuna.samplers.RandomSampler()
     monkeypatch.setattr(sampler, "sample_independent", fail)
     if broken == "PES":
-        monkeypatch.setattr(propose, "maximise_pes", fail)
+        monkeypatch.setattr(region_step, "maximise_pes", fail)
     arguments = {"n_startup_trials": 6, "n_trust_regions": 1, "min_radius": 0.3}
     restarts = sampler if broken != "PES" else None
     study = optuna.create_study(

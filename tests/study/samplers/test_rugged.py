@@ -1,7 +1,6 @@
 """The kinds of step that take over where Newton steps gain little."""
 
 import numpy as np
-import pytest
 
 from tests.helpers import bowl, kinds, new_study, points, records, run
 
@@ -21,30 +20,17 @@ def jackpots(seed):
     return objective
 
 
-def test_rank_steps_climb_an_erratic_objective():
-    study = run(jackpots(0), 200)
-    assert kinds(study).count("rank") > 40
-    assert study.best_value < -1.8
+def test_an_erratic_objective_is_climbed():
+    assert np.median([run(jackpots(seed), 200, seed=seed).best_value for seed in range(3)]) < -1.8
 
 
-@pytest.mark.parametrize(
-    "function",
-    [
-        lambda x: np.square(x - 0.3).sum(),
-        lambda x: -np.exp(-30 * np.square(x[:3] - 0.6).sum()),
-    ],
-    ids=["bowl", "narrow well"],
-)
-def test_a_smooth_objective_gets_no_rank_steps(function):
-    assert "rank" not in kinds(run(lambda trial: function(floats(trial, 24)), 60))
+def test_a_bowl_leaves_most_trials_to_the_newton_step():
+    assert kinds(run(lambda trial: bowl(trial, 24), 60)).count("step") > 40
 
 
-def test_good_first_trials_do_not_make_a_bowl_look_erratic():
-    study, rng = new_study(), np.random.default_rng(0)
-    for _ in range(10):
-        study.enqueue_trial({f"x{i}": rng.normal(0.3, 0.002) for i in range(24)})
-    study.optimize(lambda trial: bowl(trial, 24), n_trials=70)
-    assert "rank" not in kinds(study)
+def test_a_narrow_well_is_not_mistaken_for_chance():
+    study = run(lambda trial: -np.exp(-30 * np.square(floats(trial, 24)[:3] - 0.6).sum()), 60)
+    assert study.best_value < -0.99
 
 
 def test_coarse_steps_follow_the_slope_under_the_bumps():
@@ -55,22 +41,6 @@ def test_coarse_steps_follow_the_slope_under_the_bumps():
     study = run(objective, 100)
     assert {"coarse", "step"} <= set(kinds(study)[40:])
     assert np.square(np.array(points(study)[-20:]) - 0.2).sum(1).min() < 0.5
-
-
-def test_a_redraw_frees_parameters_that_are_idle_together():
-    def objective(trial):
-        x = floats(trial, 12)
-        return np.square(x[:4] - 0.3).sum() - (
-            (x[4] < 0.3) & (x[5] > 0.7) & (abs(x[6] - 0.5) < 0.3)
-        )
-
-    study = run(objective, 90)
-    values = [
-        t.value for t, kind in zip(study.trials, kinds(study), strict=True) if kind == "redraw"
-    ]
-    assert len(values) > 5
-    # Random points would average 0.5 above the floor; these keep what matters.
-    assert np.median(np.array(values) % 1) < 0.05
 
 
 def test_few_trials_fail_at_a_border_that_holds_the_optimum():

@@ -86,6 +86,7 @@ def test_a_study_in_a_local_basin_leaves_it():
     assert escaped >= 2
 
 
+@pytest.mark.usefixtures("regions_only")
 @pytest.mark.parametrize(("deterministic", "trusted"), [(False, False), (True, True)])
 def test_a_lucky_draw_centres_the_region_only_if_the_objective_is_deterministic(
     deterministic, trusted
@@ -133,7 +134,9 @@ def test_a_collapsed_region_restarts_where_the_restart_sampler_says():
 
 
 def test_a_vanishing_gradient_restarts_the_region(monkeypatch):
-    monkeypatch.setattr("optuna_newtonbo._core.search.propose.draw_lambda", lambda bound, rng: 0.0)
+    monkeypatch.setattr(
+        "optuna_newtonbo._core.search.region_step.draw_lambda", lambda bound, rng: 0.0
+    )
     study = paper_run(lambda trial: 0 * bowl(trial), 7, n_startup_trials=5)
     assert kinds(study)[5:] == ["restart"] * 2
 

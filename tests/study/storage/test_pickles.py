@@ -7,7 +7,13 @@ from pathlib import Path
 import optuna
 import pytest
 
-from optuna_newtonbo import DashboardCallback, NewtonBOSampler, PESSampler, trust_regions
+from optuna_newtonbo import (
+    DashboardCallback,
+    NewtonBOPruner,
+    NewtonBOSampler,
+    PESSampler,
+    trust_regions,
+)
 from tests.helpers import SEARCHED, assert_distinct, bowl, kinds, points, python, run
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -61,10 +67,10 @@ def test_an_old_sampler_is_the_one_that_its_arguments_give_today(name, version):
 def test_an_old_study_opens_whole_and_continues():
     study = pytest.importorskip("joblib").load(FIXTURES / "pickles_1" / "study.joblib")
     assert trust_regions(study) == load("regions")
-    best = study.best_value
-    study.optimize(bowl, n_trials=15)
+    # It had found the old bottom to eleven digits, so the bowl moves.
+    study.optimize(lambda trial: bowl(trial, bottom=0.31) - 0.01, n_trials=15)
     assert set(kinds(study)[20:]) <= SEARCHED
-    assert study.best_value < best
+    assert study.best_value < 0
     assert_distinct(points(study))
 
 
@@ -81,11 +87,13 @@ def test_an_old_pickle_loads_before_the_package_is_imported():
     assert python("-c", code).stdout.strip() == "NewtonBOSampler"
 
 
-@pytest.mark.parametrize("make", [*TWINS.values(), DashboardCallback, lambda: load("regions")])
-def test_a_new_pickle_names_nothing_private(make):
+@pytest.mark.parametrize(
+    "make", [*TWINS.values(), DashboardCallback, NewtonBOPruner, lambda: load("regions")]
+)
+def test_a_new_pickle_names_nothing_private_but_the_hook_that_stays(make):
     words = [word for _, word, _ in pickletools.genops(pickle.dumps(make())) if type(word) is str]
     assert "optuna_newtonbo" in words
-    assert [word for word in words if word.startswith("_") or "._" in word] == []
+    assert [word for word in words if word.startswith("_") or "._" in word] == ["_new"]
 
 
 class Tagged(NewtonBOSampler):

@@ -2,10 +2,15 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import optuna
 import pytest
 
 from optuna_newtonbo import NewtonBOSampler, trust_regions
+from optuna_newtonbo._core.model.metric import Metric, can_be_learned
+from optuna_newtonbo._core.search.state import Proposal
+from optuna_newtonbo._core.space.cube import Cube
+from optuna_newtonbo._study.space.encoding import MAX_COLUMNS
 from optuna_newtonbo._study.storage import record
 from tests.helpers import SEARCHED, assert_distinct, bowl, kinds, new_study, points, records, run
 from tests.study.storage.workers import open_storage
@@ -104,3 +109,23 @@ def test_a_stored_study_opens_whole_and_continues(version, name, tmp_path):
     study.optimize(stored_objective, n_trials=5)
     assert set(kinds(study)[n_stored:]) <= SEARCHED
     assert_distinct(points(study))
+
+
+def test_the_largest_record_fits_a_column_of_mysql():
+    def size(n_ordered, n_choices, n_sheared):
+        ends = np.zeros(n_ordered), np.ones(n_ordered)
+        cube = Cube(*ends, ends[0], ends[0] > 0, n_choices)
+        metric = Metric(np.eye(n_sheared), np.ones(n_sheared)) if n_sheared else None
+        proposal = Proposal("global", cube.absent_point)
+        return len(json.dumps(record.of(0, proposal, "space", cube, metric).to_json()))
+
+    widest = max(dim for dim in range(100) if can_be_learned(535, dim))
+    assert size(MAX_COLUMNS, [], 0) < 60_000
+    assert size(widest, [2] * ((MAX_COLUMNS - widest) // 2), widest) < 60_000
+
+
+def test_a_point_with_choices_reads_back():
+    cube = Cube(np.zeros(1), np.ones(1), np.zeros(1), np.zeros(1, bool), [3, 7])
+    for point in cube.random(20, np.random.default_rng(0)):
+        own = record.of(0, Proposal("global", point), "space", cube, None)
+        assert own.point("space", cube) == pytest.approx(point)

@@ -28,6 +28,7 @@ from tests.helpers import (
     records,
     run,
 )
+from tests.study.samplers.test_curvature import discus
 from tests.study.storage.workers import open_storage, work
 
 
@@ -46,6 +47,13 @@ def postgresql():
     if "NEWTONBO_POSTGRES_URL" not in os.environ:
         pytest.skip("no PostgreSQL server: set NEWTONBO_POSTGRES_URL")
     return os.environ["NEWTONBO_POSTGRES_URL"]
+
+
+@pytest.fixture
+def mysql():
+    if "NEWTONBO_MYSQL_URL" not in os.environ:
+        pytest.skip("no MySQL or MariaDB server: set NEWTONBO_MYSQL_URL")
+    return os.environ["NEWTONBO_MYSQL_URL"]
 
 
 @pytest.fixture
@@ -77,6 +85,7 @@ def grpc(sqlite):
         ("grpc", "spawn"),
         ("postgresql", "fork"),
         ("postgresql", "spawn"),
+        ("mysql", "fork"),
     ],
 )
 def test_processes_share_a_study_and_repeat_no_point(kind, start, request):
@@ -156,3 +165,13 @@ def test_killed_workers_lose_only_their_own_trials(postgresql):
     assert found["left running"] <= found["kills"]
     assert found["kills"] >= 4
     assert found["complete"] >= 60
+
+
+def test_a_valley_and_many_choices_fit_into_mysql(mysql):
+    def objective(trial):
+        trial.suggest_categorical("backbone", range(120))
+        return discus(trial)
+
+    study = run(objective, 100, storage=mysql, name=uuid.uuid4().hex, seed=1)
+    assert any("metric" in record for record in records(study))
+    assert len(study.get_trials(states=[TrialState.COMPLETE])) == 100

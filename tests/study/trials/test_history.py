@@ -65,6 +65,7 @@ def test_an_enqueued_best_out_of_range_does_not_break_the_region(outside):
     assert min(trial.value for trial in study.trials[1:50]) < 0.02
 
 
+@pytest.mark.usefixtures("regions_only")
 def test_trials_of_another_sampler_count_as_the_start_design():
     study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
     study.optimize(bowl, n_trials=20)
@@ -177,17 +178,21 @@ def test_a_study_of_pruned_trials_alone_still_learns():
 
 @pytest.mark.parametrize("sign", [1.0, -1.0])
 def test_a_pruned_value_is_carried_forward_but_never_becomes_the_best(sign):
-    pruned, y = PrunedValues(sign), np.zeros(3)
+    pruned, y, std = PrunedValues(sign), np.zeros(3), np.zeros(3)
+
+    def reports(final, n_steps):
+        return {step: sign * (final + 9 - step) for step in range(n_steps)}
+
     for final in (1, 2, 3):
-        trial = optuna.create_trial(
-            value=sign * final, intermediate_values={0: sign * (3 * final + 5)}
-        )
+        trial = optuna.create_trial(value=sign * final, intermediate_values=reports(final, 10))
         pruned.add_complete(trial, final)
-    for row, reports in enumerate([{0: sign * (3 * 7 + 5)}, {0: 0.0}, {4: sign * (3 * 6 + 5)}]):
-        state = TrialState.PRUNED
-        pruned.add_pruned(row, optuna.create_trial(state=state, intermediate_values=reports))
-    pruned.write_into(y)
-    assert y == pytest.approx([7, 1, 6])
+    for row, own in enumerate([reports(4, 1), reports(-5, 1), reports(4, 9)]):
+        pruned.add_pruned(
+            row, optuna.create_trial(state=TrialState.PRUNED, intermediate_values=own)
+        )
+    pruned.write_into(y, std)
+    assert y == pytest.approx([4, 1, 4], abs=0.01)
+    assert std[0] > 2 * std[2] > 0
 
 
 @pytest.mark.parametrize("seed", range(3))

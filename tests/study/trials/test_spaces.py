@@ -8,9 +8,9 @@ import pytest
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
 from optuna_newtonbo import NewtonBOSampler
+from optuna_newtonbo._study.space.encoding import Encoding
+from optuna_newtonbo._study.space.search_space import Parameter
 from optuna_newtonbo._study.trials import arrays, reader
-from optuna_newtonbo._study.trials.encoding import Encoding
-from optuna_newtonbo._study.trials.search_space import Parameter
 from tests.helpers import assert_distinct, bowl, kinds, new_study, points, run
 
 DISTRIBUTIONS = [
@@ -79,7 +79,7 @@ def test_random_spaces_and_hostile_histories_never_raise_or_fall_back(history, s
                 trial.set_constraint("c", np.nan_to_num(HOSTILE[history](rng), posinf=math.inf))
             study.tell(trial, [HOSTILE[history](rng) for _ in range(n_objectives)])
     assert "fallback" not in kinds(study)
-    assert {"step", "restart", "global"} & set(kinds(study)) or all(
+    assert {"step", "restart", "global", "fill"} & set(kinds(study)) or all(
         d.single() for d in space.values()
     )
 

@@ -1,0 +1,117 @@
+"""The one rule that shares the trials: each generator's share follows what it has lately gained."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from optuna_newtonbo._core.arrays import Array, Indices
+from optuna_newtonbo._core.search.regions import LEADER, Kind, Replay
+from optuna_newtonbo._core.search.state import Proposal, SearchState
+from optuna_newtonbo._core.space.history import History
+
+# A trial's weight falls by this with each later one, so those beyond the memory count for nothing.
+_DISCOUNT, _MEMORY = 0.97, 128
+# Every arm begins as if it had two trials of this reward, and returns to that while it waits.
+_PRIOR_REWARD = 0.25
+# A share follows this power of the mean reward.
+_GREED = 1.5
+# Values tie if they differ by less than this share of the best quarter's spread.
+_TIE = 0.003
+# Ranks improve for as long as a region polishes digits. So a trial nearer than this to the best
+# point earns less, in proportion.
+_FULL_MOVE = 0.02
+# An objective counts as half rough if the coarse model takes this share of it for noise.
+_HALF_ROUGH = 0.035
+
+Generator = Callable[[SearchState], Proposal | None]
+
+
+class Arm(NamedTuple):
+    """A generator, and its weight before any reward."""
+
+    kind: Kind
+    generate: Generator
+    weight: float = 1.0
+    # Added in proportion to the share of discrete parameters.
+    if_discrete: float = 0.0
+    # Both are halved at this many parameters, and fall with the square beyond.
+    halved_at: float = np.inf
+    # Added as far as the objective is rough.
+    if_rough: float = 0.0
+
+
+def weights(arms: Sequence[Arm], dim: int, discrete: float, noise: float) -> Array:
+    rough = noise**3 / (noise**3 + _HALF_ROUGH**3)
+    return np.array(
+        [
+            (arm.weight + discrete * arm.if_discrete) / (1 + (dim / arm.halved_at) ** 2)
+            + rough * arm.if_rough
+            for arm in arms
+        ]
+    )
+
+
+def rewards(losses: Array) -> Array:
+    """Of the latest trials: 1 for a new best, and half as much for each earlier one as good."""
+    finite, latest = losses[np.isfinite(losses)], losses[-_MEMORY:]
+    if not len(finite):
+        return np.zeros(len(latest))
+    quartile = np.partition(finite, len(finite) // 4)[len(finite) // 4]
+    level = latest + (_TIE * quartile - _TIE * finite.min())
+    as_good = np.tril(latest <= level[:, None], -1).sum(1)
+    as_good += np.sort(losses[:-_MEMORY]).searchsorted(level, "right")
+    return np.where(np.isfinite(latest), 0.5**as_good, 0.0)
+
+
+def _bests_before(losses: Array) -> Indices:
+    is_best = losses <= np.minimum.accumulate(losses)
+    return np.append(0, np.maximum.accumulate(is_best * np.arange(len(losses)))[:-1])
+
+
+def credits(history: History, replay: Replay) -> tuple[list[Kind | None], Array]:
+    """Whose each of the latest trials was, and its reward.
+
+    A restart seldom gains at once, so each step that succeeds from there counts as a second best.
+    """
+    losses = history.losses
+    if not np.isfinite(losses).any():
+        losses = np.where(history.failed, np.inf, history.violations)
+    losses = np.where(history.reachable, losses, np.inf)
+    moves = np.linalg.norm(
+        history.X[-_MEMORY:] - history.X[_bests_before(losses)[-_MEMORY:]], axis=1
+    )
+    earned, kinds = rewards(losses) * np.minimum(moves / _FULL_MOVE, 1), []
+    # A trial of another script, or at other fixed values, says nothing of its arm today.
+    reachable = history.reachable[-_MEMORY:]
+    for i, number in enumerate(history.numbers[-_MEMORY:].tolist()):
+        placement, score = replay.placements.get(number), replay.results.get(number)
+        scouts = placement is not None and placement.region != LEADER
+        kind = "restart" if scouts else replay.kinds.get(number)
+        kinds.append(kind if reachable[i] else None)
+        if scouts and placement and placement.target and score and score.beats(placement.target):
+            earned[i] = max(earned[i], 0.5)
+    return kinds, earned
+
+
+def shares(arms: Sequence[Arm], prior: Array, kinds: Sequence[Kind | None], earned: Array) -> Array:
+    own = np.array([[kind == arm.kind for kind in kinds] for arm in arms])
+    counts = own * _DISCOUNT ** np.arange(len(kinds))[::-1]
+    means = (counts @ earned + 2 * _PRIOR_REWARD) / (counts.sum(1) + 2)
+    return (unscaled := prior * means**_GREED) / unscaled.sum()
+
+
+def order(state: SearchState) -> list[Arm]:
+    """The arms, each drawn in proportion to its share of those that are left."""
+    arms, history = state.settings.arms, state.history
+    if len(arms) == 1:
+        return list(arms)
+    noise = state.surrogates.roughness(history, state.replay.centres())
+    in_use = state.parameters_in_use
+    discrete = 1 - state.allowed.cube.continuous[in_use].mean() if len(in_use) else 0.0
+    found = shares(
+        arms, weights(arms, len(in_use), discrete, noise), *credits(history, state.replay)
+    )
+    return [arms[i] for i in np.argsort(state.rng.exponential(size=len(arms)) / (found + 1e-300))]

@@ -1,0 +1,73 @@
+"""The ways to propose a point. Each takes the state, and returns a proposal or nothing."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from optuna_newtonbo._core.acquisition.improvement import Acquisition
+from optuna_newtonbo._core.acquisition.outcomes import OutcomeModels
+from optuna_newtonbo._core.search import schedules
+from optuna_newtonbo._core.search.region_step import acquisition_for, step_or_restart
+from optuna_newtonbo._core.search.regions import Kind
+from optuna_newtonbo._core.search.state import Proposal, SearchState
+from optuna_newtonbo._core.search.target import target_below
+from optuna_newtonbo._core.steps import global_step, mutation
+
+# The range of the factor on sigma in a global step on the fine model. The regions already
+# exploit that model, so this explores.
+_GLOBAL_OPTIMISM = 1.5, 6.0
+
+
+def regions_in_turn(state: SearchState) -> Proposal:
+    return step_or_restart(state, schedules.in_turn(state))
+
+
+def regions_on_a_front(state: SearchState) -> Proposal:
+    return step_or_restart(state, schedules.along_the_front(state))
+
+
+def newton_step(state: SearchState) -> Proposal:
+    """Of the region at the best point."""
+    return step_or_restart(state, schedules.leader(state))
+
+
+def restart(state: SearchState) -> Proposal | None:
+    """By PES, and then the Newton steps of the region that began there."""
+    assignment = schedules.scout(state)
+    return assignment and step_or_restart(state, assignment)
+
+
+def global_on_the_fine_model(state: SearchState) -> Proposal | None:
+    optimism = math.exp(state.rng.uniform(*np.log(_GLOBAL_OPTIMISM)))
+    return _over_the_cube(state, "global", state.fine, optimism)
+
+
+def global_on_the_coarse_model(state: SearchState) -> Proposal | None:
+    return _over_the_cube(state, "coarse", state.coarse, state.settings.sigma_scale or 1.0)
+
+
+def _over_the_cube(
+    state: SearchState, kind: Kind, outcomes: OutcomeModels, optimism: float
+) -> Proposal | None:
+    history, rng = state.history, state.rng
+    best = state.best_row_by(outcomes.objectives[0])
+    target = target_below(history, outcomes.objectives, best, state.settings.denoise)
+    acquisition = acquisition_for(state, outcomes, target, None, optimism)
+    hints = state.surrogates.hints
+    point = global_step.search_the_cube(acquisition, state.allowed, history.X, hints, rng)
+    is_far = np.abs(point - history.X[state.incumbent]).max() > global_step.NEAR
+    return Proposal(kind, point) if is_far else None
+
+
+def mutate(state: SearchState) -> Proposal | None:
+    n_earlier = list(state.replay.kinds.values()).count("mutation")
+    point = mutation.mutate(state.history, state.allowed, n_earlier, state.rng)
+    if point is None:
+        return None
+    # No acquisition chose it, so the limits and the cost have their say here.
+    risk = Acquisition([], state.local.constraints).loss(point[None])[0]
+    if (penalty := state.history.cost_penalty) is not None:
+        risk += penalty @ (point - state.history.X[state.incumbent])
+    return Proposal("mutation", point) if risk < state.rng.exponential() else None

@@ -1,0 +1,142 @@
+"""One step of a trust region, and the restart that gives it a new centre."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from optuna_newtonbo._core.acquisition.improvement import Acquisition, Bound
+from optuna_newtonbo._core.acquisition.outcomes import OutcomeModels, with_unobserved
+from optuna_newtonbo._core.acquisition.pes import maximise_pes
+from optuna_newtonbo._core.optimise.quadratic import draw_lambda
+from optuna_newtonbo._core.search.regions import LEADER, Forecast, Placement, Region, Resolution
+from optuna_newtonbo._core.search.schedules import Assignment
+from optuna_newtonbo._core.search.state import Proposal, SearchState
+from optuna_newtonbo._core.search.target import (
+    Target,
+    finite,
+    success_threshold,
+    target_below,
+    target_gap,
+)
+from optuna_newtonbo._core.steps.border import best_valid
+from optuna_newtonbo._core.steps.newton_step import climb, move_locally, newton_step, refine
+from optuna_newtonbo._core.steps.trust_box import trust_box
+
+# The paper's second restart condition, on the model's scale of values.
+_MIN_GRADIENT_NORM = 1e-5
+# In standard deviations of the noise.
+_NOISE_BAND = 4.0
+# With fewer points a column, a step that fails still teaches the gradient, and must stay long.
+_INFORMED = 4
+# Here a step is half as optimistic as in many dimensions.
+_FEW_DIMENSIONS = 6.5
+
+
+def step_or_restart(state: SearchState, assignment: Assignment) -> Proposal:
+    settings, history = state.settings, state.history
+    index, centre, opens, may_restart = assignment
+    # The fine model's warp flattens the poor values, among which a scout has to find its way.
+    outcomes = state.local if index == LEADER or state.several else state.coarse
+    if centre is not None:
+        if state.several and len(history.front) and not may_restart:
+            target = target_gap(history, outcomes.objectives, index, state.n_regions, state.rng)
+        else:
+            target = target_below(history, outcomes.objectives, centre, settings.denoise)
+        region = Region(state.number, settings.initial_radius) if opens else state.regions[index]
+        placement = Placement(index, region.opened, region.radius, settings.rule)
+        if found := _step(state, outcomes, placement, target, may_restart):
+            return found
+    return _restart(state, outcomes, index)
+
+
+def _restart(state: SearchState, outcomes: OutcomeModels, index: int) -> Proposal:
+    settings, history, minima = state.settings, state.history, None
+    if settings.restart_elsewhere:
+        bests = (history.row_of(region.best) for region in state.regions.values())
+        minima = history.X[[state.incumbent, *history.front, *(r for r in bests if r is not None)]]
+    # PES looks for one objective's minimum, so the regions share them out.
+    outcomes = replace(outcomes, objectives=[outcomes.objectives[index % len(outcomes.objectives)]])
+    budget = settings.pes_budget
+    point = state.restart(
+        lambda: maximise_pes(outcomes, state.allowed, history, budget, state.rng, minima)
+    )
+    placement = Placement(index, state.number, settings.initial_radius, settings.rule)
+    return Proposal("restart", point, placement)
+
+
+def acquisition_for(
+    state: SearchState, outcomes: OutcomeModels, target: Target, region: int | None, optimism: float
+) -> Acquisition:
+    history = state.history
+    running = history.running if state.settings.constant_liar else history.running[:0]
+    if history.violations[target.centre] > 0:
+        bounds = [b._replace(gp=with_unobserved(b.gp, running)) for b in outcomes.constraints]
+        return Acquisition([], bounds, cost_penalty=history.cost_penalty)
+    own = running[history.running_regions[: len(running)] == region]
+    objectives = []
+    for model, threshold in zip(outcomes.objectives, target.thresholds, strict=True):
+        # A failed point has no value, but is no longer worth a visit for its uncertainty.
+        gp = with_unobserved(with_unobserved(model.gp, outcomes.failed_points, 0.0), running)
+        if len(own) and len(target.thresholds) == 1:
+            # A gain that a running trial is expected to bring cannot be had twice.
+            threshold = min(threshold, float(gp.predict(own)[0].min()))
+        objectives.append(Bound(gp, threshold))
+    return Acquisition(objectives, outcomes.constraints, optimism, history.cost_penalty)
+
+
+def _optimism(in_many_dimensions: float, dim: int) -> float:
+    """The factor on sigma. Plain LogEI takes steps too short to learn a gradient or a metric."""
+    return 1 + (in_many_dimensions - 1) * dim**4 / (dim**4 + _FEW_DIMENSIONS**4)
+
+
+def _step(
+    state: SearchState,
+    outcomes: OutcomeModels,
+    placement: Placement,
+    target: Target,
+    may_restart: bool,
+) -> Proposal | None:
+    """None if the gradient has vanished in a region that may restart."""
+    settings, history, allowed, rng = state.settings, state.history, state.allowed, state.rng
+    optimism = _optimism(settings.sigma_scale or 1.0, len(state.parameters_in_use))
+    acquisition = acquisition_for(state, outcomes, target, placement.region, optimism)
+    centre = allowed.snap(history.X[target.centre][None])[0]
+    quadratic = acquisition.quadratic(centre, draw_lambda(settings.lambda_bound, rng))
+    gradient_norm = float(np.linalg.norm(quadratic.gradient))
+    if may_restart and gradient_norm <= _MIN_GRADIENT_NORM:
+        return None
+
+    model, cube = outcomes.objectives[0], allowed.cube
+    kernel, radius, stretch = model.gp.kernel, placement.radius, settings.max_stretch
+    movable = allowed.movable(centre) & cube.ordered
+    box = trust_box(kernel, centre, radius, movable, stretch, quadratic.gradient)
+    step = newton_step(quadratic, box, settings.solver, rng)
+    # A bare Newton step knows nothing of constraints, fronts or costs, so those are always refined.
+    plain = len(target.thresholds) == 1 and not history.constraints.size
+    refined = settings.sigma_scale is not None or not plain or history.cost_penalty is not None
+    step = refine(acquisition, box, step, rng) if refined else step
+    point = box.points(step)
+    if not cube.continuous.all():
+        point, unrounded = move_locally(acquisition, allowed, point, rng), point
+        if refined and np.abs(point - unrounded).max() > radius / 10:
+            # The floats follow the discrete parameters.
+            floats = trust_box(
+                kernel, point, radius / 2, allowed.movable(point) & cube.continuous, stretch
+            )
+            point = floats.points(climb(acquisition, floats))
+    point = best_valid(acquisition, allowed, centre, point, history.X, rng)
+
+    success = success_threshold(history, outcomes.objectives, target, settings.margin)
+    placement = replace(placement, centre=int(history.numbers[target.centre]), target=success)
+    informed = len(model.rows) >= _INFORMED * cube.dim
+    if settings.ratio_rule and plain:
+        expected = model.warp.invert(target.thresholds[0] + float(quadratic.value(point - centre)))
+        forecast = Forecast(finite(success.values[0] - expected), gradient_norm)
+        placement = replace(placement, forecast=forecast)
+    elif settings.radius_follows_steps and len(target.thresholds) == 1 and informed:
+        level, deviation = target.thresholds[0], (model.gp.noise * model.gp.variance) ** 0.5
+        noise = model.warp.invert(level + _NOISE_BAND * deviation) - model.warp.invert(level)
+        placement = replace(placement, resolution=Resolution(box.length(step), finite(noise)))
+    return Proposal("step", point, placement)

@@ -1,0 +1,86 @@
+"""All that one suggestion may look at, and what it gives back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from optuna_newtonbo._core.acquisition.outcomes import OutcomeModels, Surrogates
+from optuna_newtonbo._core.arrays import Array, Indices
+from optuna_newtonbo._core.model.surrogate import Model
+from optuna_newtonbo._core.search.regions import Kind, Placement, Region, Replay
+from optuna_newtonbo._core.space.allowed_points import AllowedPoints
+from optuna_newtonbo._core.space.history import History
+
+if TYPE_CHECKING:
+    from optuna_newtonbo._core.search.settings import Settings
+
+
+class Proposal(NamedTuple):
+    kind: Kind
+    point: Array
+    placement: Placement | None = None
+    # The name of an error that was recovered from.
+    error: str = ""
+
+
+@dataclass(frozen=True)
+class SearchState:
+    """A model is brought up to date only when a generator asks for it."""
+
+    settings: Settings
+    # Of the trial that is to be chosen.
+    number: int
+    history: History
+    replay: Replay
+    surrogates: Surrogates
+    allowed: AllowedPoints
+    rng: np.random.Generator
+    # Gives a new centre, and is handed PES to call.
+    restart: Callable[[Callable[[], Array]], Array]
+
+    @cached_property
+    def regions(self) -> Mapping[int, Region]:
+        return self.replay.regions()
+
+    @property
+    def several(self) -> bool:
+        return self.history.Y.shape[1] > 1
+
+    @property
+    def n_regions(self) -> int:
+        return self.settings.n_regions_on_a_front if self.several else self.settings.n_regions
+
+    @cached_property
+    def local(self) -> OutcomeModels:
+        """The fine models of the points near the best one."""
+        return self.surrogates.near_the_best(self.history, self.replay.centres())
+
+    @cached_property
+    def fine(self) -> OutcomeModels:
+        return self.surrogates.update(self.history, self.replay.centres())
+
+    @cached_property
+    def coarse(self) -> OutcomeModels:
+        return self.surrogates.update(self.history, self.replay.centres(), coarse=True)
+
+    @cached_property
+    def incumbent(self) -> int:
+        return self.best_row_by(self.local.objectives[0])
+
+    @cached_property
+    def parameters_in_use(self) -> Indices:
+        """The first column of each parameter that can move at the best point."""
+        columns = self.allowed.cube.first_columns
+        return columns[self.allowed.movable(self.history.X[self.incumbent])[columns]]
+
+    def best_row_by(self, model: Model) -> int:
+        history = self.history
+        feasible = (history.eligible & (history.violations == 0))[model.rows]
+        if self.settings.denoise and feasible.any():
+            return int(model.rows[feasible][model.gp.fitted_values[feasible].argmin()])
+        return history.best_row(history.eligible)

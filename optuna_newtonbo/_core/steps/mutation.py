@@ -1,0 +1,52 @@
+"""A random move from the best points, which needs no model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.space.allowed_points import AllowedPoints
+from optuna_newtonbo._core.space.cube import GOLDEN
+from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._core.steps.space_filling import farthest
+
+_N_PARENTS, _N_DRAWS = 5, 8
+# The range of a move's length, however many parameters share it.
+_LENGTHS = 0.2, 0.6
+
+
+def parents_mean(history: History) -> Array:
+    """A parent's weight is its lead over the best of the others, so a rare success counts most."""
+    rows = np.flatnonzero(history.eligible & np.isfinite(history.losses))
+    if len(rows) < 2:
+        return history.X[history.best_row(history.eligible)]
+    rows = rows[history.losses[rows].argsort()[: _N_PARENTS + 1]]
+    leads = history.losses[rows[-1]] / 2 - history.losses[rows] / 2
+    return np.average(history.X[rows], 0, leads / leads[0] if leads[0] else None)
+
+
+def mutate(
+    history: History, allowed: AllowedPoints, n_earlier: int, rng: np.random.Generator
+) -> Array | None:
+    """Every other time it moves one parameter of the best point far, each in turn.
+
+    That frees it from a poor basin of its own. The other moves make an evolution strategy.
+    """
+    cube, (turn, several) = allowed.cube, divmod(n_earlier, 2)
+    base = parents_mean(history) if several else history.X[history.best_row(history.eligible)]
+    base = allowed.snap(base[None])[0]
+    movable = np.flatnonzero(allowed.movable(base)[cube.first_columns])
+    if not len(movable):
+        return None
+    if several:
+        chosen = rng.choice(movable, int((len(movable) + 1) ** rng.random()), replace=False)
+        steps = rng.normal(size=(_N_DRAWS, cube.dim)) * np.isin(cube.owners, chosen) * cube.ordered
+        steps *= rng.uniform(*_LENGTHS) / (np.linalg.norm(steps, axis=1, keepdims=True) + 1e-300)
+        X = 1 - np.abs(1 - np.abs(base + steps))
+    else:
+        round_, place = divmod(turn, len(movable))
+        chosen = movable[[place]]
+        X = np.where(cube.owners == chosen, (base + 0.5 + round_ * GOLDEN) % 1, base)
+    redrawn = (np.isin(cube.owners, chosen) & ~cube.ordered) | allowed.unused(base[None])
+    candidates = allowed.snap(np.where(redrawn, cube.random(_N_DRAWS, rng), X))
+    return farthest(candidates, history, allowed)

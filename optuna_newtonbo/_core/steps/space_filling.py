@@ -1,0 +1,63 @@
+"""Points where no model can be trusted yet: on a plateau, and in branches with few trials."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.space.allowed_points import AllowedPoints
+from optuna_newtonbo._core.space.history import History
+
+_N_CANDIDATES, _MEMORY = 32, 500
+# A branch is owed this share of what random search would give it, up to so many trials.
+_OWED_SHARE, _MAX_OWED = 0.5, 6
+
+
+def on_a_plateau(history: History) -> bool:
+    """Whether most results equal the best, so that no model can tell where to go."""
+    values = history.Y[~history.failed & (history.violations == 0)]
+    n_best = np.count_nonzero((values == values.min(0, initial=np.inf)).all(1))
+    return int(n_best) > max(1, int(np.count_nonzero(~history.failed)) / 2)
+
+
+def farthest(candidates: Array, history: History, allowed: AllowedPoints) -> Array | None:
+    """From the trials, of those that are new and valid.
+
+    Distances wrap around, or the faces of the cube would always win.
+    """
+    known, gaps = np.vstack([history.X[-_MEMORY:], history.running]), []
+    for candidate in candidates:
+        offsets = np.abs(known - candidate)
+        np.minimum(offsets, 1 - offsets, out=offsets, where=allowed.cube.ordered)
+        gaps.append(np.einsum("ij,ij->i", offsets, offsets).min())
+    return allowed.first_open(candidates[np.argsort(gaps)[::-1]])
+
+
+def fill_a_gap(history: History, allowed: AllowedPoints, rng: np.random.Generator) -> Array:
+    candidates = allowed.snap(allowed.cube.random(_N_CANDIDATES, rng))
+    return candidates[0] if (x := farthest(candidates, history, allowed)) is None else x
+
+
+def in_an_owed_branch(
+    history: History, allowed: AllowedPoints, rng: np.random.Generator
+) -> Array | None:
+    """Two or three poor results would make the model sure of a whole branch."""
+    branches = [c for c in allowed.conditions if c.clauses and c.exact and not c.removed]
+    if not branches:
+        return None
+    known = np.vstack([history.X, history.running])
+    for branch in branches:
+        n_trials = np.count_nonzero(branch.holds(known))
+        if n_trials >= _MAX_OWED:
+            continue
+        drawn = allowed.snap(allowed.cube.random(8 * _N_CANDIDATES, rng))
+        inside = branch.holds(drawn)
+        if n_trials + 1 <= _OWED_SHARE * inside.mean() * len(known):
+            # What the branch shares with the best point stays, so that the two can be compared.
+            kept = allowed.movable(allowed.snap(allowed.best_values[None])[0]) & ~branch.columns
+            for other in branches:
+                for clause in other.clauses:
+                    kept[clause.switch] = False
+            X = drawn[inside][:_N_CANDIDATES]
+            return farthest(allowed.snap(np.where(kept, allowed.best_values, X)), history, allowed)
+    return None

@@ -1,0 +1,1 @@
+"""Optuna's interface for stopping a trial early."""

@@ -1,0 +1,1 @@
+"""Optuna's parameters, and their place in the unit cube."""

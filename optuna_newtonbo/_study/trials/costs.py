@@ -1,0 +1,64 @@
+"""The user's ``cost_func``, applied to each finished trial once."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import warnings
+from collections.abc import Callable, Container, Sequence
+from datetime import timedelta
+from typing import Any, Literal
+
+import numpy as np
+from optuna.trial import FrozenTrial, TrialState
+
+from optuna_newtonbo._core.auxiliary.cost import Costs
+
+CostFunction = Callable[[FrozenTrial], float | None] | Literal["duration"]
+# So many complete trials without a cost are worth a warning.
+_SUSPICIOUS = 10
+
+
+class TrialCosts:
+    def __init__(self, function: CostFunction) -> None:
+        self._function = function
+        # By trial number: the cost, whether the trial is complete, and whether it is foreign.
+        self._known: dict[int, tuple[float, bool, bool]] = {}
+        self._warned = False
+
+    def of(self, trials: Sequence[FrozenTrial], own: Container[int]) -> Costs:
+        for trial in (trial for trial in trials if trial.number not in self._known):
+            whole = trial.state == TrialState.COMPLETE
+            self._known[trial.number] = self._cost(trial, whole), whole, trial.number not in own
+        paid, complete, foreign = np.reshape([self._known[t.number] for t in trials], (-1, 3)).T
+        if not self._warned and complete @ (1 - foreign) >= _SUSPICIOUS and np.isnan(paid).all():
+            self._warned = True
+            warnings.warn(
+                "cost_func has given no trial a cost above 0, so costs are not taken into account. "
+                "Does it read an attribute that the objective does not set?",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        return Costs(paid, complete > 0, foreign > 0)
+
+    def _cost(self, trial: FrozenTrial, whole: bool) -> float:
+        """NaN if it is unknown."""
+        try:
+            cost: Any = trial.duration if isinstance(self._function, str) else self._function(trial)
+        except (LookupError, TypeError) as error:
+            # A trial that was cut short, or is from before the costs were kept, may lack anything.
+            if whole and not isinstance(error, KeyError):
+                raise ValueError(f"cost_func raised {error!r} for trial {trial.number}.") from error
+            return math.nan
+        cost = cost.total_seconds() if isinstance(cost, timedelta) else cost
+        if cost is None:
+            return math.nan
+        # A clock that is put back gives a negative duration, which is no fault of the user's.
+        if not isinstance(cost, numbers.Real) or (
+            callable(self._function) and (float(cost) < 0 or math.isinf(cost))
+        ):
+            raise ValueError(
+                f"cost_func gave {cost!r} for trial {trial.number}. A cost must be a finite number "
+                "of at least 0, or None if it is unknown."
+            )
+        return float(cost) if float(cost) > 0 else math.nan

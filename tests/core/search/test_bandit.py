@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+
+from optuna_newtonbo._core.search import bandit
+from optuna_newtonbo._core.search.settings import DEFAULT
+
+ARMS = DEFAULT.arms[:2]
+
+
+def test_a_reward_halves_with_each_earlier_trial_that_is_as_good():
+    losses = np.array([5, 3, 4, np.inf, 3, 1, 9])
+    expected = [1, 1, 0.5, 0, 0.5, 1, 0.5**5]
+    for scale, shift in [(1, 0), (1e-9, 0), (1e6, -1e7)]:
+        assert bandit.rewards(scale * losses + shift).tolist() == expected
+
+
+def test_a_gain_that_is_lost_in_the_spread_is_a_tie():
+    losses = np.array([*range(20, 0, -1), 1 - 1e-6, 0.5])
+    assert bandit.rewards(losses)[-2:].tolist() == [0.5, 1]
+
+
+def test_trials_beyond_the_memory_still_set_the_ranks():
+    assert bandit.rewards(np.array([0, *range(500, 0, -1)], float))[-1] == 0.5
+
+
+def test_shares_follow_recent_rewards_and_never_vanish():
+    kinds = ["step", "global"] * 40
+
+    def share_of_global(earned):
+        return bandit.shares(ARMS, np.ones(2), kinds, np.array(earned, float))[1]
+
+    assert share_of_global([0, 0] * 40) == pytest.approx(0.5, abs=0.02)
+    assert 0 < share_of_global([1, 0] * 40) < 0.02
+    assert share_of_global([1, 0] * 20 + [0, 1] * 20) > 0.75
+
+
+def test_no_weight_jumps_with_the_dimension_or_the_roughness():
+    by_dim = [bandit.weights(DEFAULT.arms, dim, 0.2, 0.02) for dim in range(5, 300)]
+    by_noise = [bandit.weights(DEFAULT.arms, 9, 0.2, n) for n in np.geomspace(1e-3, 0.2, 100)]
+    for weights in (by_dim, by_noise):
+        assert np.abs(np.diff(np.log(weights), axis=0)).max() < 0.3

@@ -1,0 +1,165 @@
+"""The pruner on many shapes of curve, with random search, so that all runs see the same trials."""
+
+import math
+import pickle
+
+import numpy as np
+import optuna
+import pytest
+from optuna.trial import TrialState
+
+from optuna_newtonbo import NewtonBOPruner, NewtonBOSampler
+from tests.helpers import bowl, new_study, records
+
+EPOCHS = np.arange(1, 31)
+
+
+def plain(final, rng):
+    return final + 1 / EPOCHS
+
+
+def diverging(final, rng):
+    broken = rng.choice([math.nan, math.inf, 1e30])
+    return np.where((EPOCHS > 3) & (final > 0.7), broken, plain(final, rng))
+
+
+def folds(final, rng):
+    return final + np.sin(EPOCHS[:10]) + rng.normal(0, 0.02, 10)
+
+
+# Each gives a curve, from a number between 0 and 1 that says how good the trial is.
+CURVES = {
+    "plain": plain,
+    "noisy": lambda final, rng: plain(final, rng) + rng.normal(0, 0.03, 30),
+    "diverging": diverging,
+    "slow starters win": lambda final, rng: final + 2 * (1 - final) * np.exp(-EPOCHS / 4),
+    "late drop": lambda final, rng: plain(final, rng) - 0.5 * (EPOCHS > 24),
+    "overfitting": lambda final, rng: final + np.square(EPOCHS / 10 - 1) * rng.uniform(0.2, 0.4),
+    "lengths differ": lambda final, rng: plain(final, rng)[: rng.integers(10, 31)],
+    "folds": folds,
+}
+RESULTS = {"overfitting": np.min, "folds": np.mean}
+STEPS = {
+    "epochs": lambda n, rng: range(n),
+    "batches": lambda n, rng: (EPOCHS[:n] * rng.integers(50, 900)).tolist(),
+    "uneven": lambda n, rng: np.sort(rng.choice(3 * n, n, replace=False)).tolist(),
+}
+
+
+def tune(shape=plain, result=lambda c: c[-1], steps=STEPS["epochs"], sign=1, seed=0, study=None):
+    """The share of the epochs that were spent, and the rank of the best trial that was kept."""
+    curves = []
+
+    def objective(trial):
+        rng = np.random.default_rng([seed, trial.number])
+        curves.append(curve := shape(trial.suggest_float("x", 0, 1), rng))
+        for step, value in zip(steps(len(curve), rng), curve, strict=True):
+            trial.report(sign * value, step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return sign * result(curve)
+
+    study = study or optuna.create_study(
+        sampler=optuna.samplers.RandomSampler(seed),
+        pruner=NewtonBOPruner(),
+        direction="minimize" if sign > 0 else "maximize",
+    )
+    study.optimize(objective, n_trials=40)
+    spent = sum(len(trial.intermediate_values) for trial in study.trials[-40:])
+    rank = sum(result(curve) < sign * study.best_value for curve in curves)
+    return spent / sum(map(len, curves)), rank
+
+
+@pytest.mark.parametrize("name", CURVES)
+def test_it_saves_epochs_and_keeps_one_of_the_best(name):
+    result = RESULTS.get(name, lambda curve: curve[-1])
+    share, rank = np.median([tune(CURVES[name], result, seed=seed) for seed in range(5)], axis=0)
+    assert share < 0.55
+    assert rank <= 1
+
+
+@pytest.mark.parametrize("steps", STEPS)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_steps_may_count_anything_in_either_direction(steps, sign):
+    runs = [tune(steps=STEPS[steps], sign=sign, seed=seed) for seed in range(3)]
+    share, rank = np.median(runs, axis=0)
+    assert share < 0.45
+    assert rank == 0
+
+
+def test_it_prunes_little_where_early_values_do_not_predict_the_end():
+    def shape(final, rng):
+        return np.where(EPOCHS < 30, rng.random() + 1 / EPOCHS, final)
+
+    assert np.median([tune(shape, seed=seed)[0] for seed in range(7)]) > 0.6
+
+
+def test_a_training_that_retraces_a_complete_one_is_stopped():
+    assert tune(lambda final, rng: 1 / EPOCHS)[0] < 0.25
+
+
+def test_a_new_pruner_and_a_pickled_one_go_on_from_the_study():
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0), pruner=NewtonBOPruner())
+    tune(study=study)
+    assert len(pickle.dumps(study.pruner)) < 100
+    for pruner in (NewtonBOPruner(), pickle.loads(pickle.dumps(study.pruner))):
+        study.pruner = pruner
+        trial = study.ask()
+        for step in range(3):
+            trial.report(2, step)
+        assert trial.should_prune()
+
+
+def test_it_sees_trials_that_complete_meanwhile_and_keeps_studies_apart():
+    pruner = NewtonBOPruner()
+    study, other = (optuna.create_study(study_name="s", pruner=pruner) for _ in range(2))
+    slow, verdicts = study.ask(), []
+    for step in range(8):
+        slow.report(5, step)
+        verdicts.append(slow.should_prune())
+        if step == 1:
+            tune(study=study)
+    assert verdicts[:2] == [False, False]
+    assert verdicts[-1]
+    first = other.ask()
+    first.report(5, 0)
+    assert not first.should_prune()
+
+
+def test_an_infeasible_trial_sets_no_bar():
+    sampler = NewtonBOSampler(constraints_func=lambda trial: [trial.number == 0])
+    study = optuna.create_study(sampler=sampler, pruner=NewtonBOPruner())
+    for level in (0, 5):
+        trial = study.ask()
+        for step in range(10):
+            trial.report(level + 1 / (step + 1), step)
+            assert not trial.should_prune()
+        study.tell(trial, level + 0.1)
+
+
+def train(trial):
+    final = bowl(trial, 6)
+    for epoch in range(1, 21):
+        trial.report(final + 0.3 / epoch, epoch)
+        if trial.should_prune():
+            raise optuna.TrialPruned
+    return final
+
+
+def test_with_the_sampler_it_beats_no_pruner_for_the_same_epochs():
+    def best(pruner, seed):
+        study = new_study(pruner=pruner, seed=seed)
+        while sum(len(t.intermediate_values) for t in study.get_trials(False)) < 12 * 20:
+            study.optimize(train, n_trials=1)
+        return study.best_value
+
+    pruners = NewtonBOPruner(), optuna.pruners.NopPruner()
+    ours, none = (np.median([best(pruner, seed) for seed in range(5)]) for pruner in pruners)
+    assert ours < none / 2
+
+
+def test_threads_share_it():
+    study = new_study(pruner=NewtonBOPruner())
+    study.optimize(train, n_trials=40, n_jobs=3)
+    assert len(study.get_trials(states=[TrialState.PRUNED])) > 10
+    assert not [record for record in records(study) if "error" in record]
