@@ -21,6 +21,8 @@ from benchmarks.reporting import (
 )
 from benchmarks.reporting.tables import Runs
 from benchmarks.results import Curve, RunKey
+from benchmarks.scorecard.regret import Regrets
+from benchmarks.scorecard.tables import tables as scorecard_tables
 
 OPTUNA_PEERS = ["default", *suites.OPTUNA_PEERS]
 ALL_PEERS = ["default", "gp", "turbo", "vanilla", "tpe", "cmaes", "sobol"]
@@ -83,8 +85,6 @@ def quality_tables(views: Views) -> dict[str, str]:
             reported, suites.STRUCTURED, STRUCTURED_PEERS, paired=True
         ),
         "parallel": tables.kept_gains(fixed, suites.PARALLEL[::3], ["default", "gp", "tpe"]),
-        "ablation": tables.ablation(reported, suites.ABLATED, suites.ABLATIONS),
-        "restarts": tables.ablation(reported, suites.MULTIMODAL, suites.RESTARTS),
         "assumptions": "\n\n".join(
             tables.final_values(tuned_on, block.cases, block.methods) for block in assumptions
         ),
@@ -104,9 +104,6 @@ def held_out_tables(views: Views) -> dict[str, str]:
         compared = runs, suites.CURVATURE, suites.CURVATURE_RIVALS
         blocks[f"{suite}-targets"] = curvature_tables.targets(*compared)
         blocks[f"{suite}-functions"] = curvature_tables.by_function(*compared)
-    blocks["curvature-ablation"] = tables.ablation(
-        reported, suites.ILL_CONDITIONED, ["no-curvature"]
-    )
     tuners = ["default", *suites.TUNING_PEERS]
     for suffix, runs, tasks in [
         ("", reported, suites.TUNING),
@@ -141,6 +138,7 @@ def main() -> None:
             speed = json.loads(path.read_text())
     views = Views.of(loaded)
     blocks = quality_tables(views) | held_out_tables(views)
+    blocks |= scorecard_tables(Regrets(results.load(args.results[-1] / "scorecard")))
     blocks["versions"] = "\n".join(sorted({f"- {curve.versions}" for curve in loaded.values()}))
     if speed:
         blocks["whole-studies"] = speed_tables.whole_studies(speed)

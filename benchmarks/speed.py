@@ -26,6 +26,8 @@ from benchmarks.problems.synthetic import ackley
 from benchmarks.results import KEPT_RESULTS
 from benchmarks.running.methods import METHODS
 from benchmarks.running.study import run_study
+from optuna_newtonbo._core.search.bandit import Arm
+from optuna_newtonbo._core.search.region_step import step_or_restart
 from optuna_newtonbo._core.search.schedules import Assignment
 
 SPEED_RESULTS = KEPT_RESULTS / "speed.json"
@@ -95,9 +97,8 @@ def suggestions(method: str, trials: list[FrozenTrial], dim: int) -> dict[str, f
     found = {"first": first, "mean": float(np.mean(later)), "slowest": max(later)}
     if method == "default":
         settings = study.sampler._settings
-        study.sampler._settings = replace(
-            settings, explores=False, schedule=lambda _: Assignment(1, None, opens=True)
-        )
+        always = Arm("restart", lambda state: step_or_restart(state, Assignment(1, None, True)))
+        study.sampler._settings = replace(settings, arms=(always,))
         found["restart"] = float(np.mean([_suggest(study, dim) for _ in range(3)]))
     return found
 

@@ -47,24 +47,6 @@ STRUCTURED = ["mixed_30", "constrained_30", "failing_20", "zdt1_30", "dtlz2_30"]
 LONG = ["rover:1000", *(f"bbob_{name}_20:1000" for name in bbob.NAMED_FUNCTIONS)]
 PARALLEL = [f"{c}{w}" for c in ("ackley_50:250", "lasso_dna") for w in ("", ":w8", ":w32")]
 CONTROL = ["push", "hopper", "walker2d"]
-ABLATED = [
-    *SYNTHETIC_50,
-    "hartmann_6",
-    "noisy_bowl_20",
-    "bbob_gallagher_10",
-    *(f"bbob_{name}_20" for name in ("ellipsoid", "rosenbrock", "ridge")),
-]
-ABLATIONS = [
-    "no-metric",
-    "no-newton-point",
-    "no-refinement",
-    "published-gp",
-    "no-exploration",
-    "no-restarts",
-]
-MULTIMODAL = ["hartmann_6:200", "bbob_gallagher_10:250"]
-RESTARTS = ["no-restarts", "random-restarts"]
-ILL_CONDITIONED = [bbob.numbered(f, dim) for dim in (10, 20) for f in range(10, 15)]
 EMBEDDINGS, ADDITIVE = ["rembo", "alebo", "sir", "ksir"], ["add-gp", "rducb"]
 PUBLISHED = ["paper", "paper-random", "pes", "turbo"]
 OTHER_BASELINES = ["cmaes", "sobol", "gibo", *EMBEDDINGS, *ADDITIVE]
@@ -90,7 +72,6 @@ def _yardsticks(cases: Sequence[str], first_seed: int) -> Block:
 
 SUITES: dict[str, list[Block]] = {
     "smoke": [Block(["branin_2:14", "zdt1_30:14:w3"], ["default", "tpe"], 1)],
-    "quick": [Block([*SYNTHETIC_50, *REAL, *WIDE], ["default"], 3)],
     "main": [
         Block(HEADLINE, ["default"], 10, FIRST_REPORTED_SEED),
         Block(["rover"], ["default"], 60, FIRST_REPORTED_SEED),
@@ -112,11 +93,6 @@ SUITES: dict[str, list[Block]] = {
         Block(PARALLEL, ["default"], 5, FIRST_REPORTED_SEED),
         Block(PARALLEL, ["gp", "tpe"], 1),
     ],
-    "ablation": [
-        Block(ABLATED, ["default", *ABLATIONS], 2, FIRST_REPORTED_SEED),
-        Block(ILL_CONDITIONED, ["default", "no-curvature"], 2, FIRST_REPORTED_SEED),
-    ],
-    "restarts": [Block(MULTIMODAL, ["default", *RESTARTS], 30, FIRST_REPORTED_SEED)],
     "assumptions": [
         Block(["embedded_branin_30"], ["sobol", *EMBEDDINGS], 10),
         Block(["styblinski_tang_12"], ["sobol", *ADDITIVE], 3),

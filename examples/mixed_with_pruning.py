@@ -6,8 +6,9 @@ from sklearn.metrics import log_loss
 from sklearn.model_selection import train_test_split
 from sklearn.neural_network import MLPClassifier
 
-from optuna_newtonbo import NewtonBOSampler
+from optuna_newtonbo import NewtonBOPruner, NewtonBOSampler
 
+EPOCHS, TRIALS = 15, 30
 X, y = load_digits(return_X_y=True)
 X_train, X_valid, y_train, y_valid = train_test_split(X / 16, y, random_state=0)
 
@@ -25,7 +26,7 @@ def objective(trial: optuna.Trial) -> float:
         momentum=trial.suggest_float("momentum", 0.0, 0.99) if solver == "sgd" else 0.0,
         random_state=0,
     )
-    for epoch in range(10):
+    for epoch in range(EPOCHS):
         model.partial_fit(X_train, y_train, classes=range(10))
         loss = log_loss(y_valid, model.predict_proba(X_valid))
         trial.report(loss, epoch)
@@ -34,8 +35,14 @@ def objective(trial: optuna.Trial) -> float:
     return loss
 
 
-study = optuna.create_study(
-    sampler=NewtonBOSampler(seed=0), pruner=optuna.pruners.MedianPruner(n_warmup_steps=2)
-)
-study.optimize(objective, n_trials=40)
-print(f"Best validation loss {study.best_value:.3f} with {study.best_params}")
+optuna.logging.set_verbosity(optuna.logging.ERROR)
+for name, sampler, pruner in [
+    ("Newton-BO", NewtonBOSampler(seed=0), NewtonBOPruner()),
+    ("TPE with its default pruner", optuna.samplers.TPESampler(seed=0), None),
+]:
+    study = optuna.create_study(sampler=sampler, pruner=pruner)
+    study.optimize(objective, n_trials=TRIALS)
+    saved = EPOCHS * TRIALS - sum(len(trial.intermediate_values) for trial in study.trials)
+    print(
+        f"{name}: validation loss {study.best_value:.3f}, {saved} of {EPOCHS * TRIALS} epochs saved"
+    )

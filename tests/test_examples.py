@@ -89,3 +89,9 @@ def test_an_example_runs_and_improves(name, arguments, limit, tmp_path):
         pytest.importorskip("distributed", reason="needs the extra `dask`")
     output = python(EXAMPLES / f"{name}.py", *arguments, cwd=tmp_path).stdout
     assert float(re.search(r"(?:to|value|loss) ([\d.e-]+)", output)[1]) < limit
+
+
+def test_the_boosting_example_starts_better_from_an_earlier_study(tmp_path):
+    output = python(EXAMPLES / "boosting_under_a_timeout.py", "--timeout", 2, cwd=tmp_path).stdout
+    _, cold, warm = map(float, re.findall(r"error ([\d.]+) at first", output))
+    assert warm < cold

@@ -21,12 +21,19 @@ class Runner:
         self.parameters: list[dict[str, Any]] = task["parameters"]
         self.trials: int = task["trials"]
         self.seed: int = task["seed"]
+        self.epochs: int | None = task["epochs"]
         self._versions = ", ".join(f"{p} {importlib.metadata.version(p)}" for p in packages)
         self._started = time.process_time()
 
-    def evaluate(self, params: dict[str, Any]) -> float:
+    def evaluate(self, params: dict[str, Any], epochs: int | None = None) -> Any:
+        """The value, after so many epochs if the budget is those. With its cost if it is time."""
         seconds = time.process_time() - self._started
-        message = {"params": params, "seconds": seconds, "versions": self._versions}
+        message = {
+            "params": params,
+            "epochs": epochs,
+            "seconds": seconds,
+            "versions": self._versions,
+        }
         # NumPy's scalars turn into Python's by `item`.
         print(json.dumps(message, default=lambda x: x.item()), file=self._messages, flush=True)
         if not (reply := sys.stdin.readline()):

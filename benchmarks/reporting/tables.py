@@ -43,8 +43,8 @@ _UNPLOTTED_LABELS = {
 }
 
 
-# A regret below this is none, and values within this share of each other are equal.
-SOLVED, _TIE = 1e-6, 1e-3
+# A regret below this is none.
+SOLVED = 1e-6
 
 
 def label(method: str) -> str:
@@ -168,28 +168,3 @@ def kept_gains(runs: Runs, sequential: Sequence[str], methods: Sequence[str]) ->
                 row.append(f"{value:.4g}{kept} ({len(finals)})")
             rows.append(row)
     return markdown(["case", "sampler", "1 worker", "8 workers", "32 workers"], rows)
-
-
-def ablation(runs: Runs, cases: Sequence[str], changes: Sequence[str]) -> str:
-    """Each change's median as a multiple of the default's, and the paired runs that it loses.
-
-    Runs that end on the same minimum tie, whatever their last digits.
-    """
-    cases = [case for case in cases if runs.methods(case, changes)]
-    medians = (number(runs.median(case, "default", changes)) for case in cases)
-    rows = [["the default's median", *medians, ""]]
-    for change in changes:
-        row, differences = [f"`{change}`"], []
-        for case in cases:
-            ours, changed = (
-                np.maximum(runs.finals(case, method, changes), SOLVED)
-                for method in ("default", change)
-            )
-            row.append(f"{np.median(changed) / np.median(ours):.3g}" if len(changed) else "not run")
-            if len(changed):
-                differences += (
-                    np.sign(changed - ours) * ~np.isclose(changed, ours, _TIE, 0)
-                ).tolist()
-        rows.append([*row, f"{differences.count(1)} : {differences.count(-1)}"])
-    names = (case.removeprefix("bbob_").replace("_", " ") for case in cases)
-    return markdown(["", *names, "worse : better"], rows)

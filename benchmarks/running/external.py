@@ -22,18 +22,24 @@ from benchmarks.problems.base import Objective, Problem
 from benchmarks.problems.data import UnavailableError
 from benchmarks.problems.hyperparameters.tracing import conditions
 from benchmarks.results import TIMING_INTERVAL, Curve
+from benchmarks.running.costs import Clock
+from benchmarks.running.pruning import Trainings
 
 
 class Peer(NamedTuple):
     script: Path
     # The environment variable that names its interpreter. Unset, it is ours.
     variable: str
+    # That of the cases which it takes.
+    setting: str | None = None
 
 
 _FOLDER = Path(peers.__file__).parent
 PEERS = {
     "smac": Peer(_FOLDER / "run_smac.py", "NEWTONBO_SMAC_PYTHON"),
     "hebo": Peer(_FOLDER / "run_hebo.py", "NEWTONBO_HEBO_PYTHON"),
+    "dehb": Peer(_FOLDER / "run_dehb.py", "NEWTONBO_DEHB_PYTHON", "epochs"),
+    "blendsearch": Peer(_FOLDER / "run_blendsearch.py", "NEWTONBO_FLAML_PYTHON", "seconds"),
 }
 _ENVIRONMENT = {
     # The order of a set must not change a seeded run.
@@ -66,35 +72,68 @@ def _within(distribution: BaseDistribution, value: Any) -> Any:
     return round(value) if isinstance(distribution, IntDistribution) else value
 
 
-def _serve(case: Case, objective: Objective, messages: IO[str], replies: IO[str]) -> Curve | None:
+class _Trials:
+    """A plain budget, in the form of the other two."""
+
+    def __init__(self, case: Case, objective: Objective) -> None:
+        self._objective, self._budget, self.spent, self.curve = objective, case.trials, 0, Curve()
+
+    @property
+    def exhausted(self) -> bool:
+        return self.spent >= self._budget
+
+    def run(self, params: dict[str, Any]) -> float:
+        started = time.process_time()
+        (value,) = self._objective(params).values
+        self.curve.objective_seconds += time.process_time() - started
+        self.spent += 1
+        self.curve.add(self.spent, min(value, self.curve.final))
+        return value
+
+
+def _serve(
+    problem: Problem, budget: _Trials | Trainings | Clock, messages: IO[str], replies: IO[str]
+) -> Curve | None:
     """None if the peer stopped before the budget was spent."""
-    problem, curve = case.problem, Curve()
+    curve, n_messages = budget.curve, 0
     assert problem.suggest
-    for count in range(1, case.trials + 1):
+    while not budget.exhausted:
         if not (line := messages.readline()):
             return None
-        message = json.loads(line)
+        message, n_messages = json.loads(line), n_messages + 1
         params = {name: _within(problem.space[name], v) for name, v in message["params"].items()}
-        evaluation_started = time.process_time()
-        (value,) = objective(problem.suggest(FixedTrial(params))).values
-        curve.objective_seconds += time.process_time() - evaluation_started
-        print(json.dumps(value), file=replies, flush=True)
-        curve.add(count, min(value, curve.final))
-        if count % TIMING_INTERVAL == 0 or count == case.trials:
+        params = problem.suggest(FixedTrial(params))
+        trains = isinstance(budget, Trainings)
+        reply = budget.resume(params, message["epochs"]) if trains else budget.run(params)
+        print(json.dumps(reply), file=replies, flush=True)
+        if n_messages % TIMING_INTERVAL == 0 or budget.exhausted:
             curve.sampler_seconds.append(round(message["seconds"], 3))
     curve.objective_seconds, curve.versions = round(curve.objective_seconds, 3), message["versions"]
     return curve
 
 
 def run_peer(case: Case, peer: Peer, seed: int, data_dir: Path) -> Curve:
-    if case.problem.suggest is None or case.workers > 1 or case.setting:
-        raise ValueError("This tuner needs a define-by-run problem, one worker and no pruner.")
+    if case.problem.suggest is None or case.workers > 1 or case.setting != peer.setting:
+        raise ValueError(
+            f"This tuner needs a define-by-run problem, one worker and the setting {peer.setting}."
+        )
     hint = f"{peer.variable} names the Python in which this tuner is installed."
     named = os.environ.get(peer.variable, sys.executable)
     if not (python := shutil.which(named)):
         raise UnavailableError(f"{named} is no program. {hint}")
-    objective = case.problem.build(seed, data_dir)
-    task = {"parameters": describe(case.problem), "trials": case.trials, "seed": seed}
+    if case.setting is None:
+        budget = _Trials(case, case.problem.build(seed, data_dir))
+    else:
+        budget = (
+            Clock(case, data_dir) if case.setting == "seconds" else Trainings(case, seed, data_dir)
+        )
+    epochs = case.problem.training and case.problem.training.epochs
+    task = {
+        "parameters": describe(case.problem),
+        "trials": case.trials,
+        "seed": seed,
+        "epochs": epochs,
+    }
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
         curve = None
         with (
@@ -111,7 +150,7 @@ def run_peer(case: Case, peer: Peer, seed: int, data_dir: Path) -> Curve:
         ):
             try:
                 print(json.dumps(task), file=process.stdin, flush=True)
-                curve = _serve(case, objective, process.stdout, process.stdin)
+                curve = _serve(case.problem, budget, process.stdout, process.stdin)
             finally:
                 process.kill()
         if curve is None:

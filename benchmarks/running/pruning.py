@@ -6,6 +6,7 @@ import math
 import time
 import zlib
 from collections.abc import Callable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,7 @@ class Trainings:
         self._training, self._seed, self._budget = case.problem.training, seed, case.budget
         self._learning_curve = self._training.build(data_dir)
         self._best_seen, self.spent, self.curve = math.inf, 0, Curve()
+        self._paused: dict[str, tuple[Iterator[float], list[float]]] = {}
 
     @property
     def exhausted(self) -> bool:
@@ -56,6 +58,12 @@ class Trainings:
                 self._best_seen = seen
                 self.curve.add(self.spent, true)
             yield seen
+
+    def resume(self, params: dict[str, Any], epochs: int) -> float:
+        """The value after so many epochs, of which only the new ones are charged."""
+        training, seen = self._paused.setdefault(repr(params), (self.train(params), []))
+        seen += islice(training, max(epochs - len(seen), 0))
+        return min(seen[:epochs][-1], 1e9)
 
 
 def run_pruned_study(

@@ -13,11 +13,11 @@ from pathlib import Path
 from benchmarks import results
 from benchmarks.reporting.tables import markdown
 from benchmarks.results import RunKey
-from benchmarks.run import add_run_options
+from benchmarks.run import add_run_options, positive
 from benchmarks.running.methods import BASELINE
 from benchmarks.running.pool import METHOD_NAMES, run_all
 from benchmarks.scorecard.families import FAMILIES, keys_of
-from benchmarks.scorecard.regret import Regrets, cells
+from benchmarks.scorecard.regret import COLUMNS, Regrets, cells
 
 KEPT = results.KEPT_RESULTS / "scorecard"
 
@@ -48,11 +48,13 @@ def main() -> int:
     parser.add_argument("--against", default=BASELINE, metavar="METHOD", help="a stored one")
     parser.add_argument("--results", type=Path, help="keep the runs here, and go on from them")
     parser.add_argument("--by-case", action="store_true", help="a row for each problem too")
+    parser.add_argument("--seeds", type=positive, help="at most so many for each problem")
     add_run_options(parser)
     args = parser.parse_args()
 
     def keys(method: str, names: list[str] = args.families) -> list[RunKey]:
-        return [k for name in names for k in keys_of(FAMILIES[name], not args.quick, method)]
+        most = args.seeds if method == args.method else None
+        return [k for name in names for k in keys_of(FAMILIES[name], not args.quick, method, most)]
 
     failed = run_all(_missing(keys("random"), KEPT), KEPT, args.data_dir, args.jobs)
     if lacking := _missing(keys(BASELINE), KEPT):
@@ -71,7 +73,7 @@ def main() -> int:
         compared = {label: regrets.compare(group, args.against) for label, group in groups.items()}
         rows += [[label, *cells(found)] for label, found in compared.items() if found]
     print(f"\nRegret of {args.method}, and its difference from {args.against} [95% interval]\n")
-    print(markdown(["family", "a quarter of the budget", "half", "all"], rows))
+    print(markdown(["family", *COLUMNS], rows))
     return bool(failed)
 
 

@@ -40,7 +40,7 @@ def _split(
 ) -> Family:
     halves = ([*_tasks(first, scenarios), *others[first::2]] for first in (0, 1))
     pairs = zip(n_seeds, halves, strict=True)
-    return Family(*(_each(n, [task + setting for task in tasks]) for n, tasks in pairs))
+    return Family(*(_each(n, [task + setting for task in tasks if n]) for n, tasks in pairs))
 
 
 _TUNED = [*yahpo.SCENARIOS, yahpo.SUPER, yahpo.SVM, yahpo.SMALL_XGBOOST]
@@ -69,6 +69,7 @@ FAMILIES = {
     ),
     "practical": Family(_each(8, practical.TUNING_JOBS), _each(14, practical.REPORTED_JOBS)),
     "curves": _split((12, 20), [yahpo.LCBENCH], ":20:epochs", taskset.TASKS),
+    "long-curves": _split((0, 4), [yahpo.LCBENCH], ":50:epochs", taskset.TASKS),
     "live": Family({}, _each(8, ["live_network:20:epochs", "live_boosting:20:epochs"])),
     "costs": _split((6, 8), [yahpo.LCBENCH, yahpo.XGBOOST, yahpo.SMALL_XGBOOST], ":40:seconds"),
     "earlier": _split((8, 12), yahpo.SCENARIOS, ":40:earlier"),
@@ -81,11 +82,11 @@ def is_logarithmic(case: str) -> bool:
     return case.startswith(("bbob", "griewank"))
 
 
-def keys_of(family: Family, reported: bool, method: str) -> list[RunKey]:
+def keys_of(family: Family, reported: bool, method: str, most: int | None = None) -> list[RunKey]:
     # The seeds from 100 to 999 have been looked at too often to count as unseen.
     first = 10 * FIRST_REPORTED_SEED if reported else 0
     return [
         RunKey(case, method, first + index)
         for case, n_seeds in family.cases(reported).items()
-        for index in range(_RANDOM_SEEDS if method == "random" else n_seeds)
+        for index in range(_RANDOM_SEEDS if method == "random" else n_seeds)[:most]
     ]

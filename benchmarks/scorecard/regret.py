@@ -14,6 +14,7 @@ from benchmarks.results import Curve, RunKey
 from benchmarks.scorecard.families import is_logarithmic
 
 SHARES = (0.25, 0.5, 1.0)
+COLUMNS = ("a quarter of the budget", "half", "all")
 # Below this, digits of a logarithmic score are of no use to anyone.
 _PRECISION = 1e-6
 # The regret of a run that has finished no training yet.
@@ -22,12 +23,13 @@ _RESAMPLES = 2000
 
 
 class Comparison(NamedTuple):
-    """Mean regrets, and a 95% interval of their difference. Each has one entry for each share."""
+    """Mean regrets, and a 95% interval of their difference. Each has an entry for each share."""
 
     ours: Array
     theirs: Array
     low: Array
     high: Array
+    n_runs: int
 
 
 class Regrets:
@@ -59,13 +61,14 @@ class Regrets:
         seeds: dict[tuple[str, str], set[int]] = defaultdict(set)
         for case, method, seed in keys:
             seeds[case, method].add(seed)
-        rng, means, resampled = np.random.default_rng(0), [], []
+        rng, means, resampled, n_runs = np.random.default_rng(0), [], [], 0
         for (case, method), wanted in seeds.items():
             if not self._scores[case].get("random"):
                 continue
             ours, theirs = self.of(case, method), self.of(case, other)
             if shared := sorted(wanted & ours.keys() & theirs.keys()):
                 pairs = np.array([(ours[seed], theirs[seed]) for seed in shared])
+                n_runs += len(shared)
                 means.append(pairs.mean(0))
                 # One seed fewer, or the spread of a few would come out too small.
                 drawn = rng.integers(len(shared), size=(_RESAMPLES, max(len(shared) - 1, 1)))
@@ -73,13 +76,13 @@ class Regrets:
         if not means:
             return None
         low, high = np.quantile(np.mean(resampled, 0), [0.025, 0.975], axis=0)
-        return Comparison(*np.mean(means, 0), low, high)
+        return Comparison(*np.mean(means, 0), low, high, n_runs)
 
 
 def cells(comparison: Comparison) -> list[str]:
     """Bold where the interval leaves out 0."""
     shown = []
-    for ours, theirs, low, high in zip(*comparison, strict=True):
+    for ours, theirs, low, high in zip(*comparison[:4], strict=True):
         change = f"{ours - theirs:+.3f}"
         change = f"**{change}**" if low > 0 or high < 0 else change
         shown.append(f"{ours:.3f}, {change} [{low:+.3f}, {high:+.3f}]")

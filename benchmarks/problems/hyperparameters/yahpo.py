@@ -137,21 +137,7 @@ SMALL_XGBOOST = Scenario(
     model_sha256="29d5d8f592cfcf52c6eea3ff4f3429e2cdef5899225d87aef5e6087ce401fab6",
     encoding_sha256="bcf75e32740a4b0dab649aa19041a28404de8584d06c5424547c9b22b9290942",
 )
-FAIR_FOREST = Scenario(
-    folder="fair_ranger",
-    suggest=spaces.suggest_fair_forest,
-    tasks=(31, 14965, 190424, 317599),
-    categorical="replace respect.unordered.factors splitrule task_id pre_post",
-    numerical="min.node.size mtry.ratio num.random.splits num.trees sample.fraction "
-    "reweighing_os_alpha EoD_alpha trainsize",
-    fixed={"trainsize": 1},
-    score_column=0,
-    perfect_score=0.0,
-    time_column=9,
-    model_sha256="853333de31c023171bb7da264168ac375f2957004d3e5dd5d9fa154ea3909ad5",
-    encoding_sha256="8d4d3a7fd40827ac1f04125288d6b418eae61bc82877c77b9f17f1cbba587ce9",
-)
-ALL_SCENARIOS = (*SCENARIOS, SUPER, SVM, SMALL_XGBOOST, FAIR_FOREST)
+ALL_SCENARIOS = (*SCENARIOS, SUPER, SVM, SMALL_XGBOOST)
 
 
 class Surrogate:

@@ -114,22 +114,18 @@ def _neighbours(trial: Trial) -> dict[str, Any]:
     }
 
 
-def _forest(trial: Trial, max_trees: int) -> dict[str, Any]:
+def _ranger(trial: Trial) -> dict[str, Any]:
     factors = "respect.unordered.factors"
     params = {
         factors: trial.suggest_categorical(factors, ["ignore", "order", "partition"]),
         "splitrule": trial.suggest_categorical("splitrule", ["gini", "extratrees"]),
-        "num.trees": trial.suggest_int("num.trees", 1, max_trees),
+        "num.trees": trial.suggest_int("num.trees", 1, 2000),
         "sample.fraction": trial.suggest_float("sample.fraction", 0.1, 1.0),
         "min.node.size": trial.suggest_int("min.node.size", 1, 100),
     }
     if params["splitrule"] == "extratrees":
         params["num.random.splits"] = trial.suggest_int("num.random.splits", 1, 100)
-    return params
-
-
-def _ranger(trial: Trial) -> dict[str, Any]:
-    return _forest(trial, 2000) | {
+    return params | {
         IMPUTER: trial.suggest_categorical(IMPUTER, _IMPUTERS),
         "mtry.power": trial.suggest_int("mtry.power", 0, 1),
     }
@@ -149,18 +145,6 @@ def suggest_learner(trial: Trial, learner: str | None = None) -> dict[str, Any]:
     learner = learner or trial.suggest_categorical("learner", list(_LEARNERS))
     own = _LEARNERS[learner](_Prefixed(trial, learner))
     return {"learner": learner} | {_named(learner, name): value for name, value in own.items()}
-
-
-def suggest_fair_forest(trial: Trial) -> dict[str, Any]:
-    params = _forest(trial, 1000) | {
-        "replace": trial.suggest_categorical("replace", ["TRUE", "FALSE"]),
-        "mtry.ratio": trial.suggest_float("mtry.ratio", 0.0, 1.0),
-        "pre_post": trial.suggest_categorical("pre_post", ["none", "post", "pre"]),
-    }
-    if params["pre_post"] != "none":
-        name = "EoD_alpha" if params["pre_post"] == "post" else "reweighing_os_alpha"
-        params[name] = trial.suggest_float(name, 0.0, 1.0)
-    return params
 
 
 def suggest_small_xgboost(trial: Trial) -> dict[str, Any]:

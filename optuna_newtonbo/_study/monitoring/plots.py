@@ -24,6 +24,15 @@ else:
 
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
 _GREY = "#999999"
+# Of the kinds that belong to no region. The last three are in studies of earlier releases.
+_SYMBOLS = {
+    "global": "diamond",
+    "coarse": "square",
+    "mutation": "x",
+    "probe": "cross",
+    "redraw": "triangle-up",
+    "rank": "triangle-down",
+}
 _NAMED_PARAMETERS = 20
 # With fewer, the model has seen little of the ranges' far ends.
 _TRIALS_A_PARAMETER = 4
@@ -39,7 +48,9 @@ _TEMPLATE = {"layout": {"xaxis": _AXIS, "yaxis": _AXIS, "title": {"x": 0.05}}}
 
 
 def plot_trust_regions(study: Study) -> Figure:
-    """Plot the values by trial, coloured by region, above the radii. Stars mark restarts.
+    """Plot the values by trial, coloured by region, above the radii.
+
+    Stars mark restarts. Global steps, coarse steps and mutations have a symbol each.
 
     A study of several objectives gets one panel for each. Beyond 2000 trials the points are
     thinned evenly, but for the best.
@@ -84,19 +95,23 @@ def _subplots(**layout: Any) -> Figure:
     return figure
 
 
-def _trials_by_region(reader: TrialReader) -> dict[int, list[FrozenTrial]]:
-    """-1 holds the trials of no region."""
+def _groups(reader: TrialReader) -> dict[tuple[int, str], list[FrozenTrial]]:
+    """By region, or for the trials of none by -1 and their kind."""
     scores = {n: score for n, score in reader.replay.results.items() if score is not None}
     best = min(scores, key=scores.__getitem__, default=None)
     stride = math.ceil(len(reader.trials) / MAX_POINTS)
-    groups, counts = defaultdict(list), defaultdict[tuple[int, bool], int](int)
+    groups, counts = defaultdict(list), defaultdict[tuple[tuple[int, str], bool], int](int)
     for trial in reader.trials:
-        placement = reader.replay.placements.get(trial.number)
+        placement, kind = (
+            reader.replay.placements.get(trial.number),
+            reader.replay.kinds.get(trial.number),
+        )
+        group = (placement.region, "") if placement else (-1, kind if kind in _SYMBOLS else "")
         # Counted by group, so that thinning cannot fall in step with the regions' turns.
-        group = (placement.region, placement.centre is None) if placement else (-1, False)
-        if counts[group] % stride == 0 or trial.number == best:
-            groups[group[0]].append(trial)
-        counts[group] += 1
+        counted = group, placement is not None and placement.centre is None
+        if counts[counted] % stride == 0 or trial.number == best:
+            groups[group].append(trial)
+        counts[counted] += 1
     return dict(sorted(groups.items()))
 
 
@@ -115,8 +130,8 @@ def regions_figure(reader: TrialReader, metric_names: list[str] | None) -> Figur
     )
     placements, results = reader.replay.placements, reader.replay.results
     restarts = {number for number, placement in placements.items() if placement.centre is None}
-    for index, trials in _trials_by_region(reader).items():
-        name = f"Region {index}" if index >= 0 else "Start and other trials"
+    for (index, kind), trials in _groups(reader).items():
+        name = f"Region {index}" if index >= 0 else kind.capitalize() or "Start and other trials"
         colour = _COLOURS[index % len(_COLOURS)] if index >= 0 else _GREY
         valued = [trial for trial in trials if results.get(trial.number)]
         style = {"name": name, "legendgroup": name, "marker_color": colour}
@@ -125,6 +140,7 @@ def regions_figure(reader: TrialReader, metric_names: list[str] | None) -> Figur
                 x=[trial.number for trial in valued],
                 y=[trial.values[row] for trial in valued],
                 mode="markers",
+                marker_symbol=_SYMBOLS.get(kind, "circle"),
                 showlegend=row == 0,
                 row=row + 1,
                 col=1,

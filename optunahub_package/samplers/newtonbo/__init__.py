@@ -1,3 +1,3 @@
-from optuna_newtonbo import NewtonBOSampler, PESSampler
+from optuna_newtonbo import NewtonBOPruner, NewtonBOSampler, PESSampler
 
-__all__ = ["NewtonBOSampler", "PESSampler"]
+__all__ = ["NewtonBOPruner", "NewtonBOSampler", "PESSampler"]

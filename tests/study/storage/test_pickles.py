@@ -108,3 +108,12 @@ def test_a_pickle_keeps_a_drawn_seed_and_the_attributes_of_a_subclass(make):
     twin = pickle.loads(pickle.dumps(sampler))
     assert twin.tag == "mine"
     assert points(continued(twin, 8)) == points(continued(sampler, 8))
+
+
+def test_a_stored_pruner_and_a_sampler_with_costs_and_earlier_studies_go_on():
+    sampler, pruner = load("with_aids", 3)
+    study = optuna.create_study(sampler=sampler, pruner=pruner)
+    study.optimize(bowl, n_trials=10)
+    assert type(pruner) is NewtonBOPruner
+    assert study.trials[0].value < 0.02
+    assert set(kinds(study)[5:]) <= SEARCHED

@@ -90,7 +90,8 @@ def stored_objective(trial):
 
 
 @pytest.mark.parametrize(
-    ("version", "name"), [(1, "default"), (1, "paper"), (2, "default"), (3, "default")]
+    ("version", "name"),
+    [(1, "default"), (1, "paper"), (2, "default"), (3, "default"), (4, "default")],
 )
 def test_a_stored_study_opens_whole_and_continues(version, name, tmp_path):
     """Never regenerate these fixtures: they stand for the studies that users hold."""

@@ -72,9 +72,12 @@ class Script:
             statement(trial._suggest)
         if chance(trial.params) < 0.1:
             return math.nan
+        return self.value(trial.params)
+
+    def value(self, params):
         return sum(
             (value - chance(name)) ** 2 if type(value) is float else chance(name, value)
-            for name, value in trial.params.items()
+            for name, value in params.items()
         )
 
 

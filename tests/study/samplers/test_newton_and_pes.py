@@ -1,0 +1,49 @@
+"""The two parts that give the method its name. Each test fails if its part is switched off."""
+
+import numpy as np
+import optuna
+from optuna.distributions import FloatDistribution
+
+from optuna_newtonbo import NewtonBOSampler
+from optuna_newtonbo._core.search import bandit
+from tests.helpers import kinds, records
+
+
+def filled(function, X, seed):
+    study = optuna.create_study(sampler=NewtonBOSampler(seed=seed))
+    space = {f"x{i:02}": FloatDistribution(0, 1) for i in range(X.shape[1])}
+    for x in X:
+        params = dict(zip(space, x, strict=True))
+        study.add_trial(optuna.create_trial(params=params, distributions=space, value=function(x)))
+    return study, space
+
+
+def next_point(study, space):
+    return np.array(list(study.ask(space).params.values()))
+
+
+def test_one_step_reaches_the_bottom_of_a_narrow_bowl(regions_only):
+    def bowl(x):
+        return np.geomspace(1, 300, 5) @ np.square(x - 0.45)
+
+    shares = []
+    for seed in range(5):
+        study, space = filled(bowl, np.random.default_rng(seed).uniform(0.25, 0.65, (60, 5)), seed)
+        shares.append(bowl(next_point(study, space)) / study.best_value)
+    # A climb from the centre alone leaves up to 2e-3.
+    assert max(shares) < 1e-4
+
+
+def test_a_restart_goes_to_the_promising_basin_that_is_not_the_best_one(monkeypatch):
+    def wells(x):
+        return -np.exp(-20 * np.square(x - 0.2).sum()) - 0.8 * np.exp(-8 * np.square(x - 0.7).sum())
+
+    monkeypatch.setattr(bandit, "order", lambda state: state.settings.arms[-1:])
+    distances = []
+    for seed in range(7):
+        X = np.vstack([np.full(3, 0.2), np.random.default_rng(seed).random((40, 3))])
+        study, space = filled(wells, X, seed)
+        distances.append(np.linalg.norm(next_point(study, space) - 0.7))
+        assert (kinds(study)[-1], records(study)[-1]["region"]) == ("restart", 1)
+    # Random points would lie about 0.6 away.
+    assert np.median(distances) < 0.25
