@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from benchmarks.problems import practical
-from benchmarks.problems.base import FIRST_REPORTED_SEED
 from benchmarks.problems.hyperparameters import taskset, yahpo
 from benchmarks.results import RunKey
 
@@ -18,6 +17,8 @@ class Family(NamedTuple):
     # The number of seeds of each case.
     tuning: Mapping[str, int]
     reported: Mapping[str, int]
+    # Of the reported runs. Lower ones have guided a choice, and so count as tuning seeds.
+    first_seed: int = 1000
 
     def cases(self, reported: bool) -> Mapping[str, int]:
         return self.reported if reported else self.tuning
@@ -49,6 +50,7 @@ FAMILIES = {
     "paper": Family(
         {"ackley_50": 8, "griewank_100": 4, "lasso_synt_high": 4},
         {"ackley_100": 8, "griewank_50": 16, "lasso_dna": 6},
+        first_seed=2000,
     ),
     "valleys": Family(
         _each(6, [*(f"bbob_f{f:02d}_10:300" for f in (8, 10, 12, 13)), "bbob_f11_20:400"]),
@@ -83,8 +85,7 @@ def is_logarithmic(case: str) -> bool:
 
 
 def keys_of(family: Family, reported: bool, method: str, most: int | None = None) -> list[RunKey]:
-    # The seeds from 100 to 999 have been looked at too often to count as unseen.
-    first = 10 * FIRST_REPORTED_SEED if reported else 0
+    first = family.first_seed if reported else 0
     return [
         RunKey(case, method, first + index)
         for case, n_seeds in family.cases(reported).items()

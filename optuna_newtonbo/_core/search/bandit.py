@@ -110,6 +110,8 @@ def order(state: SearchState) -> list[Arm]:
         return list(arms)
     noise = state.surrogates.roughness(history, state.replay.centres())
     in_use = state.parameters_in_use
+    # With fewer trials than parameters, much of any objective is unexplained.
+    noise *= len(history.X) / max(len(history.X), len(in_use))
     discrete = 1 - state.allowed.cube.continuous[in_use].mean() if len(in_use) else 0.0
     found = shares(
         arms, weights(arms, len(in_use), discrete, noise), *credits(history, state.replay)

@@ -86,7 +86,7 @@ PAPER = Settings(
 
 # docs/method.md gives the reason for each difference, and what it earns.
 DEFAULT = Settings(
-    n_startup_trials=8,
+    n_startup_trials=10,
     min_startup_trials=5,
     adaptive_design=True,
     prior=Prior(

@@ -54,7 +54,7 @@ class NewtonBOSampler(StudySampler):
             Parallel workers may share a seed.
         n_startup_trials:
             Size of the space-filling start design, which begins near the middle. Trials that the
-            study already has count towards it. By default 5 to 8, by the number of parameters.
+            study already has count towards it. By default 5 to 10, by the number of parameters.
         n_trust_regions:
             Number of regions. By default 2: one at the best point, and one that restarts
             elsewhere. With several objectives, by default 5, spread along the Pareto front.

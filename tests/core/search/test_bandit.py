@@ -3,6 +3,7 @@ import pytest
 
 from optuna_newtonbo._core.search import bandit
 from optuna_newtonbo._core.search.settings import DEFAULT
+from tests.helpers import bowl, run
 
 ARMS = DEFAULT.arms[:2]
 
@@ -39,3 +40,15 @@ def test_no_weight_jumps_with_the_dimension_or_the_roughness():
     by_noise = [bandit.weights(DEFAULT.arms, 9, 0.2, n) for n in np.geomspace(1e-3, 0.2, 100)]
     for weights in (by_dim, by_noise):
         assert np.abs(np.diff(np.log(weights), axis=0)).max() < 0.3
+
+
+def test_polishing_digits_earns_little():
+    study = run(lambda trial: bowl(trial, 2), 40)
+    with study.sampler._cache(study) as cache:
+        cache.arrays.catch_up()
+        history = cache.arrays.history([], np.empty((0, 2)))
+        whose, earned = bandit.credits(history, cache.reader.replay)
+    polished = (bandit.rewards(history.losses) >= 0.5) & (history.losses < 1e-5)
+    assert polished.any()
+    assert earned[polished].min() < 0.1
+    assert whose[:5] == ["start"] * 5

@@ -108,3 +108,14 @@ def test_results_that_are_clear_of_the_noise_move_the_radius_sooner(values, leng
         placement = Placement(0, 1, 0.2, rule, 0, target, resolution=Resolution(length, 0.1))
         region = advance(region, number, placement, {number: Score(0.0, (value,))})
     assert region.radius == pytest.approx(radius)
+
+
+@pytest.mark.parametrize(("pruned", "n_to_shrink"), [(False, 2), (True, 8)])
+def test_a_pruned_step_counts_as_the_part_of_a_failure_that_its_rule_says(pruned, n_to_shrink):
+    placement = Placement(0, 0, 0.4, RadiusRule(0.01, 0.8, 2, 2, 0.25), 99, Score(0, (1.0,)))
+    replay, radii = Replay(), []
+    for number in range(n_to_shrink):
+        replay.place(number, placement)
+        replay.finish(number, None, pruned)
+        radii.append(replay.regions()[0].radius)
+    assert radii == [0.4] * (n_to_shrink - 1) + [0.2]
