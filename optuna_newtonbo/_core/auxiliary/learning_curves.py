@@ -39,14 +39,15 @@ class Curve:
     def __init__(self, steps: Array, values: Array) -> None:
         # From 1, since steps may begin at 0 and their ratios are taken.
         self.steps, self.values = steps + 1, values
-        self._sums = np.append(0, values.cumsum())
+        self._sums = values.cumsum()
         self._lowest = np.minimum.accumulate(values)
 
     def features(self, count: int) -> tuple[float, float, float]:
         """Of the first ``count`` reports."""
         recent = math.ceil(_RECENT * count)
-        level = (self._sums[count] - self._sums[count - recent]) / recent
-        return level, level - self._sums[count] / count, self._lowest[count - 1] - level
+        # Not from the sums, in which one huge early report would swallow the rest.
+        level = self.values[count - recent : count].sum() / recent
+        return level, level - self._sums[count - 1] / count, self._lowest[count - 1] - level
 
 
 class Forecast(NamedTuple):
@@ -135,15 +136,15 @@ class CurveModel:
             rows.append((final, level, slope * (ends[-1] >= stage), dip, curve.values[-1]))
         table = np.array(rows)
         best = table[np.argmin([score for _, _, score in self._complete])]
-        # Curves near the best one count most. They decide what wins, and none of them diverged.
+        # Curves near the best one count most. They decide what wins.
         distances = np.abs(table[:, 1] - best[1])
         to_come = np.abs(table[:, 4] - table[:, 1])
         near = float(np.quantile(distances, 0.5, method="lower")) + 0.3 * abs(best[4] - best[1])
         unit = near or float(np.abs(table[:, 0] - best[0]).max()) or abs(best[1]) * 1e-3 or 1.0
         weights = 1 / (1 + np.square(distances / unit))
-        offsets = np.clip((table[:, :4] - best[:4]) / unit, -1e6, 1e6)
+        offsets = np.clip((table[:, :4] - best[:4]) / unit, -1e4, 1e4)
         y, X = offsets[:, 0], np.column_stack([np.ones(len(table)), offsets[:, 1:]])
-        # So does none that diverged later.
+        # One that diverged later counts as merely poor.
         y = np.minimum(y, 10 * max(np.median(np.abs(y)), 1) + 2 * np.abs(X[:, 1]))
 
         horizon = max(ends) if stage <= max(ends) else 2 * stage
@@ -153,13 +154,8 @@ class CurveModel:
         without, with_it = (np.cov(r, aweights=weights, ddof=0) + 1e-12 for r in (y, y - X @ prior))
         prior *= expit(_FAITH + len(y) / 2 * np.log(without / with_it))
         precisions = np.array([1e3, _DOUBT, _DOUBT + persistence, _DOUBT]) ** -2.0
-        expected = (
-            _SURPRISE
-            * np.average(
-                np.minimum(to_come, 10 * to_come[weights.argmax()] + unit), weights=weights
-            )
-            / unit
-        ) ** 2 + 1e-6
+        to_come = np.minimum(to_come, 10 * to_come[weights.argmax()] + unit)
+        expected = (_SURPRISE * np.average(to_come, weights=weights) / unit) ** 2 + 1e-6
         variance, gram = expected, (X.T * weights) @ X
         for _ in range(3):
             covariance = np.linalg.inv(gram / variance + np.diag(precisions))

@@ -126,7 +126,14 @@ def _moved(prior: Prior, at: Hyperparameters, step: Array) -> Hyperparameters:
     return replace(at, deviations=np.maximum(at.deviations + step[:dim], shortest), logs=logs)
 
 
-def fit(prior: Prior, data: Data, start: Hyperparameters, n_steps: int, n_sheared: int = 0) -> Fit:
+def fit(
+    prior: Prior,
+    data: Data,
+    start: Hyperparameters,
+    n_steps: int,
+    n_sheared: int = 0,
+    may_warp: bool = True,
+) -> Fit:
     """A shear is learned between the first ``n_sheared`` columns, where the data support it."""
     X, y, row_noise = data
     dim, origin, at = X.shape[1], X[y.argmin()], start.under(prior)
@@ -137,7 +144,9 @@ def fit(prior: Prior, data: Data, start: Hyperparameters, n_steps: int, n_sheare
     likelihood = likelihood_at(at)
     for remaining in reversed(range(n_steps)):
         warp, warp_cost = (
-            _likeliest_warp(likelihood, y) if prior.adaptive else (Warp.standardising(y), 0.0)
+            _likeliest_warp(likelihood, y)
+            if prior.adaptive and may_warp
+            else (Warp.standardising(y), 0.0)
         )
         warped = warp(y)
         prior_loss, prior_gradient, precisions = _prior_terms(prior, at)

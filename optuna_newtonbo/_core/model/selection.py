@@ -1,4 +1,4 @@
-"""Refitting a model, and whether it has a trend."""
+"""Refitting a model, and whether it has a trend and a warp."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from optuna_newtonbo._core.model.kernels import TREND
 from optuna_newtonbo._core.model.metric import Metric
 
 _COLD_STEPS, _WARM_STEPS = 6, 2
+# Such a warp bends the values up to the median by about a percent.
+_SLIGHT_WARP = 0.02
 # The trend is tried from this many points a column on, again at each such growth,
 # and is used if it gains this many nats a point.
 _TREND_MIN_POINTS, _TREND_TRIAL_GROWTH, _TREND_MIN_GAIN = 1.5, 1.25, 0.25
@@ -43,6 +45,7 @@ class ModelSelection:
         ):
             self._trend_trial_at = _TREND_TRIAL_GROWTH * n_known
             self._fit = self._try_other_trend(self._fit, data)
+        self._fit = self._try_no_warp(self._fit, data)
         return self._fit
 
     def _try_other_trend(self, current: Fit, data: Data) -> Fit:
@@ -57,3 +60,13 @@ class ModelSelection:
             return current
         self._prior = prior
         return other
+
+    def _try_no_warp(self, current: Fit, data: Data) -> Fit:
+        """The kernel and the warp are fitted in turns, so each can hold the other in place.
+
+        A slight warp would then keep the trend from ever fitting an exact bowl.
+        """
+        if TREND not in self._prior.weights or not 0 < current.warp.strength < _SLIGHT_WARP:
+            return current
+        other = fit(self._prior, data, current.hyperparameters, _COLD_STEPS // 2, may_warp=False)
+        return other if other.loss < current.loss else current

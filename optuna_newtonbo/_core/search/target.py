@@ -61,16 +61,9 @@ def success_threshold(
         rank = min(len(gp.y) // 2, _SPREAD_RANK + len(gp.kernel.origin))
         spread = np.partition(gp.y, rank)[rank] - gp.y.min()
         if len(models) == 1:
-            spread = max(
-                spread,
-                _CATCHING_UP
-                * (
-                    threshold
-                    - gp.fitted_values[(history.eligible & (history.violations == 0))[rows]].min(
-                        initial=threshold
-                    )
-                ),
-            )
+            feasible = (history.eligible & (history.violations == 0))[rows]
+            lag = threshold - gp.fitted_values[feasible].min(initial=threshold)
+            spread = max(spread, _CATCHING_UP * lag)
         value = finite(warp.invert(threshold - margin.of_spread * spread))
         values.append(finite(value - margin.of_best * abs(value)))
     return Score(float(history.violations[target.centre]), tuple(values))

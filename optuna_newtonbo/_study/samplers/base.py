@@ -135,9 +135,8 @@ class StudySampler(BaseSampler):
                 if (is_valid := self._given.get("is_valid")) is not None:
                     values = validity.valid_values(is_valid, plan, trial, name, values)
                 return next(values, plan.value(name, distribution))
-            if inherited := value_in(
-                start_design.inherited(cache, trial.number), name, distribution
-            ):
+            params = start_design.inherited(cache, trial.number)
+            if inherited := value_in(params, name, distribution):
                 return inherited[0]
             starting = cache.reader.n_results < max(self._settings.n_startup_trials, 1)
             if not starting and self._warn_independent and cache.first_report(f"name {name}"):

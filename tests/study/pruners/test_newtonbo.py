@@ -163,3 +163,14 @@ def test_threads_share_it():
     study.optimize(train, n_trials=40, n_jobs=3)
     assert len(study.get_trials(states=[TrialState.PRUNED])) > 10
     assert not [record for record in records(study) if "error" in record]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_hostile_reports_never_raise(seed):
+    def shape(final, rng):
+        extremes = rng.choice([0, 1, 1e30, -1e300, 1e-300, math.inf, math.nan], rng.integers(1, 6))
+        return np.append(extremes, np.full(rng.integers(1, 4), round(final, 1)))
+
+    study = new_study(pruner=NewtonBOPruner(), seed=seed)
+    tune(shape, seed=seed, study=study)
+    assert not [record for record in records(study) if "error" in record]

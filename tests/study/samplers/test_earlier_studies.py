@@ -141,3 +141,9 @@ def test_workers_and_resumed_studies_share_out_one_start():
         TODAY(shared.ask())
     assert np.array(points(shared)) == pytest.approx(np.array(points(alone)), abs=1e-6)
     assert_distinct(points(shared))
+
+
+def test_studies_of_one_trial_or_of_one_value_do_no_harm():
+    study = run(bowl, 25, earlier_studies=[earlier(bowl, 1), earlier(lambda t: 0 * bowl(t), 5)])
+    assert "fallback" not in kinds(study)
+    assert study.best_value < 1e-2

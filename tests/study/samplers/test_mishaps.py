@@ -87,4 +87,4 @@ def test_the_quick_start_converges_on_every_seed():
     def objective(trial):
         return sum((trial.suggest_float(f"x{i}", -5, 5) - i / 10) ** 2 for i in range(30))
 
-    assert max(run(objective, 100, seed=seed).best_value for seed in range(4)) < 0.05
+    assert max(run(objective, 100, seed=seed).best_value for seed in range(4)) < 1e-5
