@@ -8,7 +8,7 @@ from sklearn.neural_network import MLPClassifier
 
 from optuna_newtonbo import NewtonBOPruner, NewtonBOSampler
 
-EPOCHS, TRIALS = 15, 30
+EPOCHS, TRIALS = 12, 25
 X, y = load_digits(return_X_y=True)
 X_train, X_valid, y_train, y_valid = train_test_split(X / 16, y, random_state=0)
 

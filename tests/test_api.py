@@ -104,5 +104,5 @@ def test_radii_that_are_not_given_yield_to_those_that_are(given):
 def test_source_and_type_hints_can_be_read(name):
     target = operator.attrgetter(name)(optuna_newtonbo)
     assert name.split(".")[-1] in inspect.getsource(target)
-    typing.get_type_hints(target)
-    assert typing.get_type_hints(target.__init__ if isinstance(target, type) else target)
+    for part in (target, *filter(inspect.isfunction, vars(target).values())):
+        assert typing.get_type_hints(part).keys() >= getattr(part, "__annotations__", {}).keys()

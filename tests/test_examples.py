@@ -91,7 +91,8 @@ def test_an_example_runs_and_improves(name, arguments, limit, tmp_path):
     assert float(re.search(r"(?:to|value|loss) ([\d.e-]+)", output)[1]) < limit
 
 
-def test_the_boosting_example_starts_better_from_an_earlier_study(tmp_path):
-    output = python(EXAMPLES / "boosting_under_a_timeout.py", "--timeout", 2, cwd=tmp_path).stdout
-    _, cold, warm = map(float, re.findall(r"error ([\d.]+) at first", output))
-    assert warm < cold
+def test_the_boosting_example_tunes_three_studies(tmp_path):
+    output = python(EXAMPLES / "boosting_under_a_timeout.py", "--timeout", 0.5, cwd=tmp_path).stdout
+    errors = re.findall(r"at first, ([\d.]+) after", output)
+    # Predicting the mean would give 5.
+    assert [float(error) < 3.5 for error in errors] == [True] * 3

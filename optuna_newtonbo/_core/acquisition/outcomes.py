@@ -34,6 +34,8 @@ _FAILURE_NOISE = Normal(-4.0, 1.5)
 # The place is to blame once the half of the trials that looks safer has fewer of the failures than
 # chance would give it this often.
 _SIGNIFICANCE = 0.02
+# Where most trials fail, there are few successes to judge by, and the place is the likelier cause.
+_SIGNIFICANCE_OF_FEW = 0.13
 # The search keeps to where the modelled share of failures is below this, or this far above the
 # share that fails by chance.
 _TOLERATED_RISK, _TOLERATED_RISK_BY_CHANCE = 0.13, 0.35
@@ -190,8 +192,13 @@ def _bound_on_failures(model: Model, failed: Mask) -> Bound:
     gp, warp, rows = model
     # The labels are 0 and 1, so a share lies between their warped values in proportion.
     success, failure = warp(np.array([0.0, 1.0])).tolist()
-    safer_half = rows[gp.left_out()[0].argsort()[: len(rows) // 2]]
-    if bdtr(failed[safer_half].sum(), failed[rows].sum(), 0.5) > _SIGNIFICANCE:
+    safer, riskier = np.array_split(failed[rows[gp.left_out()[0].argsort()]], [len(rows) // 2])
+    # The rarer outcome is the one that can show a pattern.
+    if 2 * failed[rows].sum() <= len(rows):
+        by_chance = bdtr(safer.sum(), failed[rows].sum(), 0.5) > _SIGNIFICANCE
+    else:
+        by_chance = bdtr((~riskier).sum(), (~failed[rows]).sum(), 0.5) > _SIGNIFICANCE_OF_FEW
+    if by_chance:
         tolerated = 1 - (1 - _TOLERATED_RISK_BY_CHANCE) * (1 - failed[rows].mean())
         return Bound(gp, success + tolerated * (failure - success))
     caution = _CAUTION ** max(int(np.count_nonzero(failed[-_RECENT:])) - 1, 0)

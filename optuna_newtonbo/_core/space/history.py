@@ -30,7 +30,7 @@ class History:
     std: Array
     # One column for each constraint, with NaN where it was not reported.
     constraints: Array
-    # Complete, finite and within today's ranges.
+    # Complete, finite, valid and within today's ranges.
     exact: Mask
     # Trials of an earlier script, which had other parameters.
     outdated: Mask

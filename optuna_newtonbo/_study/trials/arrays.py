@@ -15,6 +15,7 @@ from optuna_newtonbo._core.space.history import History
 from optuna_newtonbo._core.space.pareto import add_to_front
 from optuna_newtonbo._study.space.encoding import Encoding
 from optuna_newtonbo._study.storage import optuna_private
+from optuna_newtonbo._study.storage.record import VALID_KEY
 from optuna_newtonbo._study.trials.failures import Failures
 from optuna_newtonbo._study.trials.pruning import PrunedValues, has_report
 from optuna_newtonbo._study.trials.reader import TrialReader
@@ -212,6 +213,8 @@ class TrialArrays:
                 self._constraints = np.c_[self._constraints, np.full(len(self._X), np.nan)]
             self._constraints[row, self._constraint_columns[name]] = value
 
+        # A first trial is exempt from `is_valid`, but no step could come near a refused one.
+        inside = inside and trial.system_attrs.get(VALID_KEY) is not False
         single = self._Y.shape[1] == 1
         if (score := self._reader.replay.results[trial.number]) is not None:
             self._Y[row], self._exact[row] = score.values, inside

@@ -83,4 +83,7 @@ def test_it_works_with_branches_failures_workers_and_constraints(n_objectives):
             trial.set_user_attr("cost", 10 * trial.suggest_int("layers", 2, 9) if deep else 1)
             study.tell(trial, [value, 1 - trial.params["x1"]][:n_objectives])
     assert "fallback" not in kinds(study)
-    assert np.mean([trial.params.get("deep", False) for trial in study.trials[10:]]) < 0.4
+    with study.sampler._cache(study) as cache:
+        history, *_ = cache.prepare(study, study.trials[-1], cache.offer(35))
+    shallow, deep = history.cost_penalty[-2:]
+    assert deep - shallow > 1

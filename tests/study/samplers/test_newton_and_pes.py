@@ -1,9 +1,12 @@
 """The two parts that give the method its name. Each test fails if its part is switched off."""
 
+from dataclasses import replace
+
 import numpy as np
 import optuna
 from optuna.distributions import FloatDistribution
 
+from benchmarks.ablations import CHANGES
 from optuna_newtonbo import NewtonBOSampler
 from optuna_newtonbo._core.search import bandit
 from tests.helpers import kinds, records
@@ -22,16 +25,18 @@ def next_point(study, space):
     return np.array(list(study.ask(space).params.values()))
 
 
-def test_one_step_reaches_the_bottom_of_a_narrow_bowl(regions_only):
+def test_the_newton_point_brings_a_step_nearer_to_the_bottom_of_a_narrow_bowl(regions_only):
     def bowl(x):
         return np.geomspace(1, 300, 5) @ np.square(x - 0.45)
 
-    shares = []
-    for seed in range(5):
+    def value_after_a_step(seed, **changes):
         study, space = filled(bowl, np.random.default_rng(seed).uniform(0.25, 0.65, (60, 5)), seed)
-        shares.append(bowl(next_point(study, space)) / study.best_value)
-    # A climb from the centre alone leaves up to 2e-3.
-    assert max(shares) < 1e-4
+        study.sampler._settings = replace(study.sampler._settings, **changes)
+        return bowl(next_point(study, space))
+
+    without = CHANGES["no-newton-point"]
+    ratios = [value_after_a_step(seed) / value_after_a_step(seed, **without) for seed in range(9)]
+    assert np.exp(np.log(ratios).mean()) < 0.5
 
 
 def test_a_restart_goes_to_the_promising_basin_that_is_not_the_best_one(monkeypatch):

@@ -6,7 +6,7 @@ import numpy as np
 import optuna
 import pytest
 
-from benchmarks.problems.synthetic import ackley, hartmann_regret
+from benchmarks.problems.synthetic import ackley
 from benchmarks.problems.synthetic import bowl as smooth_bowl
 from optuna_newtonbo import NewtonBOSampler, PESSampler, trust_regions
 from optuna_newtonbo._core.model import selection
@@ -75,12 +75,14 @@ def test_the_start_is_the_midpoint_and_then_a_latin_hypercube():
 
 
 def test_a_study_in_a_local_basin_leaves_it():
+    def wells(x):
+        return min(0.1 + 6 * np.square(x - 0.35).sum(), 4 * np.square(x - 0.8).sum())
+
     escaped = 0
     for seed in range(3):
         study = new_study(seed=seed)
-        local_minimum = [0.4047, 0.8824, 0.8461, 0.574, 0.1389, 0.0385]
-        study.enqueue_trial({f"x{i:02d}": x for i, x in enumerate(local_minimum)})
-        study.optimize(on_cube(hartmann_regret, 6), n_trials=200)
+        study.enqueue_trial({f"x{i:02d}": 0.35 for i in range(4)})
+        study.optimize(on_cube(wells, 4), n_trials=80)
         assert "restart" in kinds(study)
         escaped += study.best_value < 0.05
     assert escaped >= 2
