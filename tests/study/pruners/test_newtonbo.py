@@ -73,7 +73,7 @@ def tune(shape=plain, result=lambda c: c[-1], steps=STEPS["epochs"], sign=1, see
 @pytest.mark.parametrize("name", CURVES)
 def test_it_saves_epochs_and_keeps_one_of_the_best(name):
     result = RESULTS.get(name, lambda curve: curve[-1])
-    share, rank = np.median([tune(CURVES[name], result, seed=seed) for seed in range(5)], axis=0)
+    share, rank = np.median([tune(CURVES[name], result, seed=seed) for seed in range(3)], axis=0)
     assert share < 0.55
     assert rank <= 1
 

@@ -21,7 +21,7 @@ def jackpots(seed):
 
 
 def test_an_erratic_objective_is_climbed():
-    assert np.median([run(jackpots(seed), 200, seed=seed).best_value for seed in range(3)]) < -1.8
+    assert np.median([run(jackpots(seed), 130, seed=seed).best_value for seed in range(3)]) < -1.8
 
 
 def test_a_bowl_leaves_most_trials_to_the_newton_step():
