@@ -4,6 +4,7 @@ from benchmarks.problems import (
     bbob,
     control,
     erratic,
+    fronts,
     hyperparameters,
     lasso,
     mopta,
@@ -28,6 +29,7 @@ PROBLEMS = {
         hyperparameters,
         practical,
         erratic,
+        fronts,
     )
     for problem in module.PROBLEMS
 }

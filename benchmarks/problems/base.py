@@ -25,7 +25,7 @@ class Outcome:
     values: tuple[float, ...]
     constraints: tuple[float, ...] = ()
     # A noisy problem is scored by this, so that a lucky draw wins nothing.
-    noise_free: float | None = None
+    noise_free: tuple[float, ...] | None = None
 
 
 Objective = Callable[[dict[str, Any]], Outcome]

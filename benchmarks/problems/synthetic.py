@@ -96,7 +96,7 @@ def _noisy(name: str, dim: int, trials: int, noise: float) -> Problem:
 
         def objective(params: dict[str, float]) -> Outcome:
             value = function(as_vector(params))
-            return Outcome((value + noise * rng.normal(),), noise_free=value)
+            return Outcome((value + noise * rng.normal(),), noise_free=(value,))
 
         return objective
 

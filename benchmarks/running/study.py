@@ -6,9 +6,11 @@ import heapq
 import math
 import time
 from collections.abc import Sequence
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
+import moocore
 import numpy as np
 import optuna
 from optuna.distributions import (
@@ -45,23 +47,18 @@ def first_point(problem: Problem, seed: int) -> dict[str, Any]:
 
 
 def hypervolume(points: list[tuple[float, ...]], reference: tuple[float, ...]) -> float:
-    area, ceiling = 0.0, reference[1]
-    for first, second in sorted(points):
-        if first < reference[0] and second < ceiling:
-            area += (reference[0] - first) * (ceiling - second)
-            ceiling = second
-    return area
+    return float(moocore.hypervolume(points, ref=reference)) if points else 0.0
 
 
 def score(outcomes: list[Outcome], reference: tuple[float, ...] | None) -> float:
-    """What a user would take from the study so far. Lower is better."""
+    """The true worth of what a user would take from the study so far. Lower is better."""
     valid = [o for o in outcomes if o.values and max(o.constraints, default=0) <= 0]
-    if reference is not None:
-        return -hypervolume([o.values for o in valid], reference)
-    if not valid:
-        return math.inf
-    best = min(valid, key=lambda outcome: outcome.values)
-    return best.values[0] if best.noise_free is None else best.noise_free
+    if reference is not None and len(reference) > 1 and valid:
+        taken = compress(valid, moocore.is_nondominated([o.values for o in valid]))
+        return -hypervolume([o.noise_free or o.values for o in taken], reference)
+    best = min(valid, key=lambda outcome: outcome.values, default=Outcome((math.inf,)))
+    value = (best.noise_free or best.values)[0]
+    return value if reference is None else min(value - reference[0], 0)
 
 
 def _ask(study: optuna.Study, problem: Problem) -> tuple[optuna.Trial, dict[str, Any]]:

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from benchmarks.problems import practical
-from benchmarks.problems.hyperparameters import taskset, yahpo
+from benchmarks.problems import fronts, practical
+from benchmarks.problems.base import Problem
+from benchmarks.problems.hyperparameters import taskset, trade_offs, yahpo
 from benchmarks.results import RunKey
 
 # Random search sets the unit of regret, and needs no more seeds than this.
@@ -26,6 +27,10 @@ class Family(NamedTuple):
 
 def _each(n_seeds: int, cases: Sequence[str]) -> dict[str, int]:
     return dict.fromkeys(cases, n_seeds)
+
+
+def _named(problems: Sequence[Problem], setting: str = "") -> list[str]:
+    return [problem.name + setting for problem in problems]
 
 
 def _tasks(first: int, scenarios: Sequence[yahpo.Scenario]) -> list[str]:
@@ -70,6 +75,15 @@ FAMILIES = {
         _each(30, ["peaks_21_4", "peaks_101_3", "peaks_101_5"]),
     ),
     "practical": Family(_each(8, practical.TUNING_JOBS), _each(14, practical.REPORTED_JOBS)),
+    "fronts": Family(
+        _each(4, _named([*fronts.TUNING, *trade_offs.TUNING])),
+        _each(6, _named([*fronts.REPORTED, *trade_offs.REPORTED])),
+    ),
+    "large-fronts": Family({}, _each(3, _named(fronts.LARGE, ":300"))),
+    "designs": Family(
+        _each(8, _named(fronts.TUNING_DESIGNS, ":60")),
+        _each(10, _named(fronts.REPORTED_DESIGNS, ":60")),
+    ),
     "curves": _split((12, 20), [yahpo.LCBENCH], ":20:epochs", taskset.TASKS),
     "long-curves": _split((0, 4), [yahpo.LCBENCH], ":50:epochs", taskset.TASKS),
     "live": Family({}, _each(8, ["live_network:20:epochs", "live_boosting:20:epochs"])),

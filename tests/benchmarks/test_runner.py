@@ -65,7 +65,7 @@ def test_every_suite_names_real_cases_and_methods():
 
 
 def test_a_score_ignores_failures_infeasible_points_and_luck():
-    outcomes = [Outcome(()), Outcome((-9,), (0.1,)), Outcome((1,), noise_free=3), Outcome((2,))]
+    outcomes = [Outcome(()), Outcome((-9,), (0.1,)), Outcome((1,), noise_free=(3,)), Outcome((2,))]
     assert score(outcomes[:2], None) == np.inf
     assert score(outcomes, None) == 3
     assert hypervolume([(1, 2), (2, 1), (2, 2), (0, 9)], (3, 3)) == 3

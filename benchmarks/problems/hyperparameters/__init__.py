@@ -1,5 +1,15 @@
 """Hyperparameter tuning as users write it: define-by-run, with branches."""
 
-from benchmarks.problems.hyperparameters import live_training, model_choice, taskset, yahpo
+from benchmarks.problems.hyperparameters import (
+    live_training,
+    model_choice,
+    taskset,
+    trade_offs,
+    yahpo,
+)
 
-PROBLEMS = [*yahpo.PROBLEMS, *model_choice.PROBLEMS, *taskset.PROBLEMS, *live_training.PROBLEMS]
+PROBLEMS = [
+    problem
+    for module in (yahpo, model_choice, taskset, live_training, trade_offs)
+    for problem in module.PROBLEMS
+]

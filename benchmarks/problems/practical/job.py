@@ -28,21 +28,34 @@ def fixed_rng(label: int) -> np.random.Generator:
     return np.random.default_rng([label, 2026])
 
 
+def _warps(dim: int, seed: int) -> tuple[Array, Any, Any]:
+    """Each axis's power, and whether it is mirrored before that and after."""
+    rng = np.random.default_rng([seed, dim, 7])
+    return _STRONGEST_WARP ** rng.uniform(-1, 1, dim), *(rng.random((2, dim)) < 0.5)
+
+
+def warped_axes(dim: int, seed: int) -> Callable[[Array], Array]:
+    powers, before, after = _warps(dim, seed)
+
+    def warp(given: Array) -> Array:
+        u = np.where(before, 1 - given, given) ** powers
+        return np.where(after, 1 - u, u)
+
+    return warp
+
+
 def job(function: Callable[[Array], float], axes: Sequence[Axis]) -> Problem:
     low, high, log, whole = (np.array(column) for column in zip(*axes, strict=True))
     start, end = (np.log(bound, out=bound.astype(float), where=log) for bound in (low, high))
 
     def build(seed: int, data_dir: Path) -> Objective:
-        rng = np.random.default_rng([seed, len(axes), 7])
-        powers = _STRONGEST_WARP ** rng.uniform(-1, 1, len(axes))
-        before, after = rng.random((2, len(axes))) < 0.5
+        warp, mirrored = warped_axes(len(axes), seed), _warps(len(axes), seed)[2]
 
         def objective(params: dict[str, Any]) -> Outcome:
             given = as_vector(params)
-            u = np.where(whole, 0.5, np.where(before, 1 - given, given)) ** powers
-            x = start + np.where(after, 1 - u, u) * (end - start)
+            x = start + warp(np.where(whole, 0.5, given)) * (end - start)
             x = np.exp(x, out=x, where=log)
-            x = np.where(whole, np.where(after, low + high - given, given), x)
+            x = np.where(whole, np.where(mirrored, low + high - given, given), x)
             return Outcome((float(function(x)),))
 
         return objective
