@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from benchmarks.cases import Case
 from benchmarks.problems import fronts, practical
 from benchmarks.problems.base import Problem
 from benchmarks.problems.hyperparameters import taskset, trade_offs, yahpo
@@ -12,17 +13,24 @@ from benchmarks.results import RunKey
 
 # Random search sets the unit of regret, and needs no more seeds than this.
 _RANDOM_SEEDS = 8
+_RIVAL_SEEDS = 5
+# Of the reported runs. Lower ones have guided a choice, and so count as tuning seeds.
+FIRST_SEED = 3000
 
 
 class Family(NamedTuple):
     # The number of seeds of each case.
     tuning: Mapping[str, int]
     reported: Mapping[str, int]
-    # Of the reported runs. Lower ones have guided a choice, and so count as tuning seeds.
-    first_seed: int = 1000
+    # The methods that it is compared with. A slow one runs on every nth problem only.
+    rivals: Mapping[str, int]
 
     def cases(self, reported: bool) -> Mapping[str, int]:
         return self.reported if reported else self.tuning
+
+    @property
+    def setting(self) -> str | None:
+        return Case.parse(next(iter(self.reported))).setting
 
 
 def _each(n_seeds: int, cases: Sequence[str]) -> dict[str, int]:
@@ -42,26 +50,33 @@ def _split(
     n_seeds: tuple[int, int],
     scenarios: Sequence[yahpo.Scenario],
     setting: str,
+    rivals: Sequence[str],
     others: Sequence[str] = (),
 ) -> Family:
     halves = ([*_tasks(first, scenarios), *others[first::2]] for first in (0, 1))
-    pairs = zip(n_seeds, halves, strict=True)
-    return Family(*(_each(n, [task + setting for task in tasks if n]) for n, tasks in pairs))
+    tuning, reported = (
+        _each(n, [task + setting for task in tasks if n])
+        for n, tasks in zip(n_seeds, halves, strict=True)
+    )
+    return Family(tuning, reported, _each(1, rivals))
 
 
+_PRUNED = ["tpe-default+hyperband", "dehb", "default+none"]
+_FOR_FRONTS = _each(1, ["tpe-default", "gp", "nsga2"])
 _TUNED = [*yahpo.SCENARIOS, yahpo.SUPER, yahpo.SVM, yahpo.SMALL_XGBOOST]
 
 FAMILIES = {
     "paper": Family(
         {"ackley_50": 8, "griewank_100": 4, "lasso_synt_high": 4},
         {"ackley_100": 8, "griewank_50": 16, "lasso_dna": 6},
-        first_seed=2000,
+        {"tpe-default": 1, "gp": 1, "cmaes": 1},
     ),
     "valleys": Family(
         _each(6, [*(f"bbob_f{f:02d}_10:300" for f in (8, 10, 12, 13)), "bbob_f11_20:400"]),
         _each(10, [*(f"bbob_f{f:02d}_10:300" for f in (9, 11, 14)), "bbob_f09_20", "bbob_f10_20"]),
+        {"tpe-default": 1, "cobyqa": 1, "bobyqa": 1},
     ),
-    "tuning": Family(_each(8, _tasks(0, _TUNED)), _each(14, _tasks(1, _TUNED))),
+    "tuning": Family(_each(8, _tasks(0, _TUNED)), _each(14, _tasks(1, _TUNED)), {"tpe-default": 1, "gp": 4}),
     "rugged": Family(
         {"rover": 20}
         | _each(8, [f"bbob_f{f:02d}_10:200" for f in (3, 15, 21)])
@@ -69,27 +84,46 @@ FAMILIES = {
         {"rover": 30}
         | _each(12, [f"bbob_f{f:02d}_10:200" for f in (4, 17, 22)])
         | _each(12, ["jackpots_32", "bumpy_slope_30", "noisy_hartmann_6", "push:200"]),
+        {"tpe-default": 1, "cmaes": 1, "gp": 3},
     ),
     "basins": Family(
         _each(20, ["peaks_101_4", "peaks_21_3", "peaks_21_5"]),
         _each(30, ["peaks_21_4", "peaks_101_3", "peaks_101_5"]),
+        {"tpe-default": 1, "gp": 1},
     ),
-    "practical": Family(_each(8, practical.TUNING_JOBS), _each(14, practical.REPORTED_JOBS)),
+    "practical": Family(_each(8, practical.TUNING_JOBS), _each(14, practical.REPORTED_JOBS), {"tpe-default": 1, "cmaes": 1, "gp": 3}),
     "fronts": Family(
         _each(4, _named([*fronts.TUNING, *trade_offs.TUNING])),
         _each(6, _named([*fronts.REPORTED, *trade_offs.REPORTED])),
+        _FOR_FRONTS,
     ),
-    "large-fronts": Family({}, _each(3, _named(fronts.LARGE, ":300"))),
+    "large-fronts": Family({}, _each(5, _named(fronts.LARGE, ":300")), _FOR_FRONTS),
     "designs": Family(
         _each(8, _named(fronts.TUNING_DESIGNS, ":60")),
         _each(10, _named(fronts.REPORTED_DESIGNS, ":60")),
+        {"tpe-default": 1, "gp": 1},
     ),
-    "curves": _split((12, 20), [yahpo.LCBENCH], ":20:epochs", taskset.TASKS),
-    "long-curves": _split((0, 4), [yahpo.LCBENCH], ":50:epochs", taskset.TASKS),
-    "live": Family({}, _each(8, ["live_network:20:epochs", "live_boosting:20:epochs"])),
-    "costs": _split((6, 8), [yahpo.LCBENCH, yahpo.XGBOOST, yahpo.SMALL_XGBOOST], ":40:seconds"),
-    "earlier": _split((8, 12), yahpo.SCENARIOS, ":40:earlier"),
-    "misled": _split((6, 8), yahpo.SCENARIOS, ":40:misled"),
+    "curves": _split(
+        (12, 20),
+        [yahpo.LCBENCH],
+        ":20:epochs",
+        [*_PRUNED, "default+median", "default+halving"],
+        taskset.TASKS,
+    ),
+    "long-curves": _split((0, 5), [yahpo.LCBENCH], ":50:epochs", _PRUNED, taskset.TASKS),
+    "live": Family(
+        {}, _each(8, ["live_network:20:epochs", "live_boosting:20:epochs"]), _each(1, _PRUNED)
+    ),
+    "costs": _split(
+        (6, 8),
+        [yahpo.LCBENCH, yahpo.XGBOOST, yahpo.SMALL_XGBOOST],
+        ":40:seconds",
+        ["tpe-default", "blendsearch", "default+none"],
+    ),
+    "earlier": _split(
+        (8, 12), yahpo.SCENARIOS, ":40:earlier", ["tpe-default+winners", "default+winners"]
+    ),
+    "misled": _split((6, 8), yahpo.SCENARIOS, ":40:misled", ["default+none"]),
 }
 
 
@@ -99,9 +133,10 @@ def is_logarithmic(case: str) -> bool:
 
 
 def keys_of(family: Family, reported: bool, method: str, most: int | None = None) -> list[RunKey]:
-    first = family.first_seed if reported else 0
-    return [
-        RunKey(case, method, first + index)
-        for case, n_seeds in family.cases(reported).items()
-        for index in range(_RANDOM_SEEDS if method == "random" else n_seeds)[:most]
-    ]
+    cases = list(family.cases(reported).items())[:: family.rivals.get(method, 1)]
+    if method == "random":
+        cases = [(case, _RANDOM_SEEDS) for case, _ in cases]
+    elif method in family.rivals and not family.setting:
+        cases = [(case, _RIVAL_SEEDS) for case, _ in cases]
+    first = FIRST_SEED if reported else 0
+    return [RunKey(case, method, first + i) for case, n in cases for i in range(n)[:most]]
