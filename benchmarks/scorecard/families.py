@@ -76,7 +76,9 @@ FAMILIES = {
         _each(10, [*(f"bbob_f{f:02d}_10:300" for f in (9, 11, 14)), "bbob_f09_20", "bbob_f10_20"]),
         {"tpe-default": 1, "cobyqa": 1, "bobyqa": 1},
     ),
-    "tuning": Family(_each(8, _tasks(0, _TUNED)), _each(14, _tasks(1, _TUNED)), {"tpe-default": 1, "gp": 4}),
+    "tuning": Family(
+        _each(8, _tasks(0, _TUNED)), _each(14, _tasks(1, _TUNED)), {"tpe-default": 1, "gp": 4}
+    ),
     "rugged": Family(
         {"rover": 20}
         | _each(8, [f"bbob_f{f:02d}_10:200" for f in (3, 15, 21)])
@@ -91,7 +93,11 @@ FAMILIES = {
         _each(30, ["peaks_21_4", "peaks_101_3", "peaks_101_5"]),
         {"tpe-default": 1, "gp": 1},
     ),
-    "practical": Family(_each(8, practical.TUNING_JOBS), _each(14, practical.REPORTED_JOBS), {"tpe-default": 1, "cmaes": 1, "gp": 3}),
+    "practical": Family(
+        _each(8, practical.TUNING_JOBS),
+        _each(14, practical.REPORTED_JOBS),
+        {"tpe-default": 1, "cmaes": 1, "gp": 3},
+    ),
     "fronts": Family(
         _each(4, _named([*fronts.TUNING, *trade_offs.TUNING])),
         _each(6, _named([*fronts.REPORTED, *trade_offs.REPORTED])),

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erfcx, log_ndtr
 
+from optuna_newtonbo._core.acquisition.hypervolume import OpenBoxes
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.model.gp import GaussianProcess
+from optuna_newtonbo._core.model.gp import GaussianProcess, LocalPosterior
 from optuna_newtonbo._core.optimise.quadratic import Quadratic, weighted_sum
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
@@ -58,10 +59,9 @@ class Bound(NamedTuple):
 
 @dataclass(frozen=True)
 class Acquisition:
-    """The loss is minus the log of: the product of the objectives' expected improvements,
-    times the probability of each constraint.
+    """The loss is minus the log of the expected gain times the probability of each constraint.
 
-    With several objectives that product is the expected volume gained below the thresholds.
+    With several objectives the gain is a volume: in the open boxes, or else below the thresholds.
     """
 
     objectives: Sequence[Bound]
@@ -70,10 +70,14 @@ class Acquisition:
     sigma_scale: float = 1.0
     # Its product with a point is added to the loss.
     cost_penalty: Array | None = None
+    boxes: OpenBoxes | None = None
 
     def loss(self, X: Array) -> Array:
         total = np.zeros(len(X)) if self.cost_penalty is None else X @ self.cost_penalty
-        for gp, threshold, _ in self.objectives:
+        if self.boxes:
+            means, sigmas = np.stack([bound.gp.predict(X) for bound in self.objectives], -1)
+            total -= self.boxes.log_gain(means, self.sigma_scale * sigmas)
+        for gp, threshold, _ in () if self.boxes else self.objectives:
             mean, sigma = gp.predict(X)
             sigma *= self.sigma_scale
             total -= _log_improvements((threshold - mean) / sigma)
@@ -83,16 +87,29 @@ class Acquisition:
             total -= weight * log_ndtr((threshold - mean) / sigma)
         return total
 
+    def _log_gain(self, at: list[LocalPosterior]) -> tuple[float, list[tuple[float, float]]]:
+        """With its slopes by each objective's mean and variance."""
+        if self.boxes:
+            means, variances = np.array([(local.mean, local.variance) for local in at]).T
+            sigmas = self.sigma_scale * np.sqrt(variances)
+            value, by_mean, by_sigma = self.boxes.log_gain_and_slopes(means, sigmas)
+            return value, list(zip(by_mean, by_sigma * sigmas / (2 * variances), strict=True))
+        total, slopes = 0.0, []
+        for local, bound in zip(at, self.objectives, strict=True):
+            sigma = self.sigma_scale * math.sqrt(local.variance)
+            u = (bound.threshold - local.mean) / sigma
+            value, slope = log_improvement(u)
+            total += value + math.log(sigma)
+            slopes.append((-slope / sigma, (1 - slope * u) / (2 * local.variance)))
+        return total, slopes
+
     def loss_and_gradient(self, x: Array) -> tuple[float, Array]:
         gradient = np.zeros(len(x)) if self.cost_penalty is None else self.cost_penalty.copy()
-        total = float(gradient @ x)
-        for gp, threshold, _ in self.objectives:
-            local = gp.at(x)
-            sigma = self.sigma_scale * math.sqrt(local.variance)
-            u = (threshold - local.mean) / sigma
-            value, slope = log_improvement(u)
-            total -= value + math.log(sigma)
-            gradient += local.gradient(slope / sigma, (slope * u - 1) / (2 * local.variance))
+        at = [bound.gp.at(x) for bound in self.objectives]
+        gain, slopes = self._log_gain(at)
+        total = float(gradient @ x) - gain
+        for local, pair in zip(at, slopes, strict=True):
+            gradient -= local.gradient(*pair)
         for gp, threshold, weight in self.constraints:
             local = gp.at(x)
             variance = local.variance
@@ -108,11 +125,15 @@ class Acquisition:
 
         Each has the weight that it has in the loss at the centre, which is the region's trade-off.
         """
-        models, weights = [], []
-        for gp, threshold, _ in self.objectives or self.constraints:
-            local = gp.at(centre)
-            sigma = math.sqrt(local.variance)
-            score = log_improvement if self.objectives else log_probability
-            models.append(local.quadratic(lam))
-            weights.append(score((threshold - local.mean) / sigma)[1] / sigma + 1e-12)
-        return weighted_sum(models, weights)
+        bounds = self.objectives or self.constraints
+        at = [bound.gp.at(centre) for bound in bounds]
+        if self.objectives:
+            weights = [-by_mean for by_mean, _ in self._log_gain(at)[1]]
+        else:
+            sigmas = [math.sqrt(local.variance) for local in at]
+            weights = [
+                log_probability((bound.threshold - local.mean) / sigma)[1] / sigma
+                for local, bound, sigma in zip(at, bounds, sigmas, strict=True)
+            ]
+        weights = [weight + 1e-12 for weight in weights]
+        return weighted_sum([local.quadratic(lam) for local in at], weights)

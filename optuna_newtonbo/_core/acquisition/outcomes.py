@@ -25,6 +25,7 @@ from optuna_newtonbo._core.space.history import History
 # would contradict a confident model and bend it far from that trial.
 _PESSIMISM = 0.5
 _MAX_UNOBSERVED = 128
+_CENTRES_ON_A_FRONT = 16
 # An unlucky run is judged again for this many trials.
 _REJUDGED = 60
 # The roughness is measured each time the trials have grown by this factor.
@@ -123,7 +124,7 @@ class Surrogates:
     ) -> OutcomeModels:
         """With models of the whole cube: coarse ones if asked for.
 
-        A bounded model keeps the points near the best one and near the trials so numbered.
+        A bounded model keeps the points near the best one, the front and the trials so numbered.
         """
         centres, failed = _centres(history, numbers), self._failed(history)
         Y, objectives = np.where(failed, np.nan, history.Y.T), []
@@ -207,6 +208,7 @@ def _bound_on_failures(model: Model, failed: Mask) -> Bound:
 
 def _centres(history: History, numbers: Sequence[int | None]) -> Array:
     rows = [history.best_row(history.eligible), *map(history.row_of, numbers)]
+    rows += history.front[:: len(history.front) // _CENTRES_ON_A_FRONT + 1].tolist()
     return history.X[[row for row in dict.fromkeys(rows) if row is not None]]
 
 

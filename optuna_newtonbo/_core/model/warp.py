@@ -52,6 +52,10 @@ class Warp:
             t = float(np.expm1(self.strength * t)) / self.strength
         return 2 * (self.low / 2 + t * self.half_unit)
 
+    def log_stretch(self, warped: Array) -> Array:
+        """The logarithm of the slope of ``invert``, up to a constant."""
+        return self.strength * np.maximum(warped + self.shift, 0)
+
     def centred(self, y: Array) -> Warp:
         return replace(self, shift=self.shift + float(self(y).mean()))
 

@@ -71,19 +71,22 @@ def _bests_before(losses: Array) -> Indices:
     return np.append(0, np.maximum.accumulate(is_best * np.arange(len(losses)))[:-1])
 
 
-def credits(history: History, replay: Replay) -> tuple[list[Kind | None], Array]:
-    """Whose each of the latest trials was, and its reward.
-
-    A restart seldom gains at once, so each step that succeeds from there counts as a second best.
-    """
+def rewards_of_moves(history: History) -> Array:
+    """Until a trial is feasible, the violations count as the losses."""
     losses = history.losses
     if not np.isfinite(losses).any():
         losses = np.where(history.failed, np.inf, history.violations)
     losses = np.where(history.reachable, losses, np.inf)
-    moves = np.linalg.norm(
-        history.X[-_MEMORY:] - history.X[_bests_before(losses)[-_MEMORY:]], axis=1
-    )
-    earned, kinds = rewards(losses) * np.minimum(moves / _FULL_MOVE, 1), []
+    moves = history.X[-_MEMORY:] - history.X[_bests_before(losses)[-_MEMORY:]]
+    return rewards(losses) * np.minimum(np.linalg.norm(moves, axis=1) / _FULL_MOVE, 1)
+
+
+def credits(history: History, replay: Replay, earned: Array) -> tuple[list[Kind | None], Array]:
+    """Whose each of the latest trials was, and its reward.
+
+    A restart seldom gains at once, so each step that succeeds from there counts as a second best.
+    """
+    kinds: list[Kind | None] = []
     # A trial of another script, or at other fixed values, says nothing of its arm today.
     reachable = history.reachable[-_MEMORY:]
     for i, number in enumerate(history.numbers[-_MEMORY:].tolist()):
@@ -113,7 +116,7 @@ def order(state: SearchState) -> list[Arm]:
     # With fewer trials than parameters, much of any objective is unexplained.
     noise *= len(history.X) / max(len(history.X), len(in_use))
     discrete = 1 - state.allowed.cube.continuous[in_use].mean() if len(in_use) else 0.0
-    found = shares(
-        arms, weights(arms, len(in_use), discrete, noise), *credits(history, state.replay)
-    )
+    earned = state.front.rewards(_MEMORY) if state.front else rewards_of_moves(history)
+    prior = weights(arms, len(in_use), discrete, noise)
+    found = shares(arms, prior, *credits(history, state.replay, earned))
     return [arms[i] for i in np.argsort(state.rng.exponential(size=len(arms)) / (found + 1e-300))]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,11 +22,8 @@ _GLOBAL_OPTIMISM = 1.5, 6.0
 
 
 def regions_in_turn(state: SearchState) -> Proposal:
-    return step_or_restart(state, schedules.in_turn(state))
-
-
-def regions_on_a_front(state: SearchState) -> Proposal:
-    return step_or_restart(state, schedules.along_the_front(state))
+    """The paper has no fronts, so there one region moves along it."""
+    return step_or_restart(state, (schedules.leader if state.several else schedules.in_turn)(state))
 
 
 def newton_step(state: SearchState) -> Proposal:
@@ -41,7 +39,8 @@ def restart(state: SearchState) -> Proposal | None:
 
 def global_on_the_fine_model(state: SearchState) -> Proposal | None:
     optimism = math.exp(state.rng.uniform(*np.log(_GLOBAL_OPTIMISM)))
-    return _over_the_cube(state, "global", state.fine, optimism)
+    # The gaps of a front are reason enough to go elsewhere.
+    return _over_the_cube(state, "global", state.fine, 1.0 if state.several else optimism)
 
 
 def global_on_the_coarse_model(state: SearchState) -> Proposal | None:
@@ -56,14 +55,17 @@ def _over_the_cube(
     target = target_below(history, outcomes.objectives, best, state.settings.denoise)
     acquisition = acquisition_for(state, outcomes, target, None, optimism)
     hints = state.surrogates.hints
-    point = global_step.search_the_cube(acquisition, state.allowed, history.X, hints, rng)
+    allowed = state.allowed
+    if state.several:
+        allowed = replace(allowed, best_values=allowed.completed(history.X[best]))
+    point = global_step.search_the_cube(acquisition, allowed, history.X, hints, rng)
     is_far = np.abs(point - history.X[state.incumbent]).max() > global_step.NEAR
     return Proposal(kind, point) if is_far else None
 
 
 def mutate(state: SearchState) -> Proposal | None:
     n_earlier = list(state.replay.kinds.values()).count("mutation")
-    point = mutation.mutate(state.history, state.allowed, n_earlier, state.rng)
+    point = mutation.mutate(state.history, state.losses, state.allowed, n_earlier, state.rng)
     if point is None:
         return None
     # No acquisition chose it, so the limits and the cost have their say here.

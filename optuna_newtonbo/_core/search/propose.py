@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from optuna_newtonbo._core.search import bandit, generators
+from optuna_newtonbo._core.search import bandit
 from optuna_newtonbo._core.search.state import Proposal, SearchState
 from optuna_newtonbo._core.steps import global_step, space_filling
 
@@ -10,8 +10,6 @@ from optuna_newtonbo._core.steps import global_step, space_filling
 def propose(state: SearchState) -> Proposal:
     if proposal := _where_no_model_can_tell(state) or _into_reach(state):
         return proposal
-    if state.several:
-        return generators.regions_on_a_front(state)
     allowed, repeats = state.allowed, []
     for arm in bandit.order(state):
         if proposal := arm.generate(state):

@@ -10,16 +10,11 @@ from optuna_newtonbo._core.acquisition.improvement import Acquisition, Bound
 from optuna_newtonbo._core.acquisition.outcomes import OutcomeModels, with_unobserved
 from optuna_newtonbo._core.acquisition.pes import maximise_pes
 from optuna_newtonbo._core.optimise.quadratic import draw_lambda
+from optuna_newtonbo._core.search.front import Front
 from optuna_newtonbo._core.search.regions import LEADER, Forecast, Placement, Region, Resolution
 from optuna_newtonbo._core.search.schedules import Assignment
 from optuna_newtonbo._core.search.state import Proposal, SearchState
-from optuna_newtonbo._core.search.target import (
-    Target,
-    finite,
-    success_threshold,
-    target_below,
-    target_gap,
-)
+from optuna_newtonbo._core.search.target import Target, finite, success_threshold, target_below
 from optuna_newtonbo._core.steps.border import best_valid
 from optuna_newtonbo._core.steps.newton_step import climb, move_locally, newton_step, refine
 from optuna_newtonbo._core.steps.trust_box import trust_box
@@ -38,12 +33,9 @@ def step_or_restart(state: SearchState, assignment: Assignment) -> Proposal:
     settings, history = state.settings, state.history
     index, centre, opens, may_restart = assignment
     # The fine model's warp flattens the poor values, among which a scout has to find its way.
-    outcomes = state.local if index == LEADER or state.several else state.coarse
+    outcomes = state.local if index == LEADER else state.coarse
     if centre is not None:
-        if state.several and len(history.front) and not may_restart:
-            target = target_gap(history, outcomes.objectives, index, state.n_regions, state.rng)
-        else:
-            target = target_below(history, outcomes.objectives, centre, settings.denoise)
+        target = target_below(history, outcomes.objectives, centre, settings.denoise)
         region = Region(state.number, settings.initial_radius) if opens else state.regions[index]
         placement = Placement(index, region.opened, region.radius, settings.rule)
         if found := _step(state, outcomes, placement, target, may_restart):
@@ -56,8 +48,9 @@ def _restart(state: SearchState, outcomes: OutcomeModels, index: int) -> Proposa
     if settings.restart_elsewhere:
         bests = (history.row_of(region.best) for region in state.regions.values())
         minima = history.X[[state.incumbent, *history.front, *(r for r in bests if r is not None)]]
-    # PES looks for one objective's minimum, so the regions share them out.
-    outcomes = replace(outcomes, objectives=[outcomes.objectives[index % len(outcomes.objectives)]])
+    # PES looks for one objective's minimum, so the restarts share them out.
+    turn = state.number % len(outcomes.objectives)
+    outcomes = replace(outcomes, objectives=[outcomes.objectives[turn]])
     budget = settings.pes_budget
     point = state.restart(
         lambda: maximise_pes(outcomes, state.allowed, history, budget, state.rng, minima)
@@ -83,7 +76,11 @@ def acquisition_for(
             # A gain that a running trial is expected to bring cannot be had twice.
             threshold = min(threshold, float(gp.predict(own)[0].min()))
         objectives.append(Bound(gp, threshold))
-    return Acquisition(objectives, outcomes.constraints, optimism, history.cost_penalty)
+    boxes = None
+    # A scout is behind the front, and has only its own centre to beat.
+    if state.front and region in (None, LEADER):
+        boxes = Front(history, outcomes.objectives, state.rng).open_boxes(running)
+    return Acquisition(objectives, outcomes.constraints, optimism, history.cost_penalty, boxes)
 
 
 def _optimism(in_many_dimensions: float, dim: int) -> float:

@@ -54,7 +54,7 @@ def _go_on_or_restart(state: SearchState, index: int) -> Assignment:
 def in_turn(state: SearchState) -> Assignment:
     """As published: equal regions, which begin at the best start points."""
     history, regions = state.history, state.regions
-    everyone = range(state.n_regions)
+    everyone = range(state.settings.n_regions)
     index = _least_busy(state, [i for i in everyone if not _awaits_restart(state, i)] or everyone)
     if index not in regions:
         used = [p.centre for p in state.replay.placements.values() if p.centre is not None]
@@ -85,13 +85,17 @@ def _scout_is_spent(state: SearchState, index: int, centre: int) -> bool:
 
 
 def leader(state: SearchState) -> Assignment:
-    """It stays at the best point, and opens anew when that was found elsewhere."""
+    """It stays at the best point, and opens anew when that was found elsewhere.
+
+    On a front, that point is another one for each trial.
+    """
     region = state.regions.get(LEADER)
     number = int(state.history.numbers[state.incumbent])
     placement = state.replay.placements.get(number)
     found_by_leader = placement is not None and placement.region == LEADER
     opens = (
         region is None
+        or state.several
         or region.collapsed
         or not (found_by_leader or number in (region.centre, region.best))
     )
@@ -100,30 +104,11 @@ def leader(state: SearchState) -> Assignment:
 
 def scout(state: SearchState) -> Assignment | None:
     """It begins at a restart, and restarts when it stalls or reaches the leader's basin."""
-    if not (free := [i for i in range(1, state.n_regions) if not _awaits_restart(state, i)]):
+    free = [i for i in range(1, state.settings.n_regions) if not _awaits_restart(state, i)]
+    if not free:
         return None
     index = _least_busy(state, free)
     assignment = _go_on_or_restart(state, index)
     if assignment.centre is not None and _scout_is_spent(state, index, assignment.centre):
         return Assignment(index, None, opens=True)
     return assignment
-
-
-def along_the_front(state: SearchState) -> Assignment:
-    """With several objectives, each region has a sector of the front.
-
-    One that gains nothing there restarts, and scouts until it stalls or joins the front.
-    """
-    everyone = range(state.n_regions)
-    index = _least_busy(state, [i for i in everyone if not _awaits_restart(state, i)] or everyone)
-    reopened = Assignment(index, state.incumbent, opens=True, may_restart=False)
-    if (region := state.regions.get(index)) is None:
-        return reopened
-    spent = region.collapsed or region.idle >= _patience(state)
-    opening = state.replay.placements.get(region.opened)
-    if opening is None or opening.centre is not None:
-        return Assignment(index, None, opens=True) if spent else reopened._replace(opens=False)
-    centre = _best_row(state, index)
-    if centre is None or spent or centre in state.history.front:
-        return reopened
-    return Assignment(index, centre, opens=False)

@@ -46,10 +46,9 @@ class Settings:
     sigma_scale: float | None
     pes_budget: pes.Budget
     restart_elsewhere: bool
-    # Those that share the trials, with one objective.
+    # Those that share the trials.
     arms: tuple[Arm, ...]
     constant_liar: bool = True
-    n_regions_on_a_front: int = 5
 
     def startup_trials(self, n_parameters: int) -> int:
         return min(max(n_parameters // 2, self.min_startup_trials), self.n_startup_trials)

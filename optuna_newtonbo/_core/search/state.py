@@ -12,6 +12,7 @@ import numpy as np
 from optuna_newtonbo._core.acquisition.outcomes import OutcomeModels, Surrogates
 from optuna_newtonbo._core.arrays import Array, Indices
 from optuna_newtonbo._core.model.surrogate import Model
+from optuna_newtonbo._core.search.front import Front
 from optuna_newtonbo._core.search.regions import Kind, Placement, Region, Replay
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.history import History
@@ -51,10 +52,6 @@ class SearchState:
     def several(self) -> bool:
         return self.history.Y.shape[1] > 1
 
-    @property
-    def n_regions(self) -> int:
-        return self.settings.n_regions_on_a_front if self.several else self.settings.n_regions
-
     @cached_property
     def local(self) -> OutcomeModels:
         """The fine models of the points near the best one."""
@@ -69,6 +66,17 @@ class SearchState:
         return self.surrogates.update(self.history, self.replay.centres(), coarse=True)
 
     @cached_property
+    def front(self) -> Front | None:
+        """None with one objective, and until a trial is feasible."""
+        history = self.history
+        return Front(history, self.local.objectives, self.rng) if len(history.front) else None
+
+    @cached_property
+    def losses(self) -> Array:
+        """With a front: how far behind it each row is, in a direction that this trial draws."""
+        return self.front.losses() if self.front else self.history.losses
+
+    @cached_property
     def incumbent(self) -> int:
         return self.best_row_by(self.local.objectives[0])
 
@@ -80,6 +88,8 @@ class SearchState:
 
     def best_row_by(self, model: Model) -> int:
         history = self.history
+        if self.front and np.isfinite(self.losses[history.eligible]).any():
+            return int(np.where(history.eligible, self.losses, np.inf).argmin())
         feasible = (history.eligible & (history.violations == 0))[model.rows]
         if self.settings.denoise and feasible.any():
             return int(model.rows[feasible][model.gp.fitted_values[feasible].argmin()])

@@ -1,4 +1,4 @@
-"""What a step tries to beat: its centre's value, or the corner of a gap in the front."""
+"""What a step tries to beat: its centre's value, by a margin."""
 
 from __future__ import annotations
 
@@ -9,10 +9,7 @@ import numpy as np
 from optuna_newtonbo._core.model.surrogate import Model
 from optuna_newtonbo._core.search.regions import Score
 from optuna_newtonbo._core.space.history import History
-from optuna_newtonbo._core.space.pareto import choose_gap
 
-# The gaps at the ends of the front reach this far beyond the worst values.
-_CEILING_MARGIN = 1.0
 # The spread of the good values reaches to the one of this rank, plus one for each column.
 _SPREAD_RANK = 10
 # A region behind the best must catch up, so there the spread is at least this many times its lag.
@@ -39,17 +36,6 @@ def target_below(history: History, models: list[Model], centre: int, denoise: bo
         fitted = gp.fitted_values[rows == centre]
         thresholds.append(float((fitted if denoise and len(fitted) else warp(y))[0]))
     return Target(centre, thresholds)
-
-
-def target_gap(
-    history: History, models: list[Model], sector: int, n_sectors: int, rng: np.random.Generator
-) -> Target:
-    columns = history.Y[history.front].T
-    front = np.column_stack([model.warp(y) for model, y in zip(models, columns, strict=True)])
-    worst = np.maximum([model.gp.y.max() for model in models], front.max(0))
-    ceiling = worst + _CEILING_MARGIN * (worst - front.min(0))
-    member, corner = choose_gap(front, ceiling, sector, n_sectors, rng)
-    return Target(int(history.front[member]), corner.tolist())
 
 
 def success_threshold(

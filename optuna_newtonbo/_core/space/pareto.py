@@ -1,4 +1,4 @@
-"""The Pareto front, and the gaps in it that regions aim for."""
+"""The Pareto front, the volume that it dominates, and the boxes that are still open."""
 
 from __future__ import annotations
 
@@ -6,9 +6,7 @@ import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices
 
-_MAX_GAPS = 32
-# The gap beyond an end of the front has no size, and counts as this share of the others together.
-_END_GAP = 1.0
+_MAX_BOXES = 128
 
 
 def add_to_front(front: Indices, Y: Array, row: int) -> Indices:
@@ -17,41 +15,44 @@ def add_to_front(front: Indices, Y: Array, row: int) -> Indices:
     return np.append(front[~(Y[row] <= Y[front]).all(1)], row)
 
 
-def _corner(front: Array, point: int, improved: int, ceiling: Array) -> Array:
-    """A highest point that no member of the front is strictly below, level with ``point`` in
-    the objective ``improved``. Whatever lies below this corner enlarges the front.
+def reaches(Y: Array, reference: Array, directions: Array) -> Array:
+    """How far each row dominates the ray from the reference point in each direction.
+
+    The best value in each objective counts as 1.
     """
-    corner = front[point].copy()
-    for j in np.roll(np.arange(len(corner)), -improved)[1:]:
-        blocking = np.delete(front <= corner, j, axis=1).all(1)
-        blocking &= front[:, improved] < corner[improved]
-        corner[j] = front[blocking, j].min(initial=ceiling[j])
-    return corner
+    leads = (reference - Y) / (reference - Y.min(0))
+    return (leads.T[:, :, None] / directions.T[:, None]).min(0)
 
 
-def choose_gap(
-    front: Array, ceiling: Array, sector: int, n_sectors: int, rng: np.random.Generator
-) -> tuple[int, Array]:
-    """A member of the front in the given sector, and the corner of a gap next to it.
+def random_directions(n: int, n_objectives: int, rng: np.random.Generator) -> Array:
+    directions = np.abs(rng.normal(size=(n, n_objectives)))
+    return directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
-    Sectors divide the front by the first objective. A larger gap is more likely.
+
+def hypervolumes(Y: Array, reference: Array, directions: Array) -> Array:
+    """After each row, up to a factor, as a mean over rays (Golovin and Zhang, 2020)."""
+    farthest = np.maximum.accumulate(reaches(Y, reference, directions).clip(0))
+    return (farthest ** Y.shape[1]).mean(1)
+
+
+def open_boxes(front: Array, reference: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The lower and upper corners of disjoint boxes, which fill what the front does not dominate.
+
+    Of too many, a random sample stays, in which a large one is likelier.
     """
-    size, n_objectives = front.shape
-    first = sector * size // n_sectors
-    members = front[:, 0].argsort()[first : max(first + 1, (sector + 1) * size // n_sectors)]
-    pairs = [(int(point), improved) for point in members for improved in range(n_objectives)]
-    pairs = [pairs[i] for i in rng.permutation(len(pairs))[:_MAX_GAPS]]
-    extent = np.ptp(front, axis=0) + 1e-12
-    corners, volumes, ends = [], [], []
-    for point, improved in pairs:
-        corner = _corner(front, point, improved, ceiling)
-        sides = (corner - front[point]) / extent
-        lower = front[front[:, improved] < corner[improved], improved]
-        if len(lower):
-            sides[improved] = (corner[improved] - lower.max()) / extent[improved]
-        ends.append(not len(lower))
-        corners.append(corner)
-        volumes.append(np.log(np.clip(sides, 1e-12, 1)).sum())
-    of_an_end = np.logaddexp.reduce(np.where(ends, -1e3, volumes)) + np.log(_END_GAP)
-    chosen = np.argmax(np.where(ends, of_an_end, volumes) + rng.gumbel(size=len(volumes)))
-    return pairs[chosen][0], corners[chosen]
+    n_objectives = front.shape[1]
+    boxes = np.array([[np.full(n_objectives, -np.inf), reference]])
+    # Only to give the endless boxes a size.
+    floor = front.min(0) - (reference - front.min(0)) / 4
+    earlier, same = np.tri(n_objectives, k=-1, dtype=bool), np.eye(n_objectives, dtype=bool)
+    for point in front[front[:, 0].argsort()]:
+        cut = (point < boxes[:, 1]).all(1)
+        low, high = boxes[cut, :1], boxes[cut, 1:]
+        # Piece j is better than the point in objective j, and no better in those before it.
+        lows, highs = np.where(earlier, np.maximum(low, point), low), np.where(same, point, high)
+        pieces = np.stack([lows, highs], 2)[point > low[:, 0]]
+        boxes = np.concatenate([boxes[~cut], pieces])
+        if len(boxes) > 2 * _MAX_BOXES:
+            sizes = np.log(boxes[:, 1] - np.maximum(boxes[:, 0], floor)).sum(1)
+            boxes = boxes[(sizes + rng.gumbel(size=len(sizes))).argsort()[-_MAX_BOXES:]]
+    return boxes[:, 0], boxes[:, 1]

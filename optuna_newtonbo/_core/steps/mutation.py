@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.arrays import Array, Indices
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.cube import GOLDEN
 from optuna_newtonbo._core.space.history import History
@@ -15,25 +15,34 @@ _N_PARENTS, _N_DRAWS = 5, 8
 _LENGTHS = 0.2, 0.6
 
 
-def parents_mean(history: History) -> Array:
+def _parents(history: History, losses: Array) -> Indices:
+    """The best first."""
+    rows = np.flatnonzero(history.eligible & np.isfinite(losses))
+    rows = rows[losses[rows].argsort(kind="stable")[: _N_PARENTS + 1]]
+    return rows if len(rows) else np.array([history.best_row(history.eligible)])
+
+
+def parents_mean(history: History, losses: Array) -> Array:
     """A parent's weight is its lead over the best of the others, so a rare success counts most."""
-    rows = np.flatnonzero(history.eligible & np.isfinite(history.losses))
-    if len(rows) < 2:
-        return history.X[history.best_row(history.eligible)]
-    rows = rows[history.losses[rows].argsort()[: _N_PARENTS + 1]]
-    leads = history.losses[rows[-1]] / 2 - history.losses[rows] / 2
+    if len(rows := _parents(history, losses)) < 2:
+        return history.X[rows[0]]
+    leads = losses[rows[-1]] / 2 - losses[rows] / 2
     return np.average(history.X[rows], 0, leads / leads[0] if leads[0] else None)
 
 
 def mutate(
-    history: History, allowed: AllowedPoints, n_earlier: int, rng: np.random.Generator
+    history: History,
+    losses: Array,
+    allowed: AllowedPoints,
+    n_earlier: int,
+    rng: np.random.Generator,
 ) -> Array | None:
     """Every other time it moves one parameter of the best point far, each in turn.
 
     That frees it from a poor basin of its own. The other moves make an evolution strategy.
     """
     cube, (turn, several) = allowed.cube, divmod(n_earlier, 2)
-    base = parents_mean(history) if several else history.X[history.best_row(history.eligible)]
+    base = parents_mean(history, losses) if several else history.X[_parents(history, losses)[0]]
     base = allowed.snap(base[None])[0]
     movable = np.flatnonzero(allowed.movable(base)[cube.first_columns])
     if not len(movable):

@@ -11,6 +11,7 @@ from optuna import Study
 from optuna.trial import FrozenTrial
 
 from optuna_newtonbo._study.monitoring.extras import require
+from optuna_newtonbo._study.monitoring.front_panels import add_front
 from optuna_newtonbo._study.monitoring.inspection import relevances
 from optuna_newtonbo._study.monitoring.recommendation import NoRecommendationError, recommendation
 from optuna_newtonbo._study.monitoring.study_model import StudyModel, model_study
@@ -52,8 +53,9 @@ def plot_trust_regions(study: Study) -> Figure:
 
     Stars mark restarts. Global steps, coarse steps and mutations have a symbol each.
 
-    A study of several objectives gets one panel for each. Beyond 2000 trials the points are
-    thinned evenly, but for the best.
+    A study of several objectives gets one panel for each, the hypervolume by trial as a share of
+    today's, and the front in its first two objectives. Beyond 2000 trials the points are thinned
+    evenly, but for the best.
 
     Args:
         study:
@@ -122,11 +124,19 @@ def _objective_titles(reader: TrialReader, metric_names: list[str] | None) -> li
 
 def regions_figure(reader: TrialReader, metric_names: list[str] | None) -> Figure:
     n_objectives, titles = len(reader.signs), _objective_titles(reader, metric_names)
+    several = n_objectives > 1
+    last = n_objectives + several + 1
+    beside = {
+        "cols": 2,
+        "column_widths": [3, 2],
+        "specs": [[{}, None if row else {"rowspan": last}] for row in range(last)],
+    }
     figure = _subplots(
-        rows=n_objectives + 1,
+        rows=last,
         shared_xaxes=True,
         vertical_spacing=0.04,
-        row_heights=[2] * n_objectives + [1],
+        row_heights=[2] * (last - 1) + [1],
+        **(beside if several else {}),
     )
     placements, results = reader.replay.placements, reader.replay.results
     restarts = {number for number, placement in placements.items() if placement.centre is None}
@@ -149,7 +159,7 @@ def regions_figure(reader: TrialReader, metric_names: list[str] | None) -> Figur
         if index < 0:
             continue
         numbers = [trial.number for trial in trials]
-        below = {"row": n_objectives + 1, "col": 1}
+        below = {"row": last, "col": 1}
         radii = [placements[number].radius for number in numbers]
         line = {"shape": "hv", "color": colour}
         figure.add_scatter(
@@ -167,10 +177,12 @@ def regions_figure(reader: TrialReader, metric_names: list[str] | None) -> Figur
     for row, title in enumerate(titles):
         values = [reader.signs[row] * score.values[row] for score in results.values() if score]
         wide = bool(values) and 0 < _LOG_SPAN * min(values) < max(values)
-        figure.update_yaxes(title=title, type="log" if wide else "linear", row=row + 1)
+        figure.update_yaxes(title=title, type="log" if wide else "linear", row=row + 1, col=1)
+    if several:
+        add_front(figure, reader, titles, last - 1, MAX_POINTS)
     ticks = _ticks([placement.radius for placement in placements.values()])
-    figure.update_yaxes(title="Radius", row=n_objectives + 1, **ticks)
-    figure.update_xaxes(title="Trial", row=n_objectives + 1)
+    figure.update_yaxes(title="Radius", row=last, col=1, **ticks)
+    figure.update_xaxes(title="Trial", row=last, col=1)
     legend = {"orientation": "h", "y": 1.0, "yanchor": "bottom"}
     return figure.update_layout(title="Trust Regions", legend=legend)
 

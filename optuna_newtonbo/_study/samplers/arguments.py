@@ -146,7 +146,7 @@ def configure(base: Settings, given: Mapping[str, Any]) -> Settings:
     )
     if given["n_trust_regions"] is not None:
         count = integer("n_trust_regions", given["n_trust_regions"], 1, MAX_REGIONS)
-        settings = replace(settings, n_regions=count, n_regions_on_a_front=count)
+        settings = replace(settings, n_regions=count)
     if flag(given, "deterministic_objective"):
         prior = replace(settings.prior, noise=NO_NOISE, coarse=None)
         settings = replace(settings, prior=prior, denoise=False)

@@ -56,8 +56,8 @@ class NewtonBOSampler(StudySampler):
             Size of the space-filling start design, which begins near the middle. Trials that the
             study already has count towards it. By default 5 to 10, by the number of parameters.
         n_trust_regions:
-            Number of regions. By default 2: one at the best point, and one that restarts
-            elsewhere. With several objectives, by default 5, spread along the Pareto front.
+            Number of regions. By default 2: one at the best point or on the Pareto front, and
+            one that restarts elsewhere.
         initial_radius:
             Half the side of a new region's box, as a share of each range. By default 0.2.
         min_radius:

@@ -47,7 +47,9 @@ def test_polishing_digits_earns_little():
     with study.sampler._cache(study) as cache:
         cache.arrays.catch_up()
         history = cache.arrays.history([], np.empty((0, 2)))
-        whose, earned = bandit.credits(history, cache.reader.replay)
+        whose, earned = bandit.credits(
+            history, cache.reader.replay, bandit.rewards_of_moves(history)
+        )
     polished = (bandit.rewards(history.losses) >= 0.5) & (history.losses < 1e-5)
     assert polished.any()
     assert earned[polished].min() < 0.1

@@ -91,6 +91,18 @@ def test_relevances_are_in_the_objectives_units_beside_the_recommended_value():
     assert f"predicted value {recommend(study).value:.5g}" in figure.layout.title.text
 
 
+def test_several_objectives_get_their_front_and_its_hypervolume_by_trial():
+    study = optuna.create_study(directions=["minimize", "maximize"])
+    assert not plot_trust_regions(study).data
+    for values in ([3, -3], [0, -2], [5, -5], [2, 0], [1, -1]):
+        study.add_trial(optuna.trial.create_trial(values=values))
+    traces = {trace.name: trace for trace in plot_trust_regions(study).data}
+    assert set(zip(traces["Front"].x, traces["Front"].y, strict=True)) == {(0, -2), (2, 0), (1, -1)}
+    assert traces["Hypervolume"].x[:4] == (0, 1, 3, 4)
+    # From the reference point (2.2, -2.2), the volumes are 0, 0.44, 0.84 and 1.84.
+    assert traces["Hypervolume"].y[:4] == pytest.approx([0, 0.44 / 1.84, 0.84 / 1.84, 1], abs=0.04)
+
+
 def test_a_radius_that_never_changed_still_has_numbers_on_its_axis():
     axis = plot_trust_regions(run(bowl, 6)).layout.yaxis2
     assert sum(axis.range[0] <= math.log10(tick) <= axis.range[1] for tick in axis.tickvals) >= 2

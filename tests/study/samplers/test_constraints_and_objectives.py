@@ -3,7 +3,7 @@ import optuna
 import pytest
 
 from benchmarks.running.study import hypervolume
-from optuna_newtonbo import NewtonBOSampler, trust_regions
+from optuna_newtonbo import NewtonBOSampler
 from tests.helpers import bowl, kinds, records, run
 
 needs_constraints = pytest.mark.skipif(
@@ -54,13 +54,37 @@ def concave_front(trial):
     return radius * np.cos(angle), -radius * np.sin(angle)
 
 
-def test_regions_spread_along_a_concave_front():
+def test_the_trials_spread_along_a_concave_front():
     study = run(concave_front, 80, directions=["minimize", "maximize"])
     front = [(trial.values[0], -trial.values[1]) for trial in study.best_trials]
     assert hypervolume(front, (1.1, 1.1)) > 0.88 * (1.21 - np.pi / 4)
-    angles = [region.center["angle"] for region in trust_regions(study)]
-    assert len(angles) == 5
-    assert np.ptp(angles) > 0.8
+    assert np.ptp([trial.params["angle"] for trial in study.best_trials]) > 1.4
+    assert {"step", "global"} <= set(kinds(study))
+
+
+def test_running_trials_fill_different_parts_of_the_front():
+    def line(trial):
+        position = trial.suggest_float("position", 0, 1)
+        return position + bowl(trial, 2), 1 - position + bowl(trial, 2)
+
+    gaps = []
+    for seed in range(3):
+        study = run(line, 20, seed=seed, directions=["minimize"] * 2)
+        batch = [study.ask().suggest_float("position", 0, 1) for _ in range(8)]
+        gaps += np.diff(np.sort(batch)).tolist()
+    # With eight random positions it is 0.035, and 0 if running trials are ignored.
+    assert np.quantile(gaps, 0.25) > 0.03
+
+
+def eight_branches(trial):
+    size = trial.suggest_categorical("size", range(8))
+    error = sum((trial.suggest_float(f"{size}_{i}", 0, 1) - 0.3) ** 2 for i in range(2))
+    return (7 - size) / 8 + error, size
+
+
+def test_every_branch_that_belongs_on_the_front_gets_there():
+    studies = [run(eight_branches, 80, seed=s, directions=["minimize"] * 2) for s in range(3)]
+    assert np.mean([len({t.params["size"] for t in s.best_trials}) for s in studies]) > 7
 
 
 def test_three_objectives_approach_their_front():
