@@ -18,6 +18,8 @@ _DISCOUNT, _MEMORY = 0.97, 128
 _PRIOR_REWARD = 0.25
 # A share follows this power of the mean reward.
 _GREED = 1.5
+# A pruned trial counts as this share of a whole one.
+_PRUNED_PRICE = 0.1
 # Values tie if they differ by less than this share of the best quarter's spread.
 _TIE = 0.003
 # Ranks improve for as long as a region polishes digits. So a trial nearer than this to the best
@@ -99,10 +101,12 @@ def credits(history: History, replay: Replay, earned: Array) -> tuple[list[Kind 
     return kinds, earned
 
 
-def shares(arms: Sequence[Arm], prior: Array, kinds: Sequence[Kind | None], earned: Array) -> Array:
+def shares(
+    arms: Sequence[Arm], prior: Array, kinds: Sequence[Kind | None], earned: Array, paid: Array
+) -> Array:
     own = np.array([[kind == arm.kind for kind in kinds] for arm in arms])
     counts = own * _DISCOUNT ** np.arange(len(kinds))[::-1]
-    means = (counts @ earned + 2 * _PRIOR_REWARD) / (counts.sum(1) + 2)
+    means = (counts @ earned + 2 * _PRIOR_REWARD) / (counts @ paid + 2)
     return (unscaled := prior * means**_GREED) / unscaled.sum()
 
 
@@ -118,5 +122,6 @@ def order(state: SearchState) -> list[Arm]:
     discrete = 1 - state.allowed.cube.continuous[in_use].mean() if len(in_use) else 0.0
     earned = state.front.rewards(_MEMORY) if state.front else rewards_of_moves(history)
     prior = weights(arms, len(in_use), discrete, noise)
-    found = shares(arms, prior, *credits(history, state.replay, earned))
+    paid = np.where(state.pruned[-_MEMORY:], _PRUNED_PRICE, 1.0)
+    found = shares(arms, prior, *credits(history, state.replay, earned), paid)
     return [arms[i] for i in np.argsort(state.rng.exponential(size=len(arms)) / (found + 1e-300))]

@@ -27,6 +27,9 @@ _NOISE_BAND = 4.0
 _INFORMED = 4
 # Here a step is half as optimistic as in many dimensions.
 _FEW_DIMENSIONS = 6.5
+# A pruner stops a poor trial early, but lets a timid one near the best run to its end. So the
+# optimism grows by this times the share of the trials that were pruned.
+_BOLDNESS = 3.0
 
 
 def step_or_restart(state: SearchState, assignment: Assignment) -> Proposal:
@@ -80,6 +83,8 @@ def acquisition_for(
     # A scout is behind the front, and has only its own centre to beat.
     if state.front and region in (None, LEADER):
         boxes = Front(history, outcomes.objectives, state.rng).open_boxes(running)
+    if state.settings.sigma_scale is not None:
+        optimism *= 1 + _BOLDNESS * state.pruned.mean()
     return Acquisition(objectives, outcomes.constraints, optimism, history.cost_penalty, boxes)
 
 

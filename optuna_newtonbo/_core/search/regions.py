@@ -173,7 +173,7 @@ class Replay:
         self.placements: dict[int, Placement] = {}
         self.results: dict[int, Score | None] = {}
         self.kinds: dict[int, Kind] = {}
-        self._pruned: set[int] = set()
+        self.pruned: set[int] = set()
         self._after: list[dict[int, Region]] = []
         self._n_trials = 0
 
@@ -186,7 +186,7 @@ class Replay:
     def finish(self, number: int, score: Score | None, pruned: bool = False) -> None:
         """``pruned`` is for a trial that was stopped with a finite report."""
         if pruned:
-            self._pruned.add(number)
+            self.pruned.add(number)
         self.results[number] = score
         del self._after[number:]
 
@@ -203,7 +203,7 @@ class Replay:
                     number,
                     placement,
                     self.results,
-                    number in self._pruned,
+                    number in self.pruned,
                 )
                 regions = {**regions, placement.region: region}
             self._after.append(regions)

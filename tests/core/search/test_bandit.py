@@ -27,12 +27,13 @@ def test_trials_beyond_the_memory_still_set_the_ranks():
 def test_shares_follow_recent_rewards_and_never_vanish():
     kinds = ["step", "global"] * 40
 
-    def share_of_global(earned):
-        return bandit.shares(ARMS, np.ones(2), kinds, np.array(earned, float))[1]
+    def share_of_global(earned, paid=(1, 1)):
+        return bandit.shares(ARMS, np.ones(2), kinds, np.array(earned), np.tile(paid, 40))[1]
 
     assert share_of_global([0, 0] * 40) == pytest.approx(0.5, abs=0.02)
     assert 0 < share_of_global([1, 0] * 40) < 0.02
     assert share_of_global([1, 0] * 20 + [0, 1] * 20) > 0.75
+    assert share_of_global([0, 0] * 40, paid=(1, 0.1)) > 0.8
 
 
 def test_no_weight_jumps_with_the_dimension_or_the_roughness():
