@@ -81,10 +81,13 @@ def _model(source: Source) -> GaussianProcess:
 
 
 def portfolio(sources: Sequence[Source], size: int) -> Indices:
-    """Rows of the sources' points, stacked. Each adds most to the best that the sources expect."""
+    """Of the sources' best points, as rows of all their points, stacked.
+
+    Each adds most to the best that the sources expect of those before it.
+    """
     X = np.vstack([source.X for source in sources])
-    scores = np.concatenate([source.scores for source in sources])
-    rows = scores.argsort(kind="stable")[:_N_ANCHORS]
+    starts = np.cumsum([0, *(len(source.X) for source in sources[:-1])])
+    rows = starts + [source.scores.argmin() for source in sources]
     expected = np.array([_model(s).mean_at(X[rows][:, s.columns]) for s in sources])
     chosen: list[int] = []
     reached = np.full((len(sources), 1), np.inf)

@@ -24,7 +24,7 @@ from optuna_newtonbo._study.storage import optuna_private
 
 # The trials kept of one study: at most, at least, and otherwise this many among all studies.
 _MAX_KEPT, _MIN_KEPT, _KEPT_IN_ALL = 100, 20, 1000
-_N_FIRST_TRIALS = 4
+_N_FIRST_TRIALS = 5
 
 
 class Summary(TypedDict):

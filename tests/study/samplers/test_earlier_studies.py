@@ -8,7 +8,7 @@ import optuna
 import pytest
 
 from optuna_newtonbo import NewtonBOSampler
-from tests.helpers import assert_distinct, bowl, kinds, new_study, points, records, run
+from tests.helpers import bowl, kinds, new_study, points, records, run
 
 TODAY = partial(bowl, dim=8, bottom=0.2)
 
@@ -135,12 +135,13 @@ def test_a_pickle_is_small_needs_no_database_and_gives_the_same_trials(tmp_path)
 
 
 def test_workers_and_resumed_studies_share_out_one_start():
-    alone, storage = run(TODAY, 4, earlier_studies=sisters()), optuna.storages.InMemoryStorage()
-    for seed in range(4):
+    alone, storage = run(TODAY, 3, earlier_studies=sisters()), optuna.storages.InMemoryStorage()
+    for seed in range(3):
         shared = new_study(seed=seed, storage=storage, name="s", earlier_studies=sisters())
         TODAY(shared.ask())
     assert np.array(points(shared)) == pytest.approx(np.array(points(alone)), abs=1e-6)
-    assert_distinct(points(shared))
+    winners = [tuple(study.best_params.values()) for study in sisters()]
+    assert np.array(sorted(points(shared))) == pytest.approx(np.array(sorted(winners)), abs=1e-6)
 
 
 def test_studies_of_one_trial_or_of_one_value_do_no_harm():
