@@ -3,6 +3,7 @@
 import copyreg as _copyreg
 from typing import Any as _Any
 
+from optuna_newtonbo._study.monitoring.botorch_export import to_botorch
 from optuna_newtonbo._study.monitoring.dashboard import DashboardCallback
 from optuna_newtonbo._study.monitoring.inspection import TrustRegion, trust_regions
 from optuna_newtonbo._study.monitoring.plots import plot_param_relevances, plot_trust_regions
@@ -24,6 +25,7 @@ __all__ = [
     "plot_param_relevances",
     "plot_trust_regions",
     "recommend",
+    "to_botorch",
     "trust_regions",
 ]
 

@@ -37,6 +37,7 @@ SIGNATURES = {
     "plot_param_relevances": "study",
     "plot_trust_regions": "study",
     "recommend": "study",
+    "to_botorch": "study",
     "trust_regions": "study",
 }
 

@@ -10,13 +10,14 @@ from optuna.trial import FrozenTrial
 from optuna_newtonbo._core.acquisition.outcomes import OutcomeModels, Surrogates
 from optuna_newtonbo._core.arrays import Mask
 from optuna_newtonbo._core.search.settings import DEFAULT
+from optuna_newtonbo._core.space.conditions import Condition
 from optuna_newtonbo._core.space.history import History
 from optuna_newtonbo._study.samplers import isolation
 from optuna_newtonbo._study.space.encoding import Encoding
 from optuna_newtonbo._study.trials.arrays import TrialArrays
 from optuna_newtonbo._study.trials.reader import TrialReader
 
-_MIN_RESULTS = 3
+MIN_RESULTS = 3
 # The coarse model ties its lengthscales too tightly to tell parameters apart. One fit can afford
 # all the points that a GP may hold, and each of them averages out more noise.
 PRIOR = replace(DEFAULT.prior, coarse=None, points_per_column=DEFAULT.prior.max_points)
@@ -32,6 +33,7 @@ class StudyModel:
     columns: list[slice]
     # For each row, the parameters that it lacks.
     absent: Mask
+    conditions: list[Condition]
     outcomes: OutcomeModels
 
 
@@ -50,8 +52,10 @@ def model_study(reader: TrialReader) -> StudyModel | None:
     arrays, history = arrange(reader)
     space = arrays.space
     with isolation.numerics():
-        if np.count_nonzero(~history.failed) < _MIN_RESULTS:
+        if np.count_nonzero(~history.failed) < MIN_RESULTS:
             return None
         columns = [slice(j, j + 1) for j in range(space.cube.n_ordered)] + space.cube.blocks
         outcomes = Surrogates(PRIOR).update(history)
-        return StudyModel(space, history, arrays.trials, columns, arrays.absent, outcomes)
+        return StudyModel(
+            space, history, arrays.trials, columns, arrays.absent, arrays.conditions, outcomes
+        )

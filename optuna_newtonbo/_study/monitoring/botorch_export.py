@@ -1,0 +1,95 @@
+"""``to_botorch``: a study's model and its encoding, for BoTorch's acquisition functions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from optuna import Study
+
+from optuna_newtonbo._core.arrays import Array, Mask
+from optuna_newtonbo._core.space.conditions import unused_columns
+from optuna_newtonbo._core.space.cube import CHOSEN
+from optuna_newtonbo._study.monitoring.extras import require
+from optuna_newtonbo._study.monitoring.study_model import MIN_RESULTS, StudyModel, model_study
+from optuna_newtonbo._study.space.plan import Plan
+from optuna_newtonbo._study.trials.reader import read_study
+
+
+class StudyInBoTorch:
+    """What :func:`to_botorch` returns."""
+
+    def __init__(self, fitted: StudyModel) -> None:
+        import torch
+
+        from optuna_newtonbo._study.monitoring.botorch_model import as_botorch
+
+        self._fitted, self._space, self._cube = fitted, fitted.space, fitted.space.cube
+        # A chosen category's column is 1 here, so that all bounds are the same.
+        self._units = np.where(self._cube.ordered, 1, CHOSEN)
+        self.model = as_botorch(fitted.outcomes.objectives, fitted.history.X, self._units)
+        self.bounds = torch.tensor([[0.0], [1.0]], dtype=torch.double).repeat(1, self._cube.dim)
+
+    def encode(self, params: Mapping[str, Any]) -> Any:
+        """One row of the model's input, for a trial's parameters."""
+        space, cube, trials = self._space, self._cube, self._fitted.trials
+        if unknown := set(params).difference(*(trial.params for trial in trials)):
+            raise ValueError(f"No trial of this study has the parameters {sorted(unknown)}.")
+        # Only a trial knows the ranges that depend on other parameters.
+        distributions = next((t.distributions for t in trials if t.params == params), {})
+        numbers = space.numbers(params, distributions)
+        x = cube.encode(numbers[None])[0]
+        unused = self._unused(x)
+        for j in np.flatnonzero(np.isnan(numbers) & ~unused[cube.first_columns]).tolist():
+            name = space.names[j]
+            if name in params and not distributions:
+                raise ValueError(f"The parameter {name!r} cannot be {params[name]!r}.")
+            if not self._fitted.absent[:, j].any():
+                raise ValueError(f"The parameter {name!r} is missing.")
+        return self.bounds.new_tensor(np.where(unused, cube.absent_point, x) / self._units)
+
+    def decode(self, row: Any) -> dict[str, Any]:
+        """The nearest parameters that can be evaluated, without those of other branches."""
+        x = np.array(row.tolist() if hasattr(row, "tolist") else row, float)
+        if x.shape not in ((self._cube.dim,), (1, self._cube.dim)) or not np.isfinite(x).all():
+            raise ValueError(
+                f"decode takes one row of {self._cube.dim} finite numbers, got {row!r} of shape "
+                f"{x.shape}."
+            )
+        x = self._cube.snap(x.reshape(1, -1) * self._units)[0]
+        plan, unused = Plan(self._space, x, {}), self._unused(x)[self._cube.first_columns]
+        return {
+            p.name: plan.value(p.name, p.distribution)
+            for p, is_unused in zip(self._space.parameters, unused, strict=True)
+            if not is_unused
+        }
+
+    def _unused(self, x: Array) -> Mask:
+        return unused_columns(self._fitted.conditions, self._cube, x[None])[0]
+
+
+def to_botorch(study: Study) -> StudyInBoTorch:
+    """Fit the sampler's Gaussian process to a study, and return it as a BoTorch model.
+
+    The result has ``model``, its ``bounds`` (the unit cube), ``encode(params)``, which gives one
+    row of its input, and ``decode(row)``, which gives parameters for ``study.enqueue_trial``.
+
+    There is one output for each objective, and higher is better, so a minimised one is negated.
+    It is in the objective's units near the best value. A long tail of poor values is compressed.
+
+    Args:
+        study:
+            Any study. Its constraints and failures are not modelled.
+
+    Raises:
+        ImportError: If BoTorch is not installed.
+        ValueError: If fewer than three trials have a value, or no parameter varies.
+    """
+    require("botorch", "botorch", extra="botorch")
+    if (fitted := model_study(read_study(study))) is None:
+        raise ValueError(
+            f"to_botorch needs {MIN_RESULTS} trials with a finite value, and a parameter that has "
+            "more than one value."
+        )
+    return StudyInBoTorch(fitted)

@@ -1,0 +1,123 @@
+import runpy
+import sys
+
+import numpy as np
+import optuna
+import pytest
+import torch
+from botorch.acquisition import LogExpectedImprovement
+from botorch.acquisition.multi_objective.parego import qLogNParEGO
+from botorch.optim import optimize_acqf
+
+from optuna_newtonbo import to_botorch
+from optuna_newtonbo._study.monitoring.study_model import model_study
+from optuna_newtonbo._study.trials.reader import read_study
+from tests.helpers import ROOT, bowl, run
+
+
+def mixed(trial):
+    value = np.log10(trial.suggest_float("rate", 1e-4, 1, log=True)) ** 2
+    if trial.suggest_categorical("model", ["tree", "net", None]) == "net":
+        value += (trial.suggest_int("layers", 1, 8) - 3) ** 2 - 2
+    return value + trial.suggest_int("constant", 1, 1)
+
+
+def pruned(trial):
+    value = bowl(trial)
+    for step in range(3):
+        trial.report(value + (2 - step) * trial.params["x0"], step)
+        if trial.number > 4 and value > 0.1:
+            raise optuna.TrialPruned
+    return value
+
+
+def edited(trial):
+    return bowl(trial, 3) + (trial.suggest_float("new", 0, 1) if trial.number > 15 else 2)
+
+
+def long_tailed(trial):
+    return np.exp(8 * bowl(trial))
+
+
+def random_study(objective, n_trials=40, **arguments):
+    study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0), **arguments)
+    study.optimize(objective, n_trials=n_trials)
+    return study
+
+
+@pytest.mark.parametrize(
+    "objective", [bowl, mixed, pruned, edited, long_tailed, lambda trial: 1e-12 * mixed(trial)]
+)
+def test_its_posterior_agrees_with_ours(objective):
+    study = random_study(objective)
+    ours, fitted = model_study(read_study(study)), to_botorch(study)
+    gp, warp, _ = ours.outcomes.objectives[0]
+    X = ours.space.cube.snap(ours.space.cube.random(20, np.random.default_rng(0)))
+    posterior = fitted.model.posterior(torch.tensor(np.where(ours.space.cube.ordered, X, X > 0)))
+    means, covariance = gp.joint(X)
+    unit = 2 * warp.half_unit
+    theirs = (-posterior.mean.detach().numpy()[:, 0] - warp.low) / unit - warp.shift
+    assert theirs == pytest.approx(means, abs=1e-5)
+    if objective is not edited:
+        theirs = posterior.distribution.covariance_matrix.detach().numpy() / unit**2
+        assert theirs == pytest.approx(covariance, abs=1e-6)
+
+
+@pytest.mark.parametrize(("direction", "sign"), [("minimize", -1), ("maximize", 1)])
+def test_higher_is_better_in_the_objectives_units_and_botorch_finds_the_optimum(direction, sign):
+    study = random_study(lambda trial: 50 - sign * 10 * bowl(trial), direction=direction)
+    fitted = to_botorch(study)
+    mean = fitted.model.posterior(fitted.encode(study.best_params)[None]).mean.item()
+    assert mean == pytest.approx(sign * study.best_value, abs=0.02)
+    torch.manual_seed(0)
+    acquisition = LogExpectedImprovement(fitted.model, mean)
+    row, _ = optimize_acqf(acquisition, fitted.bounds, q=1, num_restarts=2, raw_samples=64)
+    assert list(fitted.decode(row).values()) == pytest.approx([0.3] * 4, abs=0.03)
+
+
+def test_each_objective_is_an_output():
+    study = run(lambda t: (bowl(t), bowl(t, bottom=0.7)), 20, directions=["minimize", "maximize"])
+    fitted, trial = to_botorch(study), study.best_trials[0]
+    X = torch.stack([fitted.encode(t.params) for t in study.trials])
+    mean = fitted.model.posterior(X).mean[trial.number]
+    assert mean.tolist() == pytest.approx([-trial.values[0], trial.values[1]], abs=0.1)
+    acquisition = qLogNParEGO(fitted.model, X)
+    assert acquisition(torch.rand(2, 1, 4, dtype=torch.double)).isfinite().all()
+
+
+def test_encode_and_decode_undo_each_other_and_know_the_branches():
+    study = random_study(mixed)
+    fitted = to_botorch(study)
+    rows = torch.stack([fitted.encode(trial.params) for trial in study.trials])
+    assert torch.allclose(rows, fitted.model.train_inputs[0])
+    assert (fitted.bounds[0] <= rows).all() and (rows <= fitted.bounds[1]).all()
+    for trial, row in zip(study.trials, rows, strict=True):
+        assert fitted.decode(row) | {"constant": 1} == pytest.approx(trial.params)
+
+
+def test_wrong_input_is_named():
+    with pytest.raises(ValueError, match="needs 3 trials"):
+        to_botorch(random_study(mixed, 2))
+    fitted = to_botorch(random_study(mixed))
+    for params, message in [
+        ({"model": "tree"}, "'rate' is missing"),
+        ({"model": "bush", "rate": 0.1}, "'model' cannot be 'bush'"),
+        ({"model": "tree", "rate": 0.1, "rat": 1}, r"parameters \['rat'\]"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            fitted.encode(params)
+    with pytest.raises(ValueError, match="one row of 5 finite numbers"):
+        fitted.decode(fitted.bounds)
+
+
+def test_without_botorch_the_error_names_the_install_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "botorch", None)
+    with pytest.raises(ImportError, match=r'pip install botorch.*pip install ".\[botorch\]"'):
+        to_botorch(optuna.create_study())
+
+
+def test_the_example_improves_on_its_study():
+    torch.manual_seed(0)
+    study = runpy.run_path(str(ROOT / "examples" / "botorch_batch.py"))["study"]
+    assert len(study.trials) == 16
+    assert study.best_trial.number >= 12
