@@ -15,13 +15,12 @@ from optuna.samplers import RandomSampler, TPESampler
 from scipy.stats import spearmanr
 
 from benchmarks import results
-from benchmarks.problems import PROBLEMS, bbob, synthetic
+from benchmarks.cases import Case
+from benchmarks.problems import bbob, synthetic
 from benchmarks.problems.base import FIRST_REPORTED_SEED, Array, CubeFunction, as_vector
 from optuna_newtonbo import NewtonBOSampler, plot_param_relevances, recommend
 from optuna_newtonbo._study.monitoring.stopping import has_converged
 
-# The stopping rule was tuned on the kept runs with lower seeds.
-_FIRST_KEPT_SEED = 3
 _START_TRIALS = 10
 
 
@@ -131,12 +130,12 @@ def recommendations(tasks: list[Task], seeds: range) -> list[Progress]:
 
 def kept_curves() -> list[Progress]:
     curves = []
-    for key, curve in results.load(results.KEPT_RESULTS).items():
-        problem = PROBLEMS[key.case.split(":")[0]]
+    for key, curve in results.load(results.KEPT_RESULTS / "scorecard").items():
+        problem = (case := Case.parse(key.case)).problem
         # The curve of a noisy problem is not what a stopping rule would have seen.
         plain = "noisy" not in problem.name and problem.reference_point is None
-        if key.method == "default" and key.seed >= _FIRST_KEPT_SEED and plain:
-            best = curve.by_trial(results.TIMING_INTERVAL * len(curve.sampler_seconds))
+        if key.method == "default" and plain and not case.setting:
+            best = curve.by_trial(case.trials)
             if np.inf > best[0] > best[-1]:
                 curves.append(Progress(problem.dim, best, best))
     return curves
@@ -222,7 +221,7 @@ def main() -> None:
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     many, few = (range(FIRST_REPORTED_SEED, FIRST_REPORTED_SEED + n_seeds // k) for k in (1, 4))
     noisy, noise_free = recommendations(NOISY, many), recommendations(NOISE_FREE, few)
-    stopping({"kept benchmarks": kept_curves(), "noise-free": noise_free, "noisy": noisy})
+    stopping({"the scorecard": kept_curves(), "noise-free": noise_free, "noisy": noisy})
     relevances(few)
 
 

@@ -1,10 +1,9 @@
-"""Time and memory, beside Optuna's samplers. Run it alone: it takes about ten minutes."""
+"""Time and memory, beside Optuna's samplers. Run it alone: it takes about five minutes."""
 
 from __future__ import annotations
 
 import argparse
 import json
-import os
 import time
 import tracemalloc
 import warnings
@@ -12,6 +11,7 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import optuna
@@ -23,20 +23,31 @@ from threadpoolctl import threadpool_limits
 from benchmarks.cases import Case
 from benchmarks.problems.base import as_vector, unit_cube
 from benchmarks.problems.synthetic import ackley
-from benchmarks.results import KEPT_RESULTS
+from benchmarks.results import KEPT_RESULTS, RunKey
 from benchmarks.running.methods import METHODS
-from benchmarks.running.study import run_study
+from benchmarks.running.pool import run_one
 from optuna_newtonbo._core.search.bandit import Arm
 from optuna_newtonbo._core.search.region_step import step_or_restart
 from optuna_newtonbo._core.search.schedules import Assignment
 
 SPEED_RESULTS = KEPT_RESULTS / "speed.json"
-WHOLE_STUDIES = ["ackley_50", "hartmann_6"]
-BY_TRIALS = [(n, 100) for n in (100, 300, 1000, 10_000)]
-BY_DIMENSION = [(500, dim) for dim in (10, 30, 100, 300, 1000)]
+# Each with the rivals that it is timed beside.
+WHOLE_STUDIES = {
+    "hartmann_6": ["tpe-default", "gp"],
+    "hartmann_6:1000": ["tpe-default"],
+    "ackley_50": ["tpe-default", "gp"],
+    "ackley_50:1500": [],
+    "vehicle_5": ["tpe-default", "gp"],
+    "lcbench_34539": ["tpe-default"],
+    "lcbench_34539:20:epochs": ["tpe-default+hyperband"],
+    "lcbench_34539:40:seconds": ["tpe-default"],
+    "lcbench_34539:40:earlier": ["tpe-default"],
+}
+BY_TRIALS = [(n, 100) for n in (100, 1000, 10_000)]
+BY_DIMENSION = [(500, dim) for dim in (10, 100, 1000)]
 SMALLEST, LARGEST = (100, 6), (10_000, 1000)
 # Ours gets enough suggestions to include several refits.
-N_TIMED = {"default": 105, "gp": 2, "tpe": 5, "random": 20}
+N_TIMED = {"default": 105, "gp": 2, "tpe-default": 5, "random": 20}
 # GPSampler holds several arrays of this many numbers, and takes many seconds beyond it.
 _GP_MAX_CELLS = 1e7
 
@@ -128,24 +139,22 @@ def queries(method: str, n: int) -> float:
     return len(statements) / 5
 
 
-def wall_clock(method: str, threads: int) -> float:
-    torch.set_num_threads(threads)
-    with threadpool_limits(threads):
-        study = _study(method, history(300, 100))
-        _suggest(study, 100)
-        started = time.perf_counter()
-        for _ in range(N_TIMED[method]):
-            _suggest(study, 100)
-        return (time.perf_counter() - started) / N_TIMED[method]
+def whole_study(case: str, method: str, data_dir: Path) -> dict[str, float]:
+    """With a budget of epochs or seconds, the number of trials differs between methods."""
+    with mock.patch.object(
+        optuna.Study, "tell", autospec=True, side_effect=optuna.Study.tell
+    ) as tell:
+        seconds = run_one(RunKey(case, method, 0), data_dir).sampler_seconds[-1]
+    return {"seconds": seconds, "trials": tell.call_count}
 
 
 def measure(data_dir: Path) -> dict[str, Any]:
     found: dict[str, Any] = {"studies": {}, "suggestions": {}}
-    for name in WHOLE_STUDIES:
-        found["studies"][name] = {
-            method: run_study(Case.parse(name), _sampler(method), 0, data_dir).sampler_seconds[-1]
-            for method in ("default", "random", "tpe", "gp")
-        }
+    for method in ("default", "gp"):
+        # The first study of a process pays for imports.
+        whole_study("branin_2:15", method, data_dir)
+    for name, rivals in WHOLE_STUDIES.items():
+        found["studies"][name] = {m: whole_study(name, m, data_dir) for m in ("default", *rivals)}
         print(name, found["studies"][name], flush=True)
     for n, dim in [SMALLEST, *BY_TRIALS, *BY_DIMENSION]:
         trials = history(n, dim)
@@ -154,10 +163,6 @@ def measure(data_dir: Path) -> dict[str, Any]:
         print(f"{n} trials, {dim} parameters", found["suggestions"][f"{n}x{dim}"], flush=True)
     found["largest"] = memory()
     found["queries"] = {m: {n: queries(m, n) for n in (20, 400)} for m in ("default", "random")}
-    found["threads"] = {
-        method: {threads: wall_clock(method, threads) for threads in (1, os.cpu_count() or 1)}
-        for method in ("default", "gp")
-    }
     return found
 
 

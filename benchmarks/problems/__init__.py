@@ -10,9 +10,7 @@ from benchmarks.problems import (
     mopta,
     practical,
     rover,
-    structured,
     synthetic,
-    tuning,
 )
 
 PROBLEMS = {
@@ -24,8 +22,6 @@ PROBLEMS = {
         lasso,
         mopta,
         rover,
-        tuning,
-        structured,
         hyperparameters,
         practical,
         erratic,

@@ -59,11 +59,6 @@ def hartmann_regret(u: Array) -> float:
     return float(3.3223680115 - _HARTMANN_WEIGHTS @ np.exp(-distances))
 
 
-def hidden_hartmann(seed: int, data_dir: Path) -> CubeFunction:
-    relevant = np.random.default_rng([seed, 6]).choice(100, 6, replace=False)
-    return lambda u: hartmann_regret(u[relevant])
-
-
 def bowl(dim: int, seed: int, data_dir: Path = Path()) -> CubeFunction:
     """A rotated, smooth, convex bowl that is no quadratic: 1 at the midpoint, 0 at its bottom."""
     rng = np.random.default_rng([seed, dim])
@@ -114,11 +109,9 @@ PROBLEMS = [
     _fixed("griewank", 100, 250, griewank),
     _fixed("branin", 2, 60, branin_regret),
     _fixed("hartmann", 6, 100, hartmann_regret),
-    cube_problem("hidden_hartmann_100", 100, 150, hidden_hartmann),
     cube_problem("bowl_10", 10, 300, partial(bowl, 10)),
     cube_problem("embedded_branin_30", 30, 100, embedded_branin),
     _fixed("styblinski_tang", 12, 100, styblinski_tang_regret),
-    _fixed("styblinski_tang", 30, 500, styblinski_tang_regret),
     _noisy("hartmann", 6, 100, noise=0.1),
     _noisy("bowl", 20, 120, noise=0.05),
 ]

@@ -2,23 +2,17 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.reporting.tables import LABELS, Runs, label
+from benchmarks.problems.base import Array
+from benchmarks.reporting.tables import label
 
-_COLOURS = dict(
-    zip(
-        LABELS,
-        ["C3", "C1", "C8", "C6", "C0", "C2", "C4", "C7", "C4", "C5", "C9"] + [None] * 7,
-        strict=True,
-    )
-)
+_COLOURS = {"default": "C3", "gp": "C0", "tpe-default": "C2", "tpe-default+hyperband": "C8"}
+_COLOURS |= {"cmaes": "C4", "dehb": "C5", "nsga2": "C6"}
 
 
 def _style(method: str) -> dict[str, Any]:
@@ -33,26 +27,14 @@ def _save(figure: Figure, path: Path) -> None:
     figure.savefig(path, dpi=90)
 
 
-def convergence(runs: Runs, cases: Sequence[str], methods: Sequence[str], path: Path) -> None:
-    """Medians, with the quartiles shaded."""
-    cases = [case for case in cases if runs.methods(case, methods)]
-    if not cases:
-        return
-    n_columns = 4 if len(cases) > 6 else min(len(cases), 3)
-    n_rows = math.ceil(len(cases) / n_columns)
-    figure = Figure(figsize=(3.4 * max(n_columns, 2), 2.5 * n_rows + 0.6), layout="constrained")
-    for index, case in enumerate(cases, 1):
-        axes, lowest, highest = figure.add_subplot(n_rows, n_columns, index), np.inf, -np.inf
-        for method in runs.methods(case, methods):
-            with np.errstate(invalid="ignore"):
-                bands = np.quantile(runs.by_trial(case, method), [0.25, 0.5, 0.75], axis=0)
-            x = np.arange(1, bands.shape[1] + 1)
-            (line,) = axes.plot(x, bands[1], **_style(method))
-            axes.fill_between(x, bands[0], bands[2], color=line.get_color(), alpha=0.12, lw=0)
-            finite = bands[np.isfinite(bands)]
-            lowest, highest = finite.min(initial=lowest), finite.max(initial=highest)
-        axes.set(title=case, xlabel="trial")
-        axes.set(yscale="log" if 0 < 10 * lowest < highest else "linear")
+def regrets(panels: dict[str, dict[str, Array]], path: Path) -> None:
+    figure = Figure(figsize=(3.2 * max(len(panels), 2), 3.1), layout="constrained")
+    for index, (title, curves) in enumerate(panels.items(), 1):
+        axes = figure.add_subplot(1, len(panels), index)
+        for method, curve in curves.items():
+            axes.plot(np.arange(1, len(curve) + 1), curve, **_style(method))
+        axes.set_title(title, fontsize=10)
+        axes.set(xlabel="% of the budget", ylim=(0, 1.5), ylabel="regret" if index == 1 else None)
     _save(figure, path)
 
 
@@ -61,7 +43,7 @@ def speed(measured: dict[str, Any], path: Path) -> None:
     figure = Figure(figsize=(9, 3.8), layout="constrained")
     panels = [(0, 100, "trials, at D = 100"), (1, 500, "parameters, at 500 trials")]
     for axes, (varied, held, name) in zip(figure.subplots(1, 2, sharey=True), panels, strict=True):
-        for method in ("default", "gp", "tpe", "random"):
+        for method in ("default", "gp", "tpe-default", "random"):
             points = sorted(
                 (size[varied], 1e3 * t[method]["mean"])
                 for size, t in times.items()

@@ -25,14 +25,14 @@ FIRST_RADIUS = 0.2
 # Small enough for a regret below 1e-6 at a condition number of 1e6.
 LAST_RADIUS = 1e-8
 
-Solver = Callable[[CubeFunction, Iterator[Array], np.random.Generator], None]
+Solver = Callable[[CubeFunction, Iterator[Array]], None]
 
 
 class _BudgetSpentError(Exception):
     """Raised through the solver, so that all of them stop at exactly the budget."""
 
 
-def bobyqa(function: CubeFunction, starts: Iterator[Array], rng: np.random.Generator) -> None:
+def bobyqa(function: CubeFunction, starts: Iterator[Array]) -> None:
     nlopt = require("nlopt")
     for start in starts:
         solver = nlopt.opt(nlopt.LN_BOBYQA, len(start))
@@ -45,26 +45,13 @@ def bobyqa(function: CubeFunction, starts: Iterator[Array], rng: np.random.Gener
             solver.optimize(start)
 
 
-def cobyqa(function: CubeFunction, starts: Iterator[Array], rng: np.random.Generator) -> None:
+def cobyqa(function: CubeFunction, starts: Iterator[Array]) -> None:
     options = {"initial_tr_radius": FIRST_RADIUS, "final_tr_radius": LAST_RADIUS}
     for start in starts:
         minimize(function, start, method="COBYQA", bounds=Bounds(0.0, 1.0), options=options)
 
 
-def lq_cmaes(function: CubeFunction, starts: Iterator[Array], rng: np.random.Generator) -> None:
-    """The library's own restarts double the population."""
-    import cma
-
-    first = next(starts)
-    # CMA-ES never evaluates its mean, and every other method has the midpoint's value.
-    function(first)
-    means = itertools.chain([first], starts)
-    # The library takes a seed of 0 to mean the clock.
-    options = {"bounds": [0, 1], "seed": int(rng.integers(1, 2**31)), "verbose": -9, "verb_log": 0}
-    cma.fmin_lq_surr2(function, lambda: next(means), FIRST_RADIUS, options, restarts=1000)
-
-
-SOLVERS: dict[str, Solver] = {"bobyqa": bobyqa, "cobyqa": cobyqa, "lq-cmaes": lq_cmaes}
+SOLVERS: dict[str, Solver] = {"bobyqa": bobyqa, "cobyqa": cobyqa}
 
 
 def run_solver(case: Case, solver: Solver, seed: int, data_dir: Path) -> Curve:
@@ -95,6 +82,6 @@ def run_solver(case: Case, solver: Solver, seed: int, data_dir: Path) -> Curve:
     rng = np.random.default_rng([seed, 3])
     restarts = (rng.random(problem.dim) for _ in itertools.count())
     with contextlib.suppress(_BudgetSpentError):
-        solver(function, itertools.chain([np.full(problem.dim, 0.5)], restarts), rng)
+        solver(function, itertools.chain([np.full(problem.dim, 0.5)], restarts))
     curve.objective_seconds = round(curve.objective_seconds, 3)
     return curve

@@ -9,7 +9,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -18,7 +17,7 @@ from optuna.trial import FixedTrial
 
 from benchmarks import peers
 from benchmarks.cases import Case
-from benchmarks.problems.base import Objective, Problem
+from benchmarks.problems.base import Problem
 from benchmarks.problems.data import UnavailableError
 from benchmarks.problems.hyperparameters.tracing import conditions
 from benchmarks.results import TIMING_INTERVAL, Curve
@@ -31,22 +30,16 @@ class Peer(NamedTuple):
     # The environment variable that names its interpreter. Unset, it is ours.
     variable: str
     # That of the cases which it takes.
-    setting: str | None = None
+    setting: str
 
 
 _FOLDER = Path(peers.__file__).parent
 PEERS = {
-    "smac": Peer(_FOLDER / "run_smac.py", "NEWTONBO_SMAC_PYTHON"),
-    "hebo": Peer(_FOLDER / "run_hebo.py", "NEWTONBO_HEBO_PYTHON"),
     "dehb": Peer(_FOLDER / "run_dehb.py", "NEWTONBO_DEHB_PYTHON", "epochs"),
     "blendsearch": Peer(_FOLDER / "run_blendsearch.py", "NEWTONBO_FLAML_PYTHON", "seconds"),
 }
-_ENVIRONMENT = {
-    # The order of a set must not change a seeded run.
-    "PYTHONHASHSEED": "0",
-    # One thread, as for every method. SMAC's forest would take all cores through joblib.
-    "LOKY_MAX_CPU_COUNT": "1",
-}
+# The order of a set must not change a seeded run.
+_ENVIRONMENT = {"PYTHONHASHSEED": "0"}
 
 
 def describe(problem: Problem) -> list[dict[str, Any]]:
@@ -72,27 +65,8 @@ def _within(distribution: BaseDistribution, value: Any) -> Any:
     return round(value) if isinstance(distribution, IntDistribution) else value
 
 
-class _Trials:
-    """A plain budget, in the form of the other two."""
-
-    def __init__(self, case: Case, objective: Objective) -> None:
-        self._objective, self._budget, self.spent, self.curve = objective, case.trials, 0, Curve()
-
-    @property
-    def exhausted(self) -> bool:
-        return self.spent >= self._budget
-
-    def run(self, params: dict[str, Any]) -> float:
-        started = time.process_time()
-        (value,) = self._objective(params).values
-        self.curve.objective_seconds += time.process_time() - started
-        self.spent += 1
-        self.curve.add(self.spent, min(value, self.curve.final))
-        return value
-
-
 def _serve(
-    problem: Problem, budget: _Trials | Trainings | Clock, messages: IO[str], replies: IO[str]
+    problem: Problem, budget: Trainings | Clock, messages: IO[str], replies: IO[str]
 ) -> Curve | None:
     """None if the peer stopped before the budget was spent."""
     curve, n_messages = budget.curve, 0
@@ -121,12 +95,7 @@ def run_peer(case: Case, peer: Peer, seed: int, data_dir: Path) -> Curve:
     named = os.environ.get(peer.variable, sys.executable)
     if not (python := shutil.which(named)):
         raise UnavailableError(f"{named} is no program. {hint}")
-    if case.setting is None:
-        budget = _Trials(case, case.problem.build(seed, data_dir))
-    else:
-        budget = (
-            Clock(case, data_dir) if case.setting == "seconds" else Trainings(case, seed, data_dir)
-        )
+    budget = Clock(case, data_dir) if case.setting == "seconds" else Trainings(case, seed, data_dir)
     epochs = case.problem.training and case.problem.training.epochs
     task = {
         "parameters": describe(case.problem),

@@ -57,9 +57,6 @@ METHODS: dict[str, Factory] = {
     "paper-random": partial(_paper, random_restarts=True),
     "pes": lambda case, seed: PESSampler(**_common(case, seed)),
     "gp": lambda case, seed: samplers.GPSampler(**_common(case, seed)),
-    "tpe": lambda case, seed: samplers.TPESampler(
-        multivariate=True, constant_liar=case.workers > 1, **_common(case, seed)
-    ),
     "tpe-default": lambda case, seed: samplers.TPESampler(seed=seed),
     "cmaes": lambda case, seed: samplers.CmaEsSampler(
         warn_independent_sampling=False, **_common(case, seed)

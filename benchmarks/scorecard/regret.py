@@ -13,7 +13,8 @@ from benchmarks.problems.base import Array
 from benchmarks.results import Curve, RunKey
 from benchmarks.scorecard.families import is_logarithmic
 
-SHARES = (0.25, 0.5, 1.0)
+# A run is scored at each percent of its budget. The columns show these.
+_PERCENTS, _SHOWN = np.arange(1, 101), [24, 49, 99]
 COLUMNS = ("a quarter of the budget", "half", "all")
 # Below this, digits of a logarithmic score are of no use to anyone.
 _PRECISION = 1e-6
@@ -39,7 +40,7 @@ class Regrets:
         )
         for (case, method, seed), curve in runs.items():
             budget = Case.parse(case).budget
-            scores = curve.by_trial(budget)[[round(share * budget) - 1 for share in SHARES]]
+            scores = curve.by_trial(budget)[np.maximum(_PERCENTS * budget // 100, 1) - 1]
             scores = np.log(np.maximum(scores, _PRECISION)) if is_logarithmic(case) else scores
             self._scores[case][method][seed] = scores
 
@@ -53,30 +54,49 @@ class Regrets:
             for seed, scores in by_method[method].items()
         }
 
-    def compare(self, keys: Iterable[RunKey], other: str) -> Comparison | None:
-        """These runs against another method's on the same seeds. Every case weighs the same.
-
-        The interval resamples each case's seeds. None if no run has a partner.
-        """
+    def pairs(self, keys: Iterable[RunKey], other: str) -> list[Array]:
+        """For each case, the regrets of these runs and of the other method's on the same seeds."""
         seeds: dict[tuple[str, str], set[int]] = defaultdict(set)
         for case, method, seed in keys:
             seeds[case, method].add(seed)
-        rng, means, resampled, n_runs = np.random.default_rng(0), [], [], 0
+        found = []
         for (case, method), wanted in seeds.items():
-            if not self._scores[case].get("random"):
-                continue
-            ours, theirs = self.of(case, method), self.of(case, other)
-            if shared := sorted(wanted & ours.keys() & theirs.keys()):
-                pairs = np.array([(ours[seed], theirs[seed]) for seed in shared])
-                n_runs += len(shared)
-                means.append(pairs.mean(0))
-                # One seed fewer, or the spread of a few would come out too small.
-                drawn = rng.integers(len(shared), size=(_RESAMPLES, max(len(shared) - 1, 1)))
-                resampled.append((pairs[:, 0] - pairs[:, 1])[drawn].mean(1))
-        if not means:
+            if self._scores[case].get("random"):
+                ours, theirs = self.of(case, method), self.of(case, other)
+                if shared := sorted(wanted & ours.keys() & theirs.keys()):
+                    found.append(np.array([(ours[seed], theirs[seed]) for seed in shared]))
+        return found
+
+    def compare(self, keys: Iterable[RunKey], other: str) -> Comparison | None:
+        """None if no run has a partner."""
+        if not (pairs := [own[..., _SHOWN] for own in self.pairs(keys, other)]):
             return None
-        low, high = np.quantile(np.mean(resampled, 0), [0.025, 0.975], axis=0)
-        return Comparison(*np.mean(means, 0), low, high, n_runs)
+        means, resampled = _means(pairs)
+        low, high = np.quantile(resampled[:, 0] - resampled[:, 1], [0.025, 0.975], axis=0)
+        return Comparison(*means, low, high, sum(map(len, pairs)))
+
+
+def _means(pairs: list[Array]) -> tuple[Array, Array]:
+    """Every case weighs the same. The second result resamples each case's seeds."""
+    rng = np.random.default_rng(0)
+    # One seed fewer, or the spread of a few would come out too small.
+    drawn = (p[rng.integers(len(p), size=(_RESAMPLES, max(len(p) - 1, 1)))] for p in pairs)
+    return np.mean([p.mean(0) for p in pairs], 0), sum(p.mean(1) for p in drawn) / len(pairs)
+
+
+def _saved(rival: Array, ours: Array) -> int:
+    """The percent of its budget that the one who ends ahead needs no more, to end level."""
+    if ours[-1] > rival[-1]:
+        return -_saved(ours, rival)
+    return 100 - int(_PERCENTS[np.argmax(ours <= rival[-1])])
+
+
+def saving(pairs: list[Array]) -> str:
+    """Of the second method. Bold where the interval is above 0."""
+    means, resampled = _means(pairs)
+    low, high = np.quantile([_saved(*pair) for pair in resampled], [0.025, 0.975]).round() + 0
+    saved = f"**{_saved(*means)}%**" if low > 0 else f"{_saved(*means)}%"
+    return f"{saved} [{low:.0f}, {high:.0f}]"
 
 
 def cells(comparison: Comparison) -> list[str]:

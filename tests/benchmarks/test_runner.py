@@ -32,30 +32,29 @@ def test_the_smoke_suite_runs_resumes_survives_a_failure_and_reports(tmp_path):
 def test_the_first_seed_is_the_suites_unless_it_is_given(tmp_path, monkeypatch):
     asked = []
     monkeypatch.setattr(run, "run_all", lambda keys, *_: asked.append([key.seed for key in keys]))
-    common = ["run", "curvature", "--cases", "bbob_f01_10", "--methods", "bobyqa"]
+    common = ["run", "parallel", "--cases", "lasso_dna"]
     for options in [[], ["--first-seed", "0"], ["--first-seed", "103", "--seeds", "2"]]:
         monkeypatch.setattr("sys.argv", [*common, "--results", str(tmp_path), *options])
         run.main()
-    assert asked == [[100, 101, 102], [0, 1, 2], [103, 104]]
+    assert asked == [[*range(3000, 3005)], [*range(5)], [103, 104]]
 
 
 def test_the_report_fills_the_pages_and_draws(tmp_path):
-    for method, seed, final in [("default", 0, 0.5), ("default", 100, 1.0), ("gp", 0, 2.0)]:
-        curve = Curve([(1, 10.0), (20, final)], list(range(1, 16)), 1.0, "some 1.0")
-        results.append(tmp_path, RunKey("ackley_50", method, seed), curve)
-    (tmp_path / "README.md").write_text(
-        "<!-- table: headline -->\nold\n<!-- end -->\n<!-- table: summary -->\n<!-- end -->"
+    results.append(tmp_path, RunKey("ackley_50:paper", "paper", 0), Curve([(1, 7.0)]))
+    # Ours has TPE's result after 10 of 100 trials, and GPSampler's after 40.
+    curves = {"default": [(1, 9), (10, 3), (40, 1)], "tpe-default": [(1, 3)], "gp": [(1, 2)]}
+    for method, changes in (curves | {"random": [(1, 5)]}).items():
+        results.append(
+            tmp_path / "scorecard", RunKey("lcbench_146212", method, 3000), Curve(changes)
+        )
+    page = tmp_path / "README.md"
+    page.write_text(
+        "<!-- table: published -->\nold\n<!-- end --><!-- table: summary -->\n<!-- end -->"
     )
     python("-m", "benchmarks.report", "--results", tmp_path, "--root", tmp_path)
-    assert "| 150 | **1.00** (1) | 2.00 (1) |" in (tmp_path / "README.md").read_text()
-    assert "| 150 | **1.00** |  | 2.00 GPSampler | 1 : 1 |" in (tmp_path / "README.md").read_text()
-    assert (tmp_path / "docs" / "figures" / "by_trial.png").stat().st_size > 5000
-
-
-def test_methods_are_compared_on_the_seeds_that_they_share():
-    finals = {("default", 0): 5, ("default", 1): 0, ("default", 2): 0, ("gp", 0): 4}
-    runs = tables.Runs({RunKey("rover", *key): Curve([(1, v)]) for key, v in finals.items()})
-    assert "| 2.00 | 1.00 | 0 of 1 |" in tables.mean_ranks(runs, {"": ["rover"]}, ["default", "gp"])
+    assert "| 150 | 7.00 [7.00, 7.00] | not run |" in page.read_text()
+    assert "| **90%** [90, 90] | **60%** [60, 60] | GPSampler | 1 x 1 |" in page.read_text()
+    assert (tmp_path / "docs" / "figures" / "summary.png").stat().st_size > 5000
 
 
 def test_every_suite_names_real_cases_and_methods():

@@ -9,7 +9,7 @@ from benchmarks.running.methods import BASELINE
 from benchmarks.running.study import first_point
 from benchmarks.scorecard.__main__ import KEPT
 from benchmarks.scorecard.families import FAMILIES, keys_of
-from benchmarks.scorecard.regret import Regrets, cells
+from benchmarks.scorecard.regret import Regrets, cells, saving
 
 
 def compared(ours, theirs):
@@ -31,6 +31,11 @@ def test_regret_runs_from_the_best_seen_to_random_search_and_is_paired():
 
 def test_a_gain_that_could_be_luck_is_not_marked():
     assert "**" not in cells(compared([1, 9, 2, 6], [6, 2, 9, 3]))[2]
+
+
+def test_a_saving_is_negative_and_not_bold_where_the_rival_needs_less():
+    rival, ours = np.linspace(0.99, 0, 100), np.full(100, 0.305)
+    assert saving([np.array([(rival, ours)] * 3)]) == "-30% [-30, -30]"
 
 
 def test_no_problem_but_rover_and_no_seed_is_both_tuned_on_and_reported():

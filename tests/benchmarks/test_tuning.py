@@ -7,15 +7,11 @@ import numpy as np
 import optuna
 import pytest
 
-from benchmarks import suites
 from benchmarks.cases import Case
 from benchmarks.problems import PROBLEMS
 from benchmarks.problems.base import Outcome, Problem, Training
 from benchmarks.problems.data import UnavailableError
-from benchmarks.problems.hyperparameters import model_choice, tracing, yahpo
-from benchmarks.reporting import tuning_tables
-from benchmarks.reporting.tables import Runs
-from benchmarks.results import Curve, RunKey
+from benchmarks.problems.hyperparameters import tracing, yahpo
 from benchmarks.running import external
 from benchmarks.running.pruning import run_pruned_study
 from benchmarks.running.study import midpoint, run_study
@@ -71,8 +67,8 @@ def test_a_scenario_has_the_published_space_and_tasks_chosen_by_rule(scenario, y
 
 def test_no_data_set_is_both_tuned_on_and_reported():
     tuned_on, reported = (
-        {task.rpartition("_")[2] for task in tasks}
-        for tasks in (suites.TUNING_TRAIN, suites.TUNING)
+        {task for scenario in yahpo.SCENARIOS for task in scenario.tasks[first::2]}
+        for first in (0, 1)
     )
     assert not tuned_on & reported
 
@@ -94,22 +90,16 @@ def test_a_missing_or_damaged_surrogate_is_explained(tmp_path):
         PROBLEMS["lcbench_34539"].build(0, tmp_path)
 
 
-@pytest.mark.parametrize("problem", model_choice.PROBLEMS, ids=lambda problem: problem.name)
-def test_every_model_trains_to_its_own_repeatable_loss(problem):
-    objective = problem.build(0, Path())
-    middle = {name: midpoint(distribution) for name, distribution in problem.space.items()}
-    kinds = problem.space["model"].choices
-    trials = [optuna.trial.FixedTrial({**middle, "model": kind}) for kind in [*kinds, kinds[-1]]]
-    losses = [objective(problem.suggest(trial)).values[0] for trial in trials]
-    assert all(0 < loss < 1.5 for loss in losses)
-    assert len(set(losses)) == len(kinds)
-
-
 def test_tracing_finds_nested_conditions_and_refuses_joint_ones():
-    found = tracing.conditions(model_choice.suggest_for_digits)
-    assert found["kernel"] == ("model", ["svm"])
-    assert found["degree"] == ("kernel", ["poly"])
-    assert "model" not in found
+    def nested(trial):
+        if trial.suggest_categorical("model", ["tree", "svm"]) == "svm":
+            kernel = trial.suggest_categorical("kernel", ["rbf", "poly"])
+            return kernel == "poly" and trial.suggest_int("degree", 2, 5)
+
+    assert tracing.conditions(nested) == {
+        "kernel": ("model", ["svm"]),
+        "degree": ("kernel", ["poly"]),
+    }
 
     def joint(trial):
         if trial.suggest_categorical("a", [0, 1]) == trial.suggest_categorical("b", [0, 1]):
@@ -160,9 +150,21 @@ def test_only_a_problem_with_learning_curves_takes_a_pruner():
 
 def stand_in(folder, body):
     script = folder / "tuner.py"
-    protocol = str(external.PEERS["smac"].script.parent)
+    protocol = str(external.PEERS["dehb"].script.parent)
     script.write_text(f"import sys\nsys.path.append({protocol!r})\nimport protocol\n{body}")
-    return external.Peer(script, "NEWTONBO_STAND_IN_PYTHON")
+    return external.Peer(script, "NEWTONBO_STAND_IN_PYTHON", "seconds")
+
+
+def peer_case(seen, trials, setting="seconds"):
+    """Every trial has the same cost, or nine epochs."""
+
+    def timed(params):
+        seen.append(params)
+        return params["x"], 1.0
+
+    training = Training(9, lambda data_dir: lambda params: np.full(9, timed(params)[0]))
+    problem = replace(branching_case([], trials).problem, timed=lambda _: timed, training=training)
+    return Case(problem, trials, setting=setting)
 
 
 def test_a_peer_gets_its_values_and_only_active_parameters_count(tmp_path):
@@ -170,17 +172,17 @@ def test_a_peer_gets_its_values_and_only_active_parameters_count(tmp_path):
         "runner, x = protocol.Runner(['numpy']), 1.0000001\n"
         "while True:\n"
         "    print('chatter')\n"
-        "    x = runner.evaluate({'x': x, 'kind': 'plain', 'depth': 2}) / 2\n"
+        "    x = runner.evaluate({'x': x, 'kind': 'plain', 'depth': 2})[0] / 2\n"
     )
     seen = []
-    curve = external.run_peer(branching_case(seen, 3), stand_in(tmp_path, body), 0, Path())
-    assert seen == [{"x": 1}, {"x": 0.5}, {"x": 0.25}]
-    assert curve.changes == [(1, 1), (2, 0.5), (3, 0.25)]
+    curve = external.run_peer(peer_case(seen, 3), stand_in(tmp_path, body), 0, Path())
+    assert seen[-3:] == [{"x": 1}, {"x": 0.5}, {"x": 0.25}]
+    assert curve.changes == [(10, 1), (20, 0.5), (30, 0.25)]
     assert curve.versions == f"numpy {np.__version__}"
 
 
 def test_a_peer_that_is_not_installed_is_explained(tmp_path, monkeypatch):
-    case, peer = branching_case([], 3), stand_in(tmp_path, "import no_such_tuner")
+    case, peer = peer_case([], 3), stand_in(tmp_path, "import no_such_tuner")
     with pytest.raises(UnavailableError, match=f"no_such_tuner.*{peer.variable}"):
         external.run_peer(case, peer, 0, Path())
     monkeypatch.setenv(peer.variable, str(tmp_path / "python"))
@@ -193,40 +195,5 @@ def test_a_real_peer_takes_both_branches(name):
     peer, seen = external.PEERS[name], []
     if peer.variable not in os.environ:
         pytest.skip(f"set {peer.variable} to a Python that has {name}")
-    external.run_peer(branching_case(seen, 8), peer, 0, Path())
-    assert len(seen) == 8
-    assert {"depth" in params for params in seen} == {True, False}
-
-
-def runs_of(values):
-    """From the values at 25, 50 and 100 trials. Ten random trials give 11 on every task."""
-    runs = {}
-    for (case, method), seeds in values.items():
-        runs[RunKey(suites.yardstick(case), "random", 0)] = Curve([(1, 11)])
-        for seed, curve in enumerate(seeds):
-            changes = list(zip((25, 50, 100), curve, strict=True))
-            runs[RunKey(case, method, seed)] = Curve(changes, [1 if method == "default" else 4])
-    return Runs(runs)
-
-
-def test_the_tables_normalise_rank_and_count():
-    a, b = cases = suites.TUNING[:2]
-    runs = runs_of(
-        {
-            (a, "default"): [(5, 1, 1), (7, 3, 1)],
-            (a, "tpe-default"): [(11, 6, 3)],
-            (a, "gp"): [(2, 2, 2)],
-            (b, "default"): [(6, 2, 1.4)],
-            (b, "tpe-default"): [(1, 1, 1)],
-        }
-    )
-    methods = ["default", *suites.TUNING_PEERS]
-    regrets = tuning_tables.mean_regrets(runs, cases, methods)
-    assert "| 2 | TPE | 1 | 0.50 [0.00, 1.00] | 0.25 [0.00, 0.50] | 0.10 [0.00, 0.20] |" in regrets
-    assert "| 1 | NewtonBOSampler | 2 | 0.50 [0.40, 0.60] |" in regrets
-    ranks = tuning_tables.mean_ranks(runs, cases, methods)
-    assert "| 2 | TPE | 1 | 1.50 [1.00, 2.00] |" in ranks
-    assert "| 1 | TPE | 1 | 3.00 [3.00, 3.00] |" in ranks
-    targets = tuning_tables.targets(runs, cases, suites.TUNING_PEERS).splitlines()[2:]
-    values = [line.split("|")[2].strip() for line in targets]
-    assert values == ["1 of 2 tasks", "2 of 2 tasks", "1 of 2 tasks", "0.250"]
+    external.run_peer(peer_case(seen, 20, peer.setting), peer, 0, Path())
+    assert {"depth" in params for params in seen[-20:]} == {True, False}

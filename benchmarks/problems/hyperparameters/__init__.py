@@ -2,14 +2,11 @@
 
 from benchmarks.problems.hyperparameters import (
     live_training,
-    model_choice,
     taskset,
     trade_offs,
     yahpo,
 )
 
 PROBLEMS = [
-    problem
-    for module in (yahpo, model_choice, taskset, live_training, trade_offs)
-    for problem in module.PROBLEMS
+    problem for module in (yahpo, taskset, live_training, trade_offs) for problem in module.PROBLEMS
 ]

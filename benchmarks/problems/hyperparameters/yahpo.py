@@ -99,8 +99,6 @@ XGBOOST = Scenario(
     encoding_sha256="0bd3cf9a4c9459a3148adf740f20b347fd11a6714f89348f41467a8f1206172a",
 )
 SCENARIOS = (LCBENCH, RPART, XGBOOST)
-TUNING_TASKS = [scenario.case(task) for scenario in SCENARIOS for task in scenario.tasks[::2]]
-REPORTED_TASKS = [scenario.case(task) for scenario in SCENARIOS for task in scenario.tasks[1::2]]
 
 
 SUPER = Scenario(
