@@ -29,7 +29,7 @@ _CENTRES_ON_A_FRONT = 16
 # An unlucky run is judged again for this many trials.
 _REJUDGED = 60
 # The roughness is measured each time the trials have grown by this factor.
-_ROUGHNESS_GROWTH = 1.15
+_ROUGHNESS_GROWTH = 1.3
 # Labels of success and failure jump, and some failures have nothing to do with the parameters.
 _FAILURE_NOISE = Normal(-4.0, 1.5)
 # The place is to blame once the half of the trials that looks safer has fewer of the failures than

@@ -45,6 +45,8 @@ class Prior:
     max_noise: float = math.inf
     # Learn the tie, the variance and a warp from the data. Else the values are standardised.
     adaptive: bool = False
+    # It is refitted when its points have grown by this share, so ever less often.
+    refit_growth: float = 0.1
     # The GP's size is bounded in all, and beyond its first points also for each column.
     max_points: int = 1000
     points_per_column: int = 1000

@@ -12,7 +12,7 @@ _COLD_STEPS, _WARM_STEPS = 6, 2
 _SLIGHT_WARP = 0.02
 # The trend is tried from this many points a column on, again at each such growth,
 # and is used if it gains this many nats a point.
-_TREND_MIN_POINTS, _TREND_TRIAL_GROWTH, _TREND_MIN_GAIN = 1.5, 1.25, 0.25
+_TREND_MIN_POINTS, _TREND_TRIAL_GROWTH, _TREND_MIN_GAIN = 1.5, 1.5, 0.25
 
 
 class ModelSelection:

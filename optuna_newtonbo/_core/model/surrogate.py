@@ -19,8 +19,6 @@ from optuna_newtonbo._core.model.row_noise import Errors, RowNoise
 from optuna_newtonbo._core.model.selection import ModelSelection
 from optuna_newtonbo._core.model.warp import Warp
 
-# Refit when the points have grown by this share, so ever less often.
-_REFIT_GROWTH = 0.07
 _FIRST_POINTS = 100
 # Of a bounded GP's points, this share covers the space away from the centres.
 _COVER_SHARE = 0.15
@@ -84,7 +82,9 @@ class Surrogate:
             self._rows = rows = self._choose_rows(X, known, centres)
             data = Data(X[rows], y[rows], self._row_noise(y, rows, errors))
             self._fit, self._n_offset = self._selection.fit(data, len(known)), n_offset
-            self._refit_at = len(self._rows) + max(1, int(_REFIT_GROWTH * len(self._rows)))
+            self._refit_at = len(self._rows) + max(
+                1, int(self._prior.refit_growth * len(self._rows))
+            )
         else:
             gp = self._fit.gp
             if len(new):

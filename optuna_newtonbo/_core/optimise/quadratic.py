@@ -47,7 +47,7 @@ def draw_lambda(bound: float, rng: np.random.Generator) -> float:
 
 
 def solve_by_descent(
-    model: Quadratic, low: Array, high: Array, rng: np.random.Generator, max_evaluations: int = 12
+    model: Quadratic, low: Array, high: Array, rng: np.random.Generator, max_evaluations: int = 8
 ) -> Array:
     def value_and_gradient(step: Array) -> tuple[float, Array]:
         bend = model.hessian_product(step)

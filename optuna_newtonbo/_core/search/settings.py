@@ -66,6 +66,7 @@ PAPER = Settings(
         tie=math.sqrt(3),
         noise=Normal(-4.0 - 1, 1.0),
         noise_floor=1e-4,
+        refit_growth=0.07,
     ),
     denoise=False,
     n_regions=5,

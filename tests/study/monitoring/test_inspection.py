@@ -66,7 +66,8 @@ def test_the_figure_shows_every_value_radius_and_restart():
 
 def test_each_objective_gets_a_panel():
     study = run(lambda t: (bowl(t), bowl(t, bottom=0.7)), 12, directions=["minimize"] * 2)
-    assert {trace.yaxis for trace in plot_trust_regions(study).data} == {"y", "y2", "y3"}
+    # Beside them are the hypervolume, the radius and the front.
+    assert len({trace.yaxis for trace in plot_trust_regions(study).data}) == 2 + 3
     assert [len(bars.y) for bars in plot_param_relevances(study).data] == [4, 4]
 
 
