@@ -33,7 +33,6 @@ LABELS = {
 }
 _OTHER_LABELS = {
     "random": "RandomSampler",
-    "bobyqa": "BOBYQA",
     "cobyqa": "COBYQA",
     "dehb": "DEHB",
     "blendsearch": "BlendSearch",

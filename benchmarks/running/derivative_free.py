@@ -1,6 +1,6 @@
-"""Derivative-free solvers that learn a Hessian, from their libraries, run without Optuna.
+"""A derivative-free solver that learns a Hessian, from its library, run without Optuna.
 
-Each starts at the midpoint, and restarts from a uniform point whenever it stops by itself.
+It starts at the midpoint, and restarts from a uniform point whenever it stops by itself.
 """
 
 from __future__ import annotations
@@ -16,7 +16,6 @@ from scipy.optimize import Bounds, minimize
 
 from benchmarks.cases import Case
 from benchmarks.problems.base import Array, CubeFunction, unit_cube
-from benchmarks.problems.data import require
 from benchmarks.results import TIMING_INTERVAL, Curve
 from benchmarks.running.study import score
 
@@ -32,26 +31,13 @@ class _BudgetSpentError(Exception):
     """Raised through the solver, so that all of them stop at exactly the budget."""
 
 
-def bobyqa(function: CubeFunction, starts: Iterator[Array]) -> None:
-    nlopt = require("nlopt")
-    for start in starts:
-        solver = nlopt.opt(nlopt.LN_BOBYQA, len(start))
-        solver.set_min_objective(lambda u, gradient: function(u))
-        solver.set_lower_bounds(0.0)
-        solver.set_upper_bounds(1.0)
-        solver.set_initial_step(FIRST_RADIUS)
-        solver.set_xtol_abs(LAST_RADIUS)
-        with contextlib.suppress(nlopt.RoundoffLimited):
-            solver.optimize(start)
-
-
 def cobyqa(function: CubeFunction, starts: Iterator[Array]) -> None:
     options = {"initial_tr_radius": FIRST_RADIUS, "final_tr_radius": LAST_RADIUS}
     for start in starts:
         minimize(function, start, method="COBYQA", bounds=Bounds(0.0, 1.0), options=options)
 
 
-SOLVERS: dict[str, Solver] = {"bobyqa": bobyqa, "cobyqa": cobyqa}
+SOLVERS: dict[str, Solver] = {"cobyqa": cobyqa}
 
 
 def run_solver(case: Case, solver: Solver, seed: int, data_dir: Path) -> Curve:

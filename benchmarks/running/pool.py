@@ -26,7 +26,7 @@ from optuna_newtonbo import NewtonBOSampler
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _PACKAGES = ("optuna", "numpy", "scipy", "torch", "botorch", "cmaes", "scikit-learn")
-_SOLVER_PACKAGES = {"bobyqa": "nlopt", "cobyqa": "scipy"}
+_SOLVER_PACKAGES = {"cobyqa": "scipy"}
 # After a plus, what replaces the sampler's own aid: another pruner, the earlier studies' winners
 # as its first trials, or none.
 _AIDED = [f"{m}+{aid}" for m in ("default", "tpe-default") for aid in (*PRUNERS, "winners")]

@@ -68,13 +68,13 @@ _TUNED = [*yahpo.SCENARIOS, yahpo.SUPER, yahpo.SVM, yahpo.SMALL_XGBOOST]
 FAMILIES = {
     "paper": Family(
         {"ackley_50": 8, "griewank_100": 4, "lasso_synt_high": 4},
-        {"ackley_100": 8, "griewank_50": 16, "lasso_dna": 6},
-        {"tpe-default": 1, "gp": 1, "cmaes": 1},
+        {"griewank_50": 16, "ackley_100": 8, "lasso_dna": 6},
+        {"tpe-default": 1, "gp": 3, "cmaes": 1},
     ),
     "valleys": Family(
         _each(6, [*(f"bbob_f{f:02d}_10:300" for f in (8, 10, 12, 13)), "bbob_f11_20:400"]),
         _each(10, [*(f"bbob_f{f:02d}_10:300" for f in (9, 11, 14)), "bbob_f09_20", "bbob_f10_20"]),
-        {"tpe-default": 1, "cobyqa": 1, "bobyqa": 1},
+        {"tpe-default": 1, "cobyqa": 1},
     ),
     "tuning": Family(
         _each(8, _tasks(0, _TUNED)), _each(14, _tasks(1, _TUNED)), {"tpe-default": 1, "gp": 4}

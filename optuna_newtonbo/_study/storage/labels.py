@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from weakref import WeakKeyDictionary
+import weakref
 
 from optuna import Study
 from optuna.trial import FrozenTrial
@@ -14,17 +14,26 @@ REGIONS_FIGURE = "newtonbo-regions"
 
 # By storage and study. A DashboardCallback cannot write to a finished trial, nor find the sampler
 # inside a wrapper, so it asks here.
-_wanted: WeakKeyDictionary[object, dict[int, bool]] = WeakKeyDictionary()
+_wanted: dict[weakref.ref[object], dict[int, bool]] = {}
+
+
+def _of(storage: object) -> dict[int, bool]:
+    """No WeakKeyDictionary, since a user's timeout that strikes in its callback would be lost."""
+    if (key := weakref.ref(storage)) not in _wanted:
+        for other in list(_wanted):
+            if other() is None:
+                _wanted.pop(other, None)
+    return _wanted.setdefault(key, {})
 
 
 def switch_on(study: Study) -> None:
     storage, study_id = optuna_private.identity(study)
-    _wanted.setdefault(storage, {})[study_id] = True
+    _of(storage)[study_id] = True
 
 
 def write(study: Study, trial: FrozenTrial, record: Record) -> None:
     storage, study_id = optuna_private.identity(study)
-    wanted = _wanted.setdefault(storage, {})
+    wanted = _of(storage)
     # The process that asks need not be the one that draws. It looks once, to spare a query, and
     # again at a first trial, since a database may hand out a deleted study's id.
     if study_id not in wanted or trial.number == 0:

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import weakref
 
 import numpy as np
 import optuna
@@ -84,3 +85,9 @@ def test_a_used_sampler_pickles_small_and_goes_on(make):
     for twin in twins:
         twin.optimize(bowl, n_trials=2)
     assert points(twins[0]) == points(twins[1])
+
+
+def test_a_collected_study_runs_no_code_in_which_a_timeout_would_be_lost():
+    storage = optuna.storages.InMemoryStorage()
+    run(bowl, 2, storage=storage)
+    assert [ref.__callback__ for ref in weakref.getweakrefs(storage)] == [None]

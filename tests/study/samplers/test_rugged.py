@@ -69,9 +69,9 @@ def two_fronts(trial):
 
 
 def test_a_finished_front_is_left_for_a_better_one():
-    study = run(two_fronts, 200, directions=["minimize"] * 2)
-    assert "restart" in kinds(study)
-    assert min(sum(trial.values) for trial in study.best_trials) < 1.2
+    studies = [run(two_fronts, 120, seed=seed, directions=["minimize"] * 2) for seed in range(3)]
+    assert all("restart" in kinds(study) for study in studies)
+    assert np.median([min(sum(t.values) for t in study.best_trials) for study in studies]) < 1.2
 
 
 def test_failures_that_strike_by_chance_do_not_halt_the_search():
