@@ -17,7 +17,7 @@ TORCH = "torch==2.13.0"
 # Each task's extra, and its arguments to Python.
 TASKS = {
     "example": ("examples", [str(ROOT / "examples" / "weighted_lasso.py")]),
-    "test": ("test", ["-m", "pytest", "-n", "2"]),
+    "test": ("test", ["-m", "pytest", "-n", "2", "--dist", "worksteal"]),
     "dev": ("dev", []),
 }
 

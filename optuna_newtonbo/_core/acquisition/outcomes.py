@@ -161,7 +161,7 @@ class Surrogates:
         failed = history.failed | history.huge
         # An unlucky run counts as a failure, so the model of failures tells chance from a cliff.
         failed[list(self._unlucky)] = True
-        failed[history.best_row(history.eligible)] = False
+        failed[history.best_row(history.may_be_centre)] = False
         return failed
 
     def _with_bounds(
@@ -179,9 +179,9 @@ class Surrogates:
             if (y > 0).any()
         ]
         constraints = [Bound(gp, float(warp(np.zeros(1))[0])) for gp, warp, _ in bounded]
-        failed = failed & ~history.excused
+        failed = failed & ~history.failed_by_accident
         if failed.any():
-            labels = np.where(history.excused, np.nan, failed)
+            labels = np.where(history.failed_by_accident, np.nan, failed)
             prior = replace(fine.without(TREND), noise=_FAILURE_NOISE)
             model = self._follow(("failure", 0), prior).update(X, labels, centres)
             constraints.append(_bound_on_failures(model, failed))
@@ -207,7 +207,7 @@ def _bound_on_failures(model: Model, failed: Mask) -> Bound:
 
 
 def _centres(history: History, numbers: Sequence[int | None]) -> Array:
-    rows = [history.best_row(history.eligible), *map(history.row_of, numbers)]
+    rows = [history.best_row(history.may_be_centre), *map(history.row_of, numbers)]
     rows += history.front[:: len(history.front) // _CENTRES_ON_A_FRONT + 1].tolist()
     return history.X[[row for row in dict.fromkeys(rows) if row is not None]]
 

@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
 
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
 from optuna_newtonbo._core.model.fit import Data, fit
@@ -60,6 +59,9 @@ class Transfer:
 
     def inform(self, gp: GaussianProcess, X: Array) -> GaussianProcess:
         """The GP on the points X, with the mean that explains its values best."""
+        # It is slow to import, and few studies need it.
+        from scipy.optimize import nnls
+
         basis, unit = self.predict(X), float(gp.y.std()) or 1.0
         level, n_sources = basis.mean(0), basis.shape[1]
         whiten, precision = (

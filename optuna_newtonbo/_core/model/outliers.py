@@ -28,7 +28,7 @@ def find_outliers(history: History, model: Model, left_out: Indices) -> Indices:
     known, y = history.Y[~history.failed, 0], history.Y[rows, 0]
     early = np.sort(known[:EARLY_TRIALS])
     miss = _LEAST_MISS * early[len(early) // 2] - _LEAST_MISS * known.min()
-    suspects = history.exact[rows] & (warp(y - miss) > np.maximum(mean, gp.y.min()))
+    suspects = history.measured[rows] & (warp(y - miss) > np.maximum(mean, gp.y.min()))
     if not suspects.any() or not miss:
         return rows[:0]
     found = rows[suspects][_are_collapses(warp(y), mean, sigma, suspects)]
@@ -42,7 +42,7 @@ def _at_their_level(history: History, found: Indices, tolerance: float) -> Indic
         return found
     same = np.abs(y - np.sort(y[found])[len(found) // 2]) <= tolerance
     is_a_level = np.count_nonzero(same[found]) >= max(len(found) / 2, 3)
-    return np.flatnonzero(same & history.exact) if is_a_level else found
+    return np.flatnonzero(same & history.measured) if is_a_level else found
 
 
 def _are_collapses(y: Array, mean: Array, sigma: Array, suspects: Mask) -> Mask:

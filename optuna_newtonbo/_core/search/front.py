@@ -28,7 +28,7 @@ class Front:
             column[rows] = gp.fitted_values
         self._Y, self._members = Y, Y[history.front]
         # The median keeps a front of one point open to both sides.
-        nadir = np.maximum(self._members.max(0), np.median(Y[history.eligible], axis=0))
+        nadir = np.maximum(self._members.max(0), np.median(Y[history.may_be_centre], axis=0))
         margin = np.exp(rng.uniform(*np.log(_MARGINS)))
         self._reference = nadir + margin * (nadir - self._members.min(0)) + 1e-9
 

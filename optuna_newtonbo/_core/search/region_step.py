@@ -11,7 +11,7 @@ from optuna_newtonbo._core.acquisition.outcomes import OutcomeModels, with_unobs
 from optuna_newtonbo._core.acquisition.pes import maximise_pes
 from optuna_newtonbo._core.optimise.quadratic import draw_lambda
 from optuna_newtonbo._core.search.front import Front
-from optuna_newtonbo._core.search.regions import LEADER, Forecast, Placement, Region, Resolution
+from optuna_newtonbo._core.search.regions import LEADER, Forecast, Placement, Region, StepAndNoise
 from optuna_newtonbo._core.search.schedules import Assignment
 from optuna_newtonbo._core.search.state import Proposal, SearchState
 from optuna_newtonbo._core.search.target import Target, finite, success_threshold, target_below
@@ -140,5 +140,5 @@ def _step(
     elif settings.radius_follows_steps and len(target.thresholds) == 1 and informed:
         level, deviation = target.thresholds[0], (model.gp.noise * model.gp.variance) ** 0.5
         noise = model.warp.invert(level + _NOISE_BAND * deviation) - model.warp.invert(level)
-        placement = replace(placement, resolution=Resolution(box.length(step), finite(noise)))
+        placement = replace(placement, resolution=StepAndNoise(box.length(step), finite(noise)))
     return Proposal("step", point, placement)

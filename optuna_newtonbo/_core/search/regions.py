@@ -51,7 +51,7 @@ class Forecast(NamedTuple):
     gradient_norm: float
 
 
-class Resolution(NamedTuple):
+class StepAndNoise(NamedTuple):
     """With this, a result that is clear of the noise says more about the radius."""
 
     # The step's length, in radii.
@@ -73,7 +73,7 @@ class Placement:
     centre: int | None = None
     target: Score | None = None
     forecast: Forecast | None = None
-    resolution: Resolution | None = None
+    resolution: StepAndNoise | None = None
 
 
 @dataclass(frozen=True)

@@ -58,9 +58,11 @@ def in_turn(state: SearchState) -> Assignment:
     index = _least_busy(state, [i for i in everyone if not _awaits_restart(state, i)] or everyone)
     if index not in regions:
         used = [p.centre for p in state.replay.placements.values() if p.centre is not None]
-        unused = history.eligible & ~np.isin(history.numbers, [*used, *state.replay.placements])
+        unused = history.may_be_centre & ~np.isin(
+            history.numbers, [*used, *state.replay.placements]
+        )
         return Assignment(index, history.best_row(unused) if unused.any() else None, opens=True)
-    best = history.best_row(history.eligible)
+    best = history.best_row(history.may_be_centre)
     number = int(history.numbers[best])
     if number not in state.replay.placements and all(
         placement.centre != number for placement in state.replay.placements.values()

@@ -93,9 +93,9 @@ class SearchState:
 
     def best_row_by(self, model: Model) -> int:
         history = self.history
-        if self.front and np.isfinite(self.losses[history.eligible]).any():
-            return int(np.where(history.eligible, self.losses, np.inf).argmin())
-        feasible = (history.eligible & (history.violations == 0))[model.rows]
+        if self.front and np.isfinite(self.losses[history.may_be_centre]).any():
+            return int(np.where(history.may_be_centre, self.losses, np.inf).argmin())
+        feasible = (history.may_be_centre & (history.violations == 0))[model.rows]
         if self.settings.denoise and feasible.any():
             return int(model.rows[feasible][model.gp.fitted_values[feasible].argmin()])
-        return history.best_row(history.eligible)
+        return history.best_row(history.may_be_centre)

@@ -47,7 +47,7 @@ def success_threshold(
         rank = min(len(gp.y) // 2, _SPREAD_RANK + len(gp.kernel.origin))
         spread = np.partition(gp.y, rank)[rank] - gp.y.min()
         if len(models) == 1:
-            feasible = (history.eligible & (history.violations == 0))[rows]
+            feasible = (history.may_be_centre & (history.violations == 0))[rows]
             lag = threshold - gp.fitted_values[feasible].min(initial=threshold)
             spread = max(spread, _CATCHING_UP * lag)
         value = finite(warp.invert(threshold - margin.of_spread * spread))

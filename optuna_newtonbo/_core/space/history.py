@@ -31,14 +31,14 @@ class History:
     # One column for each constraint, with NaN where it was not reported.
     constraints: Array
     # Complete, finite, valid and within today's ranges.
-    exact: Mask
+    measured: Mask
     # Trials of an earlier script, which had other parameters.
     outdated: Mask
     # Those that the next trial could repeat, given today's script and its fixed parameters.
     reachable: Mask
     # Failures that say nothing about their points.
-    excused: Mask
-    # With several objectives, the feasible exact rows that no other dominates.
+    failed_by_accident: Mask
+    # With several objectives, the feasible measured rows that no other dominates.
     front: Indices
     running: Array
     # -1 for a running trial that belongs to no region.
@@ -55,10 +55,10 @@ class History:
         return total_violation(self.constraints)
 
     @cached_property
-    def eligible(self) -> Mask:
+    def may_be_centre(self) -> Mask:
         """The rows that may centre a region."""
         reachable = self.reachable & ~self.failed
-        for rows in (self.exact & reachable, reachable & ~self.exact.any(), self.exact):
+        for rows in (self.measured & reachable, reachable & ~self.measured.any(), self.measured):
             if rows.any():
                 return rows
         return ~self.failed

@@ -55,13 +55,16 @@ def search_the_cube(
 def best_within_reach(history: History, allowed: AllowedPoints) -> Array | None:
     """The best trial, moved into today's ranges and to the fixed values, unless that is tried."""
     best = history.losses.argmin()
-    if history.Y.shape[1] > 1 or history.losses[best] >= history.losses[history.eligible].min():
+    if (
+        history.Y.shape[1] > 1
+        or history.losses[best] >= history.losses[history.may_be_centre].min()
+    ):
         return None
     moved = allowed.snap(history.X[[best]])
     if np.abs(moved - history.X[best]).max() < 1e-6:
         return None
     # A script may not take the point as it is given, so a trial near it counts too.
-    known = history.X[history.eligible | history.failed]
+    known = history.X[history.may_be_centre | history.failed]
     is_far = np.abs(np.vstack([known, history.running]) - moved).max(1).min() > NEAR / 10
     return allowed.first_open(moved) if is_far else None
 

@@ -17,9 +17,9 @@ _LENGTHS = 0.2, 0.6
 
 def _parents(history: History, losses: Array) -> Indices:
     """The best first."""
-    rows = np.flatnonzero(history.eligible & np.isfinite(losses))
+    rows = np.flatnonzero(history.may_be_centre & np.isfinite(losses))
     rows = rows[losses[rows].argsort(kind="stable")[: _N_PARENTS + 1]]
-    return rows if len(rows) else np.array([history.best_row(history.eligible)])
+    return rows if len(rows) else np.array([history.best_row(history.may_be_centre)])
 
 
 def parents_mean(history: History, losses: Array) -> Array:

@@ -89,7 +89,7 @@ class DashboardCallback:
             try:
                 self.refresh(study)
             except Exception as error:
-                if isolation.is_the_users(error, any_class=True):
+                if isolation.raised_by_the_host(error, any_class=True):
                     raise
                 # A figure is not worth an expensive study. Two workers can collide in saving it.
                 if not self._warned:

@@ -142,7 +142,7 @@ def recommendation(
     history = model.history
     # Pruned trials have only estimates, whose errors would pass for noise.
     rows = model.outcomes.objectives[0].rows
-    rows = rows[(history.exact & history.eligible)[rows]]
+    rows = rows[(history.measured & history.may_be_centre)[rows]]
     feasible = rows[history.violations[rows] == 0]
     if is_valid is not None:
         feasible = feasible[[is_valid(model.trials[row].params) for row in feasible]]

@@ -54,7 +54,7 @@ def _of_todays_script(study: Study, trials: list[FrozenTrial]) -> list[FrozenTri
     if not (reader := read_study(study)).space():
         return trials
     arrays, history = arrange(reader)
-    current = set(history.numbers[history.eligible].tolist())
+    current = set(history.numbers[history.may_be_centre].tolist())
     old = set(history.numbers[history.outdated].tolist())
     pins = {p.name: p.pin for p in arrays.space.parameters if p.pin is not None}
     return [

@@ -206,7 +206,11 @@ class StudySampler(BaseSampler):
         n_results = np.count_nonzero(~history.failed)
         n_wanted = self._settings.startup_trials(len(cache.space.names))
         # Where most points are rejected, the model finds valid ones sooner than the design would.
-        n_done = np.count_nonzero(~history.excused) if self._settings.adaptive_design else n_results
+        n_done = (
+            np.count_nonzero(~history.failed_by_accident)
+            if self._settings.adaptive_design
+            else n_results
+        )
         if params := start_design.inherited(cache, trial.number):
             usual = self._start_point(cache, history, trial.number, rng)
             return Proposal("start", start_design.with_values(cache.space, usual, params))
@@ -222,12 +226,12 @@ class StudySampler(BaseSampler):
             if not np.isfinite(proposal.point).all():
                 raise FloatingPointError("the proposed point is not finite")
         except Exception as error:
-            if isolation.is_the_users(error):
+            if isolation.raised_by_the_host(error):
                 raise
             cache.forget_models()
             remedy = "takes a random point near the best one and rebuilds the model"
             cause = self._report(cache, trial, "its model", error, remedy)
-            best = history.X[history.best_row(history.eligible)]
+            best = history.X[history.best_row(history.may_be_centre)]
             return Proposal("fallback", rng.normal(best, _FALLBACK_SPREAD), error=cause)
         return proposal
 
@@ -263,7 +267,7 @@ class StudySampler(BaseSampler):
             and number >= self._settings.n_startup_trials
             and not history.failed.any()
         ):
-            return start_design.drawn_in(point, space.cube.n_ordered)
+            return start_design.nearer_the_middle(point, space.cube.n_ordered)
         return point
 
     def _quantiles(self, cache: StudyCache, names: Sequence[str], number: int) -> Array:

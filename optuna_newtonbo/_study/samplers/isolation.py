@@ -41,7 +41,7 @@ def numerics() -> Iterator[None]:
         yield
 
 
-def is_the_users(error: Exception, any_class: bool = False) -> bool:
+def raised_by_the_host(error: Exception, any_class: bool = False) -> bool:
     """Whether the host program raised it in the midst of our work, as a timeout does.
 
     Our numerics raise only Python's and NumPy's classes. ``any_class`` is for other code.

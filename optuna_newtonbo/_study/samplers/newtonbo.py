@@ -195,7 +195,7 @@ class NewtonBOSampler(StudySampler):
                 try:
                     return source()
                 except Exception as error:
-                    if isolation.is_the_users(error, any_class=name != "PES"):
+                    if isolation.raised_by_the_host(error, any_class=name != "PES"):
                         raise
                     remedy = "restarts at a random point" if name == "PES" else "restarts by PES"
                     errors.append(self._report(cache, trial, name, error, remedy))

@@ -100,7 +100,7 @@ def latin_hypercube(names: Sequence[str], number: int, size: int, seed: int) -> 
     return (stratum + within) / size
 
 
-def drawn_in(point: Array, n_ordered: int) -> Array:
+def nearer_the_middle(point: Array, n_ordered: int) -> Array:
     """For the workers that start beyond the design, before any result is in.
 
     In many dimensions, more points all over the cube would teach next to nothing. These lie no
@@ -190,7 +190,7 @@ def newly_allowed(
     for j, parameter in enumerate(space.parameters):
         if parameter.earlier is None or number - parameter.since > _TRIALS_AFTER_A_CHANGE:
             continue
-        best = history.best_row(history.eligible)
+        best = history.best_row(history.may_be_centre)
         seen = np.append(history.X[~absent[:, j], j], history.running[:, j])
         parts = [(a, b) for a, b in _new_parts(parameter) if not ((a < seen) & (seen < b)).any()]
         if parts and allowed.free[j] and not absent[best, j]:

@@ -30,7 +30,7 @@ def _call(function: IsValid, params: dict[str, Any]) -> bool:
     try:
         verdict = function(dict(params))
     except Exception as error:
-        if isolation.is_the_users(error, any_class=True):
+        if isolation.raised_by_the_host(error, any_class=True):
             raise
         raise ValidityError(f"is_valid raised {error!r} for {params}.") from error
     if not isinstance(verdict, bool | np.bool_):

@@ -17,8 +17,8 @@ from optuna_newtonbo._core.search.regions import (
     Kind,
     Placement,
     RadiusRule,
-    Resolution,
     Score,
+    StepAndNoise,
 )
 from optuna_newtonbo._core.search.state import Proposal
 from optuna_newtonbo._core.space.cube import Cube
@@ -151,7 +151,7 @@ def _placement(fields: dict[str, Any]) -> Placement:
         if "forecast" in fields:
             forecast = Forecast(*map(_number, fields["forecast"]))
         if "resolution" in fields:
-            resolution = Resolution(*map(_number, fields["resolution"]))
+            resolution = StepAndNoise(*map(_number, fields["resolution"]))
     region, opened = _count(fields["region"], MAX_REGIONS), _count(fields["opened"])
     radius = _number(fields["radius"], True)
     return Placement(region, opened, radius, rule, centre, target, forecast, resolution)

@@ -48,7 +48,7 @@ class TrialArrays:
         self._std = np.empty(0)
         self._constraints = np.empty((0, 0))
         self._constraint_columns: dict[str, int] = {}
-        self._exact = np.empty(0, bool)
+        self._measured = np.empty(0, bool)
         self._absent = np.empty((0, len(space.names)), bool)
         self._front = np.empty(0, np.intp)
         self._pruned = PrunedValues(reader.signs[0])
@@ -122,7 +122,7 @@ class TrialArrays:
             self._Y[:n],
             self._std[:n],
             self._constraints[:n],
-            self._exact[:n],
+            self._measured[:n],
             outdated,
             ~outdated,
             excused,
@@ -185,7 +185,9 @@ class TrialArrays:
             X = np.pad(X, ((0, more), (0, 0)))
         finally:
             self._X = X
-        self._numbers, self._exact = (np.pad(a, (0, more)) for a in (self._numbers, self._exact))
+        self._numbers, self._measured = (
+            np.pad(a, (0, more)) for a in (self._numbers, self._measured)
+        )
         self._std = np.pad(self._std, (0, more))
         self._absent = np.pad(self._absent, ((0, more), (0, 0)))
         self._Y, self._constraints = (
@@ -217,7 +219,7 @@ class TrialArrays:
         inside = inside and trial.system_attrs.get(VALID_KEY) is not False
         single = self._Y.shape[1] == 1
         if (score := self._reader.replay.results[trial.number]) is not None:
-            self._Y[row], self._exact[row] = score.values, inside
+            self._Y[row], self._measured[row] = score.values, inside
             if single:
                 self._pruned.add_complete(trial, score.values[0])
             elif inside and not score.violation:

@@ -156,7 +156,7 @@ class StudyCache:
         if history.failed.all():
             return cube.absent_point
         if self.arrays.all_present:
-            return history.X[history.best_row(history.eligible)]
+            return history.X[history.best_row(history.may_be_centre)]
         order = np.lexsort((history.Y[:, 0], history.violations, history.failed))
         rows = order[self.arrays.absent[order].argmin(0)]
         return history.X[cube.per_column(rows), np.arange(cube.dim)]

@@ -25,12 +25,19 @@ class TrialCosts:
         # By trial number: the cost, whether the trial is complete, and whether it is foreign.
         self._known: dict[int, tuple[float, bool, bool]] = {}
         self._warned = False
+        self._trials: Sequence[FrozenTrial] = ()
+        self._rows = np.empty((0, 3))
 
     def of(self, trials: Sequence[FrozenTrial], own: Container[int]) -> Costs:
-        for trial in (trial for trial in trials if trial.number not in self._known):
+        """The same list of trials only ever grows."""
+        rows = self._rows if trials is self._trials else self._rows[:0]
+        new = trials[len(rows) :]
+        for trial in (trial for trial in new if trial.number not in self._known):
             whole = trial.state == TrialState.COMPLETE
             self._known[trial.number] = self._cost(trial, whole), whole, trial.number not in own
-        paid, complete, foreign = np.reshape([self._known[t.number] for t in trials], (-1, 3)).T
+        self._trials = trials
+        self._rows = np.vstack([rows, *(self._known[trial.number] for trial in new)])
+        paid, complete, foreign = self._rows.T
         if not self._warned and complete @ (1 - foreign) >= _SUSPICIOUS and np.isnan(paid).all():
             self._warned = True
             warnings.warn(

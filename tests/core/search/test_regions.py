@@ -6,8 +6,8 @@ from optuna_newtonbo._core.search.regions import (
     Placement,
     RadiusRule,
     Replay,
-    Resolution,
     Score,
+    StepAndNoise,
     advance,
 )
 
@@ -105,7 +105,7 @@ def test_replay_does_not_depend_on_the_order_of_arrival(seed):
 def test_results_that_are_clear_of_the_noise_move_the_radius_sooner(values, length, radius):
     rule, target, region = RadiusRule(1e-6, 0.8, 2, 8), Score(0.0, (1.0,)), None
     for number, value in enumerate(values, 1):
-        placement = Placement(0, 1, 0.2, rule, 0, target, resolution=Resolution(length, 0.1))
+        placement = Placement(0, 1, 0.2, rule, 0, target, resolution=StepAndNoise(length, 0.1))
         region = advance(region, number, placement, {number: Score(0.0, (value,))})
     assert region.radius == pytest.approx(radius)
 

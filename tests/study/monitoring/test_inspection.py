@@ -5,7 +5,6 @@ import shutil
 import socket
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import optuna
@@ -20,7 +19,7 @@ from optuna_newtonbo import (
     trust_regions,
 )
 from optuna_newtonbo._study.storage import labels
-from tests.helpers import bowl, kinds, new_study, records, run
+from tests.helpers import bowl, kinds, new_study, records, run, wait_for_port
 from tests.study.storage.workers import open_storage
 
 
@@ -186,15 +185,6 @@ def page():
         page.route(lambda url: "//127.0.0.1:" not in url, lambda route: route.abort())
         yield page
         browser.close()
-
-
-def wait_for_port(port):
-    for _ in range(300):
-        with socket.socket() as probe:
-            if probe.connect_ex(("127.0.0.1", port)) == 0:
-                return
-        time.sleep(0.1)
-    raise TimeoutError("the dashboard did not start")
 
 
 def test_the_real_dashboard_draws_our_figures(page, tmp_path):

@@ -27,6 +27,7 @@ from tests.helpers import (
     python,
     records,
     run,
+    wait_for_port,
 )
 from tests.study.samplers.test_curvature import discus
 from tests.study.storage.workers import open_storage, work
@@ -69,7 +70,7 @@ def grpc(sqlite):
     )
     with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.DEVNULL) as server:
         try:
-            open_storage(f"grpc:{port}").wait_server_ready(timeout=60)
+            wait_for_port(port)
             yield f"grpc:{port}"
         finally:
             server.kill()
