@@ -24,6 +24,7 @@ class Family(NamedTuple):
     reported: Mapping[str, int]
     # The methods that it is compared with. A slow one runs on every nth problem only.
     rivals: Mapping[str, int]
+    first_seed: int = FIRST_SEED
 
     def cases(self, reported: bool) -> Mapping[str, int]:
         return self.reported if reported else self.tuning
@@ -77,7 +78,7 @@ FAMILIES = {
         {"tpe-default": 1, "cobyqa": 1},
     ),
     "tuning": Family(
-        _each(8, _tasks(0, _TUNED)), _each(14, _tasks(1, _TUNED)), {"tpe-default": 1, "gp": 4}
+        _each(8, _tasks(0, _TUNED)), _each(14, _tasks(1, _TUNED)), {"tpe-default": 1, "gp": 8}
     ),
     "rugged": Family(
         {"rover": 20}
@@ -86,7 +87,7 @@ FAMILIES = {
         {"rover": 30}
         | _each(12, [f"bbob_f{f:02d}_10:200" for f in (4, 17, 22)])
         | _each(12, ["jackpots_32", "bumpy_slope_30", "noisy_hartmann_6", "push:200"]),
-        {"tpe-default": 1, "cmaes": 1, "gp": 3},
+        {"tpe-default": 1, "cmaes": 1},
     ),
     "basins": Family(
         _each(20, ["peaks_101_4", "peaks_21_3", "peaks_21_5"]),
@@ -96,14 +97,14 @@ FAMILIES = {
     "practical": Family(
         _each(8, practical.TUNING_JOBS),
         _each(14, practical.REPORTED_JOBS),
-        {"tpe-default": 1, "cmaes": 1, "gp": 3},
+        {"tpe-default": 1, "cmaes": 1},
     ),
     "fronts": Family(
         _each(4, _named([*fronts.TUNING, *trade_offs.TUNING])),
         _each(6, _named([*fronts.REPORTED, *trade_offs.REPORTED])),
         _FOR_FRONTS,
     ),
-    "large-fronts": Family({}, _each(5, _named(fronts.LARGE, ":300")), _FOR_FRONTS),
+    "large-fronts": Family({}, _each(5, _named(fronts.LARGE, ":300")), _FOR_FRONTS, 4000),
     "designs": Family(
         _each(8, _named(fronts.TUNING_DESIGNS, ":60")),
         _each(10, _named(fronts.REPORTED_DESIGNS, ":60")),
@@ -129,7 +130,9 @@ FAMILIES = {
     "earlier": _split(
         (8, 12), yahpo.SCENARIOS, ":40:earlier", ["tpe-default+winners", "default+winners"]
     ),
-    "misled": _split((6, 8), yahpo.SCENARIOS, ":40:misled", ["default+none"]),
+    "misled": _split((6, 8), yahpo.SCENARIOS, ":40:misled", ["default+none"])._replace(
+        first_seed=4000
+    ),
 }
 
 
@@ -144,5 +147,5 @@ def keys_of(family: Family, reported: bool, method: str, most: int | None = None
         cases = [(case, _RANDOM_SEEDS) for case, _ in cases]
     elif method in family.rivals and not family.setting:
         cases = [(case, _RIVAL_SEEDS) for case, _ in cases]
-    first = FIRST_SEED if reported else 0
+    first = family.first_seed if reported else 0
     return [RunKey(case, method, first + i) for case, n in cases for i in range(n)[:most]]

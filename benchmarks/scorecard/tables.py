@@ -18,12 +18,11 @@ _HEADLINES = {
     "valleys": ("Smooth, curved valleys", "trials"),
     "rugged": ("Rugged or noisy", "trials"),
     "basins": ("Many basins, 3 to 5 parameters", "trials"),
-    "fronts": ("Two to four objectives", "trials"),
     "designs": ("Constrained designs", "trials"),
     "curves": ("Learning curves, with our pruner", "epochs"),
     "costs": ("Unequal costs, with `cost_func`", "seconds"),
 }
-_PLOTTED = ["tuning", "practical", "curves", "fronts"]
+_PLOTTED = ["tuning", "practical", "curves", "costs"]
 
 
 def _rows(regrets: Regrets, name: str, methods: Iterable[str], other: str) -> list[list[str]]:

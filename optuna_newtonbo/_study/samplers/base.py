@@ -205,6 +205,9 @@ class StudySampler(BaseSampler):
     ) -> Proposal:
         n_results = np.count_nonzero(~history.failed)
         n_wanted = self._settings.startup_trials(len(cache.space.names))
+        if n_inherited := len(cache.earlier.first_trials):
+            # Earlier studies may mislead, so the middle is still tried.
+            n_wanted = max(n_wanted, n_inherited + 1)
         # Where most points are rejected, the model finds valid ones sooner than the design would.
         n_done = (
             np.count_nonzero(~history.failed_by_accident)

@@ -148,3 +148,8 @@ def test_studies_of_one_trial_or_of_one_value_do_no_harm():
     study = run(bowl, 25, earlier_studies=[earlier(bowl, 1), earlier(lambda t: 0 * bowl(t), 5)])
     assert "fallback" not in kinds(study)
     assert study.best_value < 1e-2
+
+
+def test_the_middle_is_tried_after_five_inherited_trials():
+    study = run(TODAY, 6, earlier_studies=sisters() + sisters())
+    assert points(study)[5] == pytest.approx([0.5] * len(study.best_params), abs=0.03)
