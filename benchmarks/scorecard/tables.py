@@ -81,10 +81,12 @@ def tables(regrets: Regrets) -> dict[str, str]:
     return {
         "summary": _summary(regrets),
         "scorecard": markdown(["family", "runs", *COLUMNS], [[r[0], *r[2:]] for r in own]),
-        "rivals": markdown(["family", "method", "runs", *COLUMNS[1:]], _late(rivals)),
-        "ablation": markdown(["family", "change", "runs", *COLUMNS[1:]], _late(ablated)),
+        "rivals": markdown(["family", "method", "runs", "regret at the end"], _last(rivals)),
+        "rivals-by-budget": markdown(["family", "method", "runs", *COLUMNS], rivals),
+        "ablation": markdown(["family", "change", "runs", "regret at the end"], _last(ablated)),
+        "ablation-by-budget": markdown(["family", "change", "runs", *COLUMNS], ablated),
     }
 
 
-def _late(rows: list[list[str]]) -> list[list[str]]:
-    return [[*row[:3], *row[4:]] for row in rows]
+def _last(rows: list[list[str]]) -> list[list[str]]:
+    return [[*row[:3], row[-1]] for row in rows]
