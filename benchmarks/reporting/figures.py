@@ -33,7 +33,7 @@ def regrets(panels: dict[str, dict[str, Array]], path: Path) -> None:
         axes = figure.add_subplot(1, len(panels), index)
         for method, curve in curves.items():
             axes.plot(np.arange(1, len(curve) + 1), curve, **_style(method))
-        axes.set_title(title, fontsize=10)
+        axes.set_title(title.replace("`", ""), fontsize=10)
         axes.set(xlabel="% of the budget", ylim=(0, 1.5), ylabel="regret" if index == 1 else None)
     _save(figure, path)
 
