@@ -1,4 +1,4 @@
-"""Time and memory, beside Optuna's samplers. Run it alone: it takes about five minutes."""
+"""Time and memory, beside Optuna's samplers. Run it alone: it takes about three minutes."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ WHOLE_STUDIES = {
     "hartmann_6:1000": ["tpe-default"],
     "ackley_50": ["tpe-default", "gp"],
     "ackley_50:1500": [],
-    "vehicle_5": ["tpe-default", "gp"],
+    "vehicle_5": ["tpe-default"],
     "lcbench_34539": ["tpe-default"],
     "lcbench_34539:20:epochs": ["tpe-default+hyperband"],
     "lcbench_34539:40:seconds": ["tpe-default"],
@@ -45,7 +45,7 @@ WHOLE_STUDIES = {
 }
 BY_TRIALS = [(n, 100) for n in (100, 1000, 10_000)]
 BY_DIMENSION = [(500, dim) for dim in (10, 100, 1000)]
-SMALLEST, LARGEST = (100, 6), (10_000, 1000)
+SMALLEST, SIZES_FOR_MEMORY = (100, 6), [(1000, 100), (10_000, 100)]
 # Ours gets enough suggestions to include several refits.
 N_TIMED = {"default": 105, "gp": 2, "tpe-default": 5, "random": 20}
 # GPSampler holds several arrays of this many numbers, and takes many seconds beyond it.
@@ -114,16 +114,14 @@ def suggestions(method: str, trials: list[FrozenTrial], dim: int) -> dict[str, f
     return found
 
 
-def memory() -> dict[str, float]:
-    study = _study("default", history(*LARGEST))
-    first = _suggest(study, LARGEST[1])
-    study.sampler = _sampler("default")
+def peak_bytes(n: int, dim: int) -> int:
+    study = _study("default", history(n, dim))
     tracemalloc.start()
-    for _ in range(40):
-        _suggest(study, LARGEST[1])
+    for _ in range(10):
+        _suggest(study, dim)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return {"first": first, "peak_bytes": peak}
+    return peak
 
 
 def queries(method: str, n: int) -> float:
@@ -161,8 +159,8 @@ def measure(data_dir: Path) -> dict[str, Any]:
         methods = [m for m in N_TIMED if m != "gp" or n * n * dim <= _GP_MAX_CELLS]
         found["suggestions"][f"{n}x{dim}"] = {m: suggestions(m, trials, dim) for m in methods}
         print(f"{n} trials, {dim} parameters", found["suggestions"][f"{n}x{dim}"], flush=True)
-    found["largest"] = memory()
-    found["queries"] = {m: {n: queries(m, n) for n in (20, 400)} for m in ("default", "random")}
+    found["memory"] = [peak_bytes(*size) for size in SIZES_FOR_MEMORY]
+    found["queries"] = {m: {n: queries(m, n) for n in (20, 200)} for m in ("default", "random")}
     return found
 
 

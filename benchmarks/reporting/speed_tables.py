@@ -48,9 +48,9 @@ def ratios(speed: dict[str, Any]) -> str:
     rows = [
         ("ours at 10,000 trials / at 1000, D = 100", mean("10000x100") / mean("1000x100")),
         ("ours at D = 1000 / at D = 100, 500 trials", mean("500x1000") / mean("500x100")),
-        ("our peak memory at 10,000 trials, D = 1000, in MB", speed["largest"]["peak_bytes"] / 1e6),
-        ("our first suggestion there, in seconds", speed["largest"]["first"]),
+        ("our peak memory at 1000 trials, D = 100, in MB", speed["memory"][0] / 1e6),
+        ("the same at 10,000 trials", speed["memory"][1] / 1e6),
         ("SQL statements a trial beyond RandomSampler's, after 20 trials", extra[0]),
-        ("the same after 400 trials", extra[1]),
+        ("the same after 200 trials", extra[1]),
     ]
     return markdown(["measure", "value"], [(name, number(value)) for name, value in rows])
