@@ -28,7 +28,7 @@ def expand(blocks: Sequence[Block]) -> list[RunKey]:
     return sorted(dict.fromkeys(keys), key=lambda key: key.seed)
 
 
-PARALLEL = [f"{c}{w}" for c in ("ackley_50:250", "lasso_dna") for w in ("", ":w8", ":w32")]
+PARALLEL = [f"ackley_50:250{workers}" for workers in ("", ":w8", ":w32")]
 EMBEDDINGS, ADDITIVE = ["rembo", "alebo", "sir", "ksir"], ["add-gp", "rducb"]
 PUBLISHED = ["paper", "paper-random", "pes", "turbo"]
 OTHER_BASELINES = ["cmaes", "sobol", "gibo", *EMBEDDINGS, *ADDITIVE]

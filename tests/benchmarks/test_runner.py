@@ -32,7 +32,7 @@ def test_the_smoke_suite_runs_resumes_survives_a_failure_and_reports(tmp_path):
 def test_the_first_seed_is_the_suites_unless_it_is_given(tmp_path, monkeypatch):
     asked = []
     monkeypatch.setattr(run, "run_all", lambda keys, *_: asked.append([key.seed for key in keys]))
-    common = ["run", "parallel", "--cases", "lasso_dna"]
+    common = ["run", "parallel", "--cases", "ackley_50:250"]
     for options in [[], ["--first-seed", "0"], ["--first-seed", "103", "--seeds", "2"]]:
         monkeypatch.setattr("sys.argv", [*common, "--results", str(tmp_path), *options])
         run.main()
