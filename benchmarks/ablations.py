@@ -10,6 +10,8 @@ from optuna.samplers import RandomSampler
 
 from benchmarks.cases import Case
 from optuna_newtonbo import NewtonBOSampler
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.optimise.quadratic import Quadratic
 from optuna_newtonbo._core.search.settings import DEFAULT
 
 _PRIOR = DEFAULT.prior
@@ -20,8 +22,12 @@ def _without(kind: str) -> dict[str, Any]:
     return {"arms": tuple(arm for arm in DEFAULT.arms if arm.kind != kind)}
 
 
+def _no_step(model: Quadratic, low: Array, high: Array, rng: np.random.Generator) -> Array:
+    return np.zeros_like(low)
+
+
 CHANGES: dict[str, dict[str, Any]] = {
-    "no-newton-point": {"solver": lambda model, low, high, rng: np.zeros_like(low)},
+    "no-newton-point": {"solver": _no_step, "solver_with_a_metric": _no_step},
     "no-refinement": {"sigma_scale": None},
     "no-metric": {"prior": replace(_PRIOR, window=_PRIOR.window._replace(learns_a_metric=False))},
     "no-global": _without("global"),

@@ -11,6 +11,7 @@ LAYERS = [
         f"_core.{name}"
         for name in (
             "arrays",
+            "constants",
             "optimise",
             "space",
             "model",

@@ -63,6 +63,12 @@ REPORTED = [
     _problem("zdt2_50", "ZDT2", 50, (1.1, 6.0), dim=50),
     _problem("noisy_zdt1_6", "ZDT1", 6, (1.1, 3.0), (0.02, 0.1), dim=6),
 ]
+# The first two are the reported functions at other sizes.
+TUNING_LARGE = [
+    _problem("zdt1_32", "ZDT1", 32, (1.1, 5.0), dim=32),
+    _problem("dtlz7_24", "DTLZ7", 24, (1.1, 14.0), dim=24),
+    _problem("sphere_40", "DTLZ2", 40, (4.0, 4.0), dim=40),
+]
 LARGE = [
     _problem("zdt1_40", "ZDT1", 40, (1.1, 5.0), dim=40),
     _problem("dtlz7_30", "DTLZ7", 30, (1.1, 14.0), dim=30),
@@ -77,4 +83,4 @@ REPORTED_DESIGNS = [
     _problem("spring_3", "TensionCompressionString", 3, (0.1,)),
     _problem("reducer_7", "SpeedReducer", 7, (4000.0,)),
 ]
-PROBLEMS = [*TUNING, *REPORTED, *LARGE, *TUNING_DESIGNS, *REPORTED_DESIGNS]
+PROBLEMS = [*TUNING, *REPORTED, *TUNING_LARGE, *LARGE, *TUNING_DESIGNS, *REPORTED_DESIGNS]

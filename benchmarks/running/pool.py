@@ -26,7 +26,6 @@ from optuna_newtonbo import NewtonBOSampler
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _PACKAGES = ("optuna", "numpy", "scipy", "torch", "botorch", "cmaes", "scikit-learn")
-_SOLVER_PACKAGES = {"cobyqa": "scipy"}
 # After a plus, what replaces the sampler's own aid: another pruner, the earlier studies' winners
 # as its first trials, or none.
 _AIDED = [f"{m}+{aid}" for m in ("default", "tpe-default") for aid in (*PRUNERS, "winners")]
@@ -64,7 +63,7 @@ def run_one(key: RunKey, data_dir: Path) -> Curve:
         return run_peer(case, PEERS[key.method], key.seed, data_dir)
     if key.method in SOLVERS:
         curve = run_solver(case, SOLVERS[key.method], key.seed, data_dir)
-        packages = [_SOLVER_PACKAGES[key.method]]
+        packages = ["scipy"]
     else:
         curve = _run_sampler(case, key, data_dir)
         packages = list(_PACKAGES)

@@ -104,7 +104,12 @@ FAMILIES = {
         _each(6, _named([*fronts.REPORTED, *trade_offs.REPORTED])),
         _FOR_FRONTS,
     ),
-    "large-fronts": Family({}, _each(5, _named(fronts.LARGE, ":300")), _FOR_FRONTS, 4000),
+    "large-fronts": Family(
+        _each(6, _named(fronts.TUNING_LARGE, ":300")),
+        _each(5, _named(fronts.LARGE, ":300")),
+        _FOR_FRONTS,
+        4000,
+    ),
     "designs": Family(
         _each(8, _named(fronts.TUNING_DESIGNS, ":60")),
         _each(10, _named(fronts.REPORTED_DESIGNS, ":60")),

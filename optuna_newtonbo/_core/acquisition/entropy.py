@@ -13,19 +13,18 @@ import numpy as np
 from scipy.special import erfcx
 
 from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.constants import CERTAIN
 from optuna_newtonbo._core.model.gp import GaussianProcess
 
 # A share of the mean variance. It softens each condition, since d is 0 where x is x* itself.
 _JITTER = 1e-6
-# A condition that is further than this many deviations from holding is taken to be this far.
-_MAX_SURPRISE = 8.0
 _DAMPING = 0.5
 
 
 def _sites(mean: Array, variance: Array) -> tuple[Array, Array]:
     """Those that give N(mean, variance) the moments of its part above 0."""
     sigma = np.sqrt(variance)
-    z = np.clip(mean / sigma, -_MAX_SURPRISE, _MAX_SURPRISE)
+    z = np.clip(mean / sigma, -CERTAIN, CERTAIN)
     hazard = math.sqrt(2 / math.pi) / erfcx(-z / math.sqrt(2))
     shrinkage = hazard * (hazard + z)
     tau = shrinkage / ((1 - shrinkage) * variance)

@@ -8,16 +8,19 @@ import numpy as np
 from scipy.special import ndtr
 
 from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.constants import NEGLIGIBLE
 
-# A slowly falling tail keeps the logarithm finite, and its gradient of use, far behind the front.
-_TAIL, _TINY = 1e-12, 1e-300
+_TINY = np.finfo(float).tiny
 
 
 def _improvements(u: Array) -> tuple[Array, Array]:
-    """E[max(u - N(0, 1), 0)] and its derivative."""
+    """E[max(u - N(0, 1), 0)] and its derivative.
+
+    A slowly falling tail keeps the logarithm finite, and its gradient of use, far behind the front.
+    """
     below, tail = ndtr(u), 1 / (1 - np.minimum(u, 0))
     density = np.exp(-0.5 * np.minimum(u * u, 200)) / math.sqrt(2 * math.pi)
-    return u * below + density + _TAIL * tail, below + _TAIL * tail * tail * (u < 0)
+    return u * below + density + NEGLIGIBLE * tail, below + NEGLIGIBLE * tail * tail * (u < 0)
 
 
 class OpenBoxes:

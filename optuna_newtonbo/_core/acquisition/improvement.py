@@ -12,12 +12,13 @@ from scipy.special import erfcx, log_ndtr
 
 from optuna_newtonbo._core.acquisition.hypervolume import OpenBoxes
 from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.constants import CERTAIN
 from optuna_newtonbo._core.model.gp import GaussianProcess, LocalPosterior
 from optuna_newtonbo._core.optimise.quadratic import Quadratic, weighted_sum
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
-# Outside this range of u the exact forms overflow or cancel, and their limits are exact enough.
-_FAR_BELOW, _FAR_ABOVE = -1e4, 8.0
+# Below this u the exact form cancels, and its limit is exact enough.
+_FAR_BELOW = -1e4
 
 
 def _mills_ratio(u: float) -> float:
@@ -27,7 +28,7 @@ def _mills_ratio(u: float) -> float:
 
 def log_improvement(u: float) -> tuple[float, float]:
     """log E[max(u - N(0, 1), 0)] and its derivative."""
-    if u > _FAR_ABOVE:
+    if u > CERTAIN:
         return math.log(u), 1 / u
     ratio = _mills_ratio(u)
     rest = 1 + u * ratio if u > _FAR_BELOW else 1 / (u * u)
@@ -36,11 +37,11 @@ def log_improvement(u: float) -> tuple[float, float]:
 
 def _log_improvements(u: Array) -> Array:
     """The values of ``log_improvement``, for many u at once."""
-    near = np.minimum(u, _FAR_ABOVE)
+    near = np.minimum(u, CERTAIN)
     rest = 1 + near * math.sqrt(math.pi / 2) * erfcx(-near / math.sqrt(2))
     rest = np.where(u > _FAR_BELOW, rest, 1 / (1 + u * u))
-    above = np.log(np.maximum(u, _FAR_ABOVE))
-    return np.where(u > _FAR_ABOVE, above, np.log(rest) - near * near / 2 - _LOG_ROOT_2PI)
+    above = np.log(np.maximum(u, CERTAIN))
+    return np.where(u > CERTAIN, above, np.log(rest) - near * near / 2 - _LOG_ROOT_2PI)
 
 
 def log_probability(u: float) -> tuple[float, float]:

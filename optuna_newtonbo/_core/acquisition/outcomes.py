@@ -11,6 +11,7 @@ from scipy.special import bdtr
 from optuna_newtonbo._core.acquisition.improvement import Bound
 from optuna_newtonbo._core.arrays import Array, Mask
 from optuna_newtonbo._core.auxiliary.transfer import Transfer
+from optuna_newtonbo._core.constants import FEW_TRIALS, MEMORY, PESSIMISM, REVIEW_GROWTH
 from optuna_newtonbo._core.model.gp import GaussianProcess
 from optuna_newtonbo._core.model.hyperparameters import Normal, Prior
 from optuna_newtonbo._core.model.kernels import TREND
@@ -21,15 +22,6 @@ from optuna_newtonbo._core.model.surrogate import LocalSurrogate, Model, Surroga
 from optuna_newtonbo._core.space.cube import Cube
 from optuna_newtonbo._core.space.history import History
 
-# A running trial counts as this many standard deviations worse than predicted. A fixed bad value
-# would contradict a confident model and bend it far from that trial.
-_PESSIMISM = 0.5
-_MAX_UNOBSERVED = 128
-_CENTRES_ON_A_FRONT = 16
-# An unlucky run is judged again for this many trials.
-_REJUDGED = 60
-# The roughness is measured each time the trials have grown by this factor.
-_ROUGHNESS_GROWTH = 1.3
 # Labels of success and failure jump, and some failures have nothing to do with the parameters.
 _FAILURE_NOISE = Normal(-4.0, 1.5)
 # The place is to blame once the half of the trials that looks safer has fewer of the failures than
@@ -39,10 +31,10 @@ _SIGNIFICANCE = 0.02
 _SIGNIFICANCE_OF_FEW = 0.13
 # The search keeps to where the modelled share of failures is below this, or this far above the
 # share that fails by chance.
-_TOLERATED_RISK, _TOLERATED_RISK_BY_CHANCE = 0.13, 0.35
+TOLERATED_RISK, _TOLERATED_RISK_BY_CHANCE = 0.13, 0.35
 # At a border, the gain that lies beyond outweighs any small chance of success. So each failure
 # among so many latest trials, after the first, raises that chance to this power.
-_RECENT, _CAUTION, _MAX_CAUTION = 20, 5.0, 1e6
+_RECENT, _CAUTION = 20, 5.0
 
 
 @dataclass(frozen=True)
@@ -53,13 +45,14 @@ class OutcomeModels:
     failed_points: Array
 
 
-def with_unobserved(
-    gp: GaussianProcess, X: Array, pessimism: float = _PESSIMISM
-) -> GaussianProcess:
-    """The constant liar: condition on points that have no value."""
+def with_unobserved(gp: GaussianProcess, X: Array, pessimism: float = PESSIMISM) -> GaussianProcess:
+    """The constant liar: condition on points that have no value.
+
+    A fixed bad value would contradict a confident model, and bend it far from those points.
+    """
     if not len(X):
         return gp
-    extended = gp.extend(X[-_MAX_UNOBSERVED:], gp.predict(X[-_MAX_UNOBSERVED:])[0])
+    extended = gp.extend(X[-MEMORY:], gp.predict(X[-MEMORY:])[0])
     # Each lie is measured in the uncertainty that the lies before it have left.
     n = len(gp.y)
     surprise = np.linalg.solve(extended.inverse_factor[n:, n:], np.ones(len(extended.y) - n))
@@ -112,7 +105,7 @@ class Surrogates:
 
         model = without(failed := self._failed(history))
         # Older verdicts stand, since the model has moved on from their places.
-        again = {row for row in self._unlucky if row >= len(history.X) - _REJUDGED}
+        again = {row for row in self._unlucky if row >= len(history.X) - MEMORY}
         found = set(find_outliers(history, model, np.array(sorted(again), np.intp)).tolist())
         if (unlucky := self._unlucky - again | found) != self._unlucky:
             self._unlucky = unlucky
@@ -139,7 +132,7 @@ class Surrogates:
     def roughness(self, history: History, numbers: Sequence[int | None]) -> float:
         """The share of the objective's variance that the coarse model takes for noise."""
         if self._prior.coarse and len(history.X) >= self._roughness_due:
-            self._roughness_due = _ROUGHNESS_GROWTH * len(history.X)
+            self._roughness_due = REVIEW_GROWTH * len(history.X)
             self._roughness = self.update(history, numbers, coarse=True).objectives[0].gp.noise
         return self._roughness
 
@@ -185,7 +178,7 @@ class Surrogates:
             prior = replace(fine.without(TREND), noise=_FAILURE_NOISE)
             model = self._follow(("failure", 0), prior).update(X, labels, centres)
             constraints.append(_bound_on_failures(model, failed))
-        return OutcomeModels(objectives, constraints, X[np.flatnonzero(failed)[-_MAX_UNOBSERVED:]])
+        return OutcomeModels(objectives, constraints, X[np.flatnonzero(failed)[-MEMORY:]])
 
 
 def _bound_on_failures(model: Model, failed: Mask) -> Bound:
@@ -202,13 +195,13 @@ def _bound_on_failures(model: Model, failed: Mask) -> Bound:
     if by_chance:
         tolerated = 1 - (1 - _TOLERATED_RISK_BY_CHANCE) * (1 - failed[rows].mean())
         return Bound(gp, success + tolerated * (failure - success))
-    caution = _CAUTION ** max(int(np.count_nonzero(failed[-_RECENT:])) - 1, 0)
-    return Bound(gp, success + _TOLERATED_RISK * (failure - success), min(caution, _MAX_CAUTION))
+    n_failed = min(max(int(np.count_nonzero(failed[-_RECENT:])), 1), FEW_TRIALS)
+    return Bound(gp, success + TOLERATED_RISK * (failure - success), _CAUTION ** (n_failed - 1))
 
 
 def _centres(history: History, numbers: Sequence[int | None]) -> Array:
     rows = [history.best_row(history.may_be_centre), *map(history.row_of, numbers)]
-    rows += history.front[:: len(history.front) // _CENTRES_ON_A_FRONT + 1].tolist()
+    rows += history.front[:: len(history.front) // FEW_TRIALS + 1].tolist()
     return history.X[[row for row in dict.fromkeys(rows) if row is not None]]
 
 

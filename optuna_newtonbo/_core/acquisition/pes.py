@@ -8,21 +8,21 @@ import numpy as np
 
 from optuna_newtonbo._core.acquisition.entropy import information_gain
 from optuna_newtonbo._core.acquisition.improvement import Acquisition
-from optuna_newtonbo._core.acquisition.outcomes import OutcomeModels
+from optuna_newtonbo._core.acquisition.outcomes import TOLERATED_RISK, OutcomeModels
 from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.constants import BATCH
 from optuna_newtonbo._core.model.gp import GaussianProcess, cholesky
 from optuna_newtonbo._core.model.kernels import squared_distances
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.history import History
 
-_N_DRAWN = 512
 # Half of the candidates lie around the best points, at spreads in this range. Uniform points
 # alone are all equally poor in many dimensions.
 _MIN_SPREAD, _MAX_SPREAD = 0.02, 0.4
 _MAX_PENDING = 4
 _OPTIMISM = 2.0
-_MIN_CHANCE, _MIN_KEPT = 0.9, 0.15
-_FAR_SHARE = 0.3
+# A sieve keeps this share of the candidates: the farthest, or at least the safest.
+_KEPT = 0.3
 
 
 class Budget(NamedTuple):
@@ -38,22 +38,22 @@ QUICK = Budget(n_optima=4, n_candidates=48, n_compared=8, n_ep_iterations=6)
 
 
 def _draw_candidates(allowed: AllowedPoints, good: Array, rng: np.random.Generator) -> Array:
-    spreads = np.exp(rng.uniform(np.log(_MIN_SPREAD), np.log(_MAX_SPREAD), (_N_DRAWN // 2, 1)))
+    spreads = np.exp(rng.uniform(np.log(_MIN_SPREAD), np.log(_MAX_SPREAD), (BATCH, 1)))
     near = good[rng.integers(len(good), size=len(spreads))]
     near = near + spreads * rng.normal(size=near.shape)
-    return allowed.snap(np.vstack([near, allowed.cube.random(_N_DRAWN // 2, rng)]))
+    return allowed.snap(np.vstack([near, allowed.cube.random(BATCH, rng)]))
 
 
 def _likely_to_work(outcomes: OutcomeModels, X: Array) -> Array:
     """Those that should be feasible and not fail, or else the likeliest few."""
     risk = Acquisition([], outcomes.constraints).loss(X)
-    return X[risk <= max(-np.log(_MIN_CHANCE), np.quantile(risk, _MIN_KEPT))]
+    return X[risk <= max(-np.log1p(-TOLERATED_RISK), np.quantile(risk, _KEPT))]
 
 
 def _away_from(gp: GaussianProcess, X: Array, known_minima: Array) -> Array:
     """The part of X that is farthest from the known minima."""
     distances = squared_distances(gp.kernel.scale(X), gp.kernel.scale(known_minima)).min(1)
-    return X[distances >= np.quantile(distances, 1 - _FAR_SHARE)]
+    return X[distances >= np.quantile(distances, 1 - _KEPT)]
 
 
 def maximise_pes(

@@ -10,24 +10,26 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from optuna_newtonbo._core.arrays import Array, Mask
-from optuna_newtonbo._core.model.fit import Data, Fit, fit
+from optuna_newtonbo._core.constants import (
+    BATCH,
+    FEW_TRIALS,
+    PESSIMISM,
+    SMALL_BATCH,
+    STRONG_EVIDENCE,
+)
+from optuna_newtonbo._core.model.fit import Data, fit_afresh
 from optuna_newtonbo._core.model.gp import GaussianProcess
-from optuna_newtonbo._core.model.hyperparameters import Hyperparameters, Prior
+from optuna_newtonbo._core.model.hyperparameters import Prior
 from optuna_newtonbo._core.model.warp import Warp
 
-_FIT_STEPS = 10
 # Noise would set the nearest pairs of points apart too. Kinks and ripples, which a smooth model
 # takes for noise, do not: the pairs then differ by less than this share of it.
-_NEAREST_PAIRS, _MIN_PAIR_SHARE = 8, 0.3
+_MIN_PAIR_SHARE = 0.3
 # Noise is certain if it gains this many nats. Scattered points cannot show that much, so it is
-# also believed if it loses few and exceeds this share of the values' spread.
-_CERTAIN_GAIN, _TOLERATED_LOSS, _MIN_NOISE_SHARE = 8.0, 3.0, 0.02
+# also believed if it exceeds this share of the values' spread, short of strong evidence.
+_CERTAIN_GAIN, _MIN_NOISE_SHARE = 8.0, 0.02
 # With fewer points a column, much of any objective is left unexplained, and would pass for noise.
 _MIN_POINTS_A_COLUMN = 5
-# Standard deviations added to the mean, which keeps the choice where the model knows most.
-_CAUTION = 0.5
-_MAX_MOVES, _MAX_CORNERS = 25, 150
-_MOVE_SHARES = (0.03, 0.1, 0.3)
 
 
 class Denoised(NamedTuple):
@@ -38,32 +40,29 @@ class Denoised(NamedTuple):
     scatter: float
 
 
-def _fit(prior: Prior, X: Array, y: Array) -> Fit:
-    return fit(prior, Data(X, y), Hyperparameters.initial(prior, X.shape[1]), _FIT_STEPS)
-
-
 def denoise(smooth: Prior, exact: Prior, X: Array, y: Array) -> Denoised:
     """Fit with the prior ``smooth``, and test its noise against ``exact``, which has none."""
-    fitted = _fit(smooth, X, y)
+    fitted = fit_afresh(smooth, Data(X, y))
     gp, warped = fitted.gp, fitted.warp(y)
     noise = math.sqrt(gp.noise * gp.variance)
-    nearest = pdist(X).argsort(kind="stable")[:_NEAREST_PAIRS]
+    nearest = pdist(X).argsort(kind="stable")[:FEW_TRIALS]
     of_pairs = math.sqrt(pdist(warped[:, None], "sqeuclidean")[nearest].mean() / 2)
     is_noisy = of_pairs > _MIN_PAIR_SHARE * noise
     if is_noisy:
         try:
-            gain = _fit(exact, X, y).loss - fitted.loss
+            gain = fit_afresh(exact, Data(X, y)).loss - fitted.loss
         except np.linalg.LinAlgError:
             gain = math.inf
         is_large = noise > _MIN_NOISE_SHARE * float(warped.std())
         is_plausible = is_large and len(X) >= _MIN_POINTS_A_COLUMN * X.shape[1]
-        is_noisy = gain > (-_TOLERATED_LOSS if is_plausible else _CERTAIN_GAIN)
+        is_noisy = gain > (-STRONG_EVIDENCE if is_plausible else _CERTAIN_GAIN)
     return Denoised(gp, fitted.warp, is_noisy, min(noise, of_pairs))
 
 
 def cautious_mean(gp: GaussianProcess, X: Array) -> Array:
+    """It keeps the choice where the model knows most."""
     mean, std = gp.predict(X)
-    return mean + _CAUTION * std
+    return mean + PESSIMISM * std
 
 
 def best_in_hull(
@@ -74,14 +73,14 @@ def best_in_hull(
     A mean of points that worked never extrapolates, and keeps every convex limit that they kept,
     even one that the model knows nothing of.
     """
-    corners = corners[cautious_mean(gp, corners).argsort()[:_MAX_CORNERS]]
+    corners = corners[cautious_mean(gp, corners).argsort()[:BATCH]]
     x, score = start, cautious_mean(gp, start[None])[0]
-    for _ in range(_MAX_MOVES):
-        moved = np.concatenate([x + share * (corners - x) for share in _MOVE_SHARES])
+    # The method of Frank and Wolfe, with its falling step.
+    for k in range(SMALL_BATCH):
+        moved = x + 2 / (k + 2) * (corners - x)
         scores = np.where(is_safe(moved), cautious_mean(gp, moved), np.inf)
-        if not scores.min() < score:
-            break
-        x, score = moved[scores.argmin()], scores.min()
+        if scores.min() < score:
+            x, score = moved[scores.argmin()], scores.min()
     return x
 
 

@@ -11,10 +11,8 @@ from optuna_newtonbo._core.model.gp import GaussianProcess
 from optuna_newtonbo._core.model.warp import Warp
 
 _LEVELS = 7
-# A sweep starts from this many points of the better half, so that interactions count. The cost
-# grows with the square of the columns, so a wide space gets the best point alone.
-_STARTS, _WIDE = 4, 500
-_PARAMETERS_AT_ONCE = 16
+# A sweep starts from this many points of the better half, so that interactions count.
+_STARTS = 4
 
 
 def _sweeps(ranked: Array, columns: slice) -> Array:
@@ -22,8 +20,7 @@ def _sweeps(ranked: Array, columns: slice) -> Array:
     levels = np.unique(ranked[:, columns], axis=0)
     if levels.shape[1] == 1 and len(levels) > _LEVELS:
         levels = np.linspace(levels[0], levels[-1], _LEVELS)
-    n_starts = _STARTS if ranked.shape[1] <= _WIDE else 1
-    starts = ranked[np.arange(n_starts) * len(ranked) // (2 * n_starts)]
+    starts = ranked[np.arange(_STARTS) * len(ranked) // (2 * _STARTS)]
     points = np.repeat(starts[:, None], len(levels), axis=1)
     points[:, :, columns] = levels
     return points
@@ -41,13 +38,9 @@ def swings(
     # The warp's inverse is exponential, and would blow up a guess beyond the worst value seen.
     ceiling = gp.fitted_values.max()
     invert = np.vectorize(warp.invert)
-    found, used = np.zeros(len(columns)), np.flatnonzero(active.any(0))
-    for first in range(0, len(used), _PARAMETERS_AT_ONCE):
-        batch = used[first : first + _PARAMETERS_AT_ONCE]
-        sweeps = [_sweeps(X if active[:, j].all() else X[active[:, j]], columns[j]) for j in batch]
-        points = [sweep.reshape(-1, X.shape[1]) for sweep in sweeps]
-        values = invert(np.minimum(gp.predict(np.concatenate(points))[0], ceiling))
-        parts = np.split(values, np.cumsum([len(part) for part in points])[:-1])
-        for j, sweep, part in zip(batch, sweeps, parts, strict=True):
-            found[j] = np.ptp(part.reshape(sweep.shape[:2]), axis=1).mean()
+    found = np.zeros(len(columns))
+    for j in np.flatnonzero(active.any(0)).tolist():
+        sweep = _sweeps(X if active[:, j].all() else X[active[:, j]], columns[j])
+        values = invert(np.minimum(gp.mean_at(sweep.reshape(-1, X.shape[1])), ceiling))
+        found[j] = np.ptp(values.reshape(sweep.shape[:2]), axis=1).mean()
     return found

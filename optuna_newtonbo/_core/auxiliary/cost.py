@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Mask
+from optuna_newtonbo._core.constants import MEMORY
 
 # The variance of a log cost's error over that of a slope's prior.
 _RIDGE = 0.05
-# Machines and data change, so a trial's weight falls by this with each later one.
-_DISCOUNT, _MEMORY = 0.99, 300
 # Cost counts in full at first, and half once this many mean trials are paid for.
 _HALVING = 25
 
@@ -27,12 +26,12 @@ class Costs(NamedTuple):
     foreign: Mask
 
 
-def _slopes(X: Array, logs: Array, weights: Array, foreign: Mask) -> tuple[Array, Array]:
+def _slopes(X: Array, logs: Array, used: Mask, foreign: Mask) -> tuple[Array, Array]:
     """Also returns the fitted values. Each of the two groups has a level of its own."""
     groups = np.column_stack([~foreign, foreign]).astype(float)
-    means = groups @ ((groups.T * weights) / ((weights @ groups)[:, None] + 1e-300))
+    means = groups @ (groups.T * used / np.maximum(used @ groups, 1)[:, None])
     centred, level = X - means @ X, means @ logs
-    A, b = centred * np.sqrt(weights)[:, None], (logs - level) * np.sqrt(weights)
+    A, b = centred[used], (logs - level)[used]
     if len(A) < A.shape[1]:
         slopes = np.linalg.solve(A @ A.T + _RIDGE * np.eye(len(A)), b) @ A
     else:
@@ -50,10 +49,10 @@ def penalty(X: Array, costs: Costs) -> Array | None:
         return None
     paid = costs.paid / costs.paid[known].max()
     n_spent = paid[known].sum() / paid[known & costs.whole].mean()
-    rows = np.flatnonzero(known)[-_MEMORY:]
+    # Machines and data change, so only the latest count.
+    rows = np.flatnonzero(known)[-MEMORY:]
     X, logs, whole = X[rows], np.log(costs.paid[rows]), costs.whole[rows]
-    weights = _DISCOUNT ** np.arange(len(rows))[::-1]
-    slopes, fitted = _slopes(X, logs, weights * whole, costs.foreign[rows])
+    slopes, fitted = _slopes(X, logs, whole, costs.foreign[rows])
     if (dearer := ~whole & (logs > fitted)).any():
-        slopes, _ = _slopes(X, logs, weights * (whole | dearer), costs.foreign[rows])
+        slopes, _ = _slopes(X, logs, whole | dearer, costs.foreign[rows])
     return slopes / (1 + n_spent / _HALVING)

@@ -14,9 +14,8 @@ import numpy as np
 from scipy.special import expit
 
 from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.constants import SMALL_BATCH, STRONG_EVIDENCE
 
-# So many of the best complete curves are kept, and so many of the latest.
-_N_KEPT = 30
 # So many different reports in a row do not agree with another curve by chance.
 _TELLING = 4
 # The level is the mean of this last share of the reports.
@@ -25,8 +24,6 @@ _RECENT = 1 / 3
 _PERSISTENCE = 0.6
 # The spread of the coefficients' prior.
 _DOUBT = 0.5
-# The log odds that a lead lasts, before any curve is seen.
-_FAITH = 3.0
 # The prior's error, as a share of the change that the complete curves still had before them.
 _SURPRISE = 0.5
 # That prior counts as this many curves, and this share of its variance always remains.
@@ -70,6 +67,7 @@ class _Regression(NamedTuple):
 
 class CurveModel:
     def __init__(self) -> None:
+        # The best curves and the latest.
         # Each with its final value, and with that again unless it broke a constraint.
         self._complete: list[tuple[Curve, float, float]] = []
         self._regressions: dict[float, _Regression] = {}
@@ -77,8 +75,8 @@ class CurveModel:
 
     def add(self, curve: Curve, final: float, feasible: bool = True) -> None:
         complete = [*self._complete, (curve, final, final if feasible else math.inf)]
-        older = sorted(complete[:-_N_KEPT], key=lambda entry: entry[2])
-        self._complete, self._regressions = older[:_N_KEPT] + complete[-_N_KEPT:], {}
+        older = sorted(complete[:-SMALL_BATCH], key=lambda entry: entry[2])
+        self._complete, self._regressions = older[:SMALL_BATCH] + complete[-SMALL_BATCH:], {}
         # Steps may count batches, whose number differs. Then reports are matched by their count.
         ends = np.log([(own.steps[-1], len(own.steps)) for own, _, _ in self._complete])
         of_steps, of_counts = ends.std(0)
@@ -152,7 +150,7 @@ class CurveModel:
         prior = np.array([0, 1, persistence, float(self.returns_best_report())])
         # It fades if it explains the complete curves worse than no feature at all would.
         without, with_it = (np.cov(r, aweights=weights, ddof=0) + 1e-12 for r in (y, y - X @ prior))
-        prior *= expit(_FAITH + len(y) / 2 * np.log(without / with_it))
+        prior *= expit(STRONG_EVIDENCE + len(y) / 2 * np.log(without / with_it))
         precisions = np.array([1e3, _DOUBT, _DOUBT + persistence, _DOUBT]) ** -2.0
         to_come = np.minimum(to_come, 10 * to_come[weights.argmax()] + unit)
         expected = (_SURPRISE * np.average(to_come, weights=weights) / unit) ** 2 + 1e-6

@@ -17,16 +17,16 @@ from optuna_newtonbo._core.model.likelihood import Likelihood
 from optuna_newtonbo._core.model.row_noise import RowNoise
 from optuna_newtonbo._core.model.warp import Warp
 
-# The longest step in the logarithm of a lengthscale, and of a weight.
-_MAX_LENGTHSCALE_STEP, _MAX_WEIGHT_STEP = 1.0, 3.0
+# The longest step in the logarithm of a weight.
+_MAX_WEIGHT_STEP = 3.0
 # With shorter ones, rounding in the squared distances outgrows the jitter and K is indefinite.
 _MIN_LENGTHSCALE = 2e-3
 _DAMPING = 0.1
 _STEP_FRACTIONS = (1.0, 0.3, 0.1)
-# A learned tie stays in this range, and its prior counts as this many lengthscales.
-_TIE_RANGE, _TIE_PRIOR_COUNT = (0.03, 1.5), 5.0
-# Heavy tails let a few lengthscales leave a tight tie.
+# Heavy tails let a few lengthscales leave a tight tie. Its prior counts as this many of them.
 _TIE_DEGREES_OF_FREEDOM = 3.0
+# Gauss-Newton steps from the prior's means.
+COLD_STEPS = 6
 # Nats charged for each point and each unit of log(1 + strength), since clustered points flatter
 # a strong warp.
 _WARP_COST = 0.15
@@ -89,8 +89,8 @@ def _likeliest_warp(likelihood: Likelihood, y: Array) -> tuple[Warp, float]:
 
 def _next_tie(prior: Prior, tie: float, weighted_squares: float, determined: float) -> float:
     """MacKay's evidence update, shrunk towards the prior's tie."""
-    total = weighted_squares * tie**2 + _TIE_PRIOR_COUNT * prior.tie**2
-    return float(np.clip(math.sqrt(total / (determined + _TIE_PRIOR_COUNT)), *_TIE_RANGE))
+    total = weighted_squares * tie**2 + _TIE_DEGREES_OF_FREEDOM * prior.tie**2
+    return math.sqrt(total / (determined + _TIE_DEGREES_OF_FREEDOM))
 
 
 def _likelihood_terms(
@@ -113,7 +113,7 @@ def _likelihood_terms(
 def _too_long_by(prior: Prior, step: Array) -> float:
     of_deviations, named = np.split(step, [-len(prior.normals)])
     common = dict(zip(prior.normals, named, strict=True))[LENGTHSCALE]
-    longest = np.abs(of_deviations + common).max() / _MAX_LENGTHSCALE_STEP
+    longest = np.abs(of_deviations + common).max() / metric.MAX_STEP
     return max(1.0, longest, np.abs(named).max() / _MAX_WEIGHT_STEP)
 
 
@@ -179,3 +179,7 @@ def fit(
             at = replace(at, tie=_next_tie(prior, at.tie, squares, float(determined[:dim].sum())))
     loss += warp_cost + len(y) * math.log(warp.half_unit)
     return Fit(prior, likelihood.posterior(warped), warp, at, loss)
+
+
+def fit_afresh(prior: Prior, data: Data) -> Fit:
+    return fit(prior, data, Hyperparameters.initial(prior, data.X.shape[1]), COLD_STEPS)

@@ -11,12 +11,10 @@ import numpy as np
 from scipy.linalg import lapack
 
 from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.constants import NEGLIGIBLE
 from optuna_newtonbo._core.model.kernels import Kernel
 from optuna_newtonbo._core.model.row_noise import RowNoise
 from optuna_newtonbo._core.optimise.quadratic import Quadratic
-
-# Rounding makes smaller posterior variances meaningless.
-_MIN_VARIANCE = 1e-13
 
 
 def cholesky(matrix: Array) -> Array:
@@ -102,7 +100,7 @@ class GaussianProcess:
         Z = self.kernel.scale(X)
         covariance = self.kernel.between(Z, self.Z)
         explained = np.square(covariance @ self.inverse_factor.T).sum(-1)
-        variance = np.maximum(self.kernel.diagonal(Z) - explained, _MIN_VARIANCE)
+        variance = np.maximum(self.kernel.diagonal(Z) - explained, NEGLIGIBLE)
         return covariance @ self.alpha + self._prior_at(X), np.sqrt(self.variance * variance)
 
     def joint(self, X: Array) -> tuple[Array, Array]:
@@ -138,9 +136,7 @@ class LocalPosterior:
         self._beta = whitened @ gp.inverse_factor
         self._prior: LocalPosterior | None = gp.prior_mean.at(x) if gp.prior_mean else None
         self.mean: float = float(covariance @ gp.alpha) + (self._prior.mean if self._prior else 0)
-        self.variance = gp.variance * max(
-            prior_variance - float(whitened @ whitened), _MIN_VARIANCE
-        )
+        self.variance = gp.variance * max(prior_variance - float(whitened @ whitened), NEGLIGIBLE)
 
     def _weights(self, of_mean: float, of_variance: float) -> Array:
         return of_mean * self._gp.alpha - (2 * of_variance * self._gp.variance) * self._beta

@@ -9,17 +9,15 @@ import numpy as np
 from scipy.linalg import lapack
 
 from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.constants import NEGLIGIBLE
 from optuna_newtonbo._core.model.gp import GaussianProcess, cholesky, invert_lower
 from optuna_newtonbo._core.model.kernels import NOISE, TREND, Kernel, squared_distances
 from optuna_newtonbo._core.model.row_noise import RowNoise
 
-# The variance that constant values get.
-_MIN_VARIANCE = 1e-12
-
 
 def likeliest_variance(whitened: Array) -> Array:
     """For each column of L^-1 y."""
-    return np.maximum((whitened * whitened).sum(0) / len(whitened), _MIN_VARIANCE)
+    return np.maximum((whitened * whitened).sum(0) / len(whitened), NEGLIGIBLE)
 
 
 class Derivatives(NamedTuple):

@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.constants import FEW_TRIALS, SCALES, STRONG_EVIDENCE
 
-# The points needed grow with the pairs of columns. So the metric sets in ever later, and from
-# about 65 columns on a bounded GP never holds enough. That also bounds its cost and its record.
-_FIRST_POINTS, _POINTS_PER_COLUMN, _POINTS_PER_PAIR = 10, 2, 0.25
-_SPREADS = 0.2 * 0.5 ** np.arange(10)
-# In nats. A first shear must earn more, since the axes are so often right.
-_FIRST_EVIDENCE = 3.0
-_MAX_STEP = 1.0
+# Points that show curvature along the axes, and between them. So the metric sets in ever later,
+# and from about 65 columns on a bounded GP never holds enough. That bounds its cost and its record.
+_POINTS_PER_COLUMN, _POINTS_PER_PAIR = 2, 0.25
+_WIDEST_SPREAD = 0.2
+# The longest step in the logarithm of a lengthscale, along any direction.
+MAX_STEP = 1.0
 
 
 class Metric(NamedTuple):
@@ -34,10 +34,13 @@ class Metric(NamedTuple):
         return np.append(self.lengthscales, np.full(dim - len(self.shear), usual))
 
 
+def shows_curvature(n_points: int, n_columns: int) -> bool:
+    return n_points >= FEW_TRIALS + _POINTS_PER_COLUMN * n_columns
+
+
 def can_be_learned(n_points: int, n_columns: int) -> bool:
     n_pairs = n_columns * (n_columns - 1) / 2
-    needed = max(_FIRST_POINTS + _POINTS_PER_COLUMN * n_columns, _POINTS_PER_PAIR * n_pairs)
-    return n_points >= needed and n_columns > 1
+    return shows_curvature(n_points, n_columns) and 0 < _POINTS_PER_PAIR * n_pairs <= n_points
 
 
 def likeliest_spread(gradient: Array, U: Array, first: bool) -> float:
@@ -49,10 +52,13 @@ def likeliest_spread(gradient: Array, U: Array, first: bool) -> float:
         curvatures, mixtures = np.linalg.eigh(U @ U.T)
         curvatures = np.maximum(curvatures, 1e-12 * curvatures.max() + 1e-300)
         squares = np.square(U @ gradient @ mixtures) / curvatures
-    variances = _SPREADS[:, None] ** 2
+    variances = (_WIDEST_SPREAD * SCALES) ** 2
     gains = squares * variances / (1 + curvatures * variances) - np.log1p(curvatures * variances)
     evidence = gains.sum(1) / 2
-    return float(_SPREADS[evidence.argmax()]) if evidence.max() > first * _FIRST_EVIDENCE else 0.0
+    # A first shear must earn more, since the axes are so often right.
+    if evidence.max() <= first * STRONG_EVIDENCE:
+        return 0.0
+    return float(np.sqrt(variances[evidence.argmax(), 0]))
 
 
 def sheared(shear: Array | None, lengthscales: Array, step: Array, n_columns: int) -> Array:
@@ -60,6 +66,6 @@ def sheared(shear: Array | None, lengthscales: Array, step: Array, n_columns: in
     E, lengthscales = np.zeros((n_columns, n_columns)), lengthscales[:n_columns]
     E[np.triu_indices(n_columns, 1)] = step
     logs, axes = np.linalg.eigh(E + E.T)
-    logs /= max(1, np.abs(logs).max() / _MAX_STEP)
+    logs /= max(1, np.abs(logs).max() / MAX_STEP)
     change = (axes * np.exp(-logs)) @ axes.T / lengthscales[:, None] * lengthscales
     return change if shear is None else shear @ change

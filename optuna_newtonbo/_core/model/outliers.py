@@ -5,15 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
+from optuna_newtonbo._core.constants import FEW_TRIALS, SAME_VALUE
 from optuna_newtonbo._core.model.surrogate import Model
-from optuna_newtonbo._core.space.history import EARLY_TRIALS, History
+from optuna_newtonbo._core.space.history import History
 
 # A suspect misses its prediction by this share of the way from the best value to a typical one.
 _LEAST_MISS = 0.3
 # It is an outlier if that is this many times likelier than a miss of the model.
 _ODDS = 3.0
-# Values within this share of that miss are one level.
-_SAME_LEVEL = 0.01
 
 
 def find_outliers(history: History, model: Model, left_out: Indices) -> Indices:
@@ -26,13 +25,14 @@ def find_outliers(history: History, model: Model, left_out: Indices) -> Indices:
         mean, sigma = np.append(mean, their_mean), np.append(sigma, their_sigma)
         rows = np.append(rows, left_out)
     known, y = history.Y[~history.failed, 0], history.Y[rows, 0]
-    early = np.sort(known[:EARLY_TRIALS])
-    miss = _LEAST_MISS * early[len(early) // 2] - _LEAST_MISS * known.min()
+    early = np.sort(known[:FEW_TRIALS])
+    half_spread = early[len(early) // 2] / 2 - known.min() / 2
+    miss = 2 * _LEAST_MISS * half_spread
     suspects = history.measured[rows] & (warp(y - miss) > np.maximum(mean, gp.y.min()))
     if not suspects.any() or not miss:
         return rows[:0]
     found = rows[suspects][_are_collapses(warp(y), mean, sigma, suspects)]
-    return np.union1d(found, _at_their_level(history, found, _SAME_LEVEL * miss))
+    return np.union1d(found, _at_their_level(history, found, 2 * SAME_VALUE * half_spread))
 
 
 def _at_their_level(history: History, found: Indices, tolerance: float) -> Indices:
@@ -59,5 +59,5 @@ def _are_collapses(y: Array, mean: Array, sigma: Array, suspects: Mask) -> Mask:
     width = apart[:, 2] if len(values) > 2 else np.full(len(values), span)
     width = np.maximum(width, max(np.median(np.diff(distinct)), 1e-3 * span))
     n_alike = np.maximum((apart < width[:, None]).sum(1) - 1, 2)
-    as_collapse = np.maximum(n_alike / (2 * width), len(values) / span) / (len(y) + EARLY_TRIALS)
+    as_collapse = np.maximum(n_alike / (2 * width), len(values) / span) / (len(y) + FEW_TRIALS)
     return as_collapse > _ODDS * as_predicted[suspects]

@@ -9,9 +9,6 @@ import numpy as np
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
 from optuna_newtonbo._core.model.warp import Warp
 
-# Beyond this many times the GP's variance, a row says nothing anyway.
-_MAX_VARIANCE = 1e4
-
 
 class RowNoise(NamedTuple):
     """The covariance diag(own) + shared shared', in units of the GP's variance."""
@@ -38,4 +35,4 @@ class Errors(NamedTuple):
         y, std = y[rows], self.std[rows]
         # The side of the better values, which is the one that the search cares about.
         own = np.square(warp(y) - warp(y - std)) / variance
-        return RowNoise(np.fmin(own, _MAX_VARIANCE), self.offset[rows].astype(float))
+        return RowNoise(own, self.offset[rows].astype(float))

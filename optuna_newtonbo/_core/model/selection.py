@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from optuna_newtonbo._core.model.fit import Data, Fit, fit
+from optuna_newtonbo._core.constants import REVIEW_GROWTH
+from optuna_newtonbo._core.model.fit import COLD_STEPS, Data, Fit, fit
 from optuna_newtonbo._core.model.hyperparameters import Hyperparameters, Prior
 from optuna_newtonbo._core.model.kernels import TREND
-from optuna_newtonbo._core.model.metric import Metric
+from optuna_newtonbo._core.model.metric import Metric, shows_curvature
 
-_COLD_STEPS, _WARM_STEPS = 6, 2
+_WARM_STEPS = 2
 # Such a warp bends the values up to the median by about a percent.
 _SLIGHT_WARP = 0.02
-# The trend is tried from this many points a column on, again at each such growth,
-# and is used if it gains this many nats a point.
-_TREND_MIN_POINTS, _TREND_TRIAL_GROWTH, _TREND_MIN_GAIN = 1.5, 1.5, 0.25
+# The trend is used if it gains this many nats a point.
+_TREND_MIN_GAIN = 0.25
 
 
 class ModelSelection:
@@ -31,19 +31,16 @@ class ModelSelection:
             # With the trend, which a metric mostly goes with. It is put to the test below.
             self._prior = self._full_prior
             start = Hyperparameters.from_metric(self._prior, self._stored_metric, data.X.shape[1])
-            self._fit = fit(self._prior, data, start, _COLD_STEPS)
+            self._fit = fit(self._prior, data, start, COLD_STEPS)
         if self._fit is None:
-            start, n_steps = Hyperparameters.initial(self._prior, data.X.shape[1]), _COLD_STEPS
+            start, n_steps = Hyperparameters.initial(self._prior, data.X.shape[1]), COLD_STEPS
         else:
             # The default follows one or two new points with one step.
             few = self._prior.adaptive and n_known <= self._n_known + 2
             start, n_steps = self._fit.hyperparameters, 1 if few else _WARM_STEPS
         self._fit, self._n_known = fit(self._prior, data, start, n_steps, self._n_sheared), n_known
-        if (
-            len(data.y) >= 10 + _TREND_MIN_POINTS * data.X.shape[1]
-            and n_known >= self._trend_trial_at
-        ):
-            self._trend_trial_at = _TREND_TRIAL_GROWTH * n_known
+        if shows_curvature(*data.X.shape) and n_known >= self._trend_trial_at:
+            self._trend_trial_at = REVIEW_GROWTH * n_known
             self._fit = self._try_other_trend(self._fit, data)
         self._fit = self._try_no_warp(self._fit, data)
         return self._fit
@@ -55,7 +52,7 @@ class ModelSelection:
         prior, required = self._full_prior, _TREND_MIN_GAIN * len(data.y)
         if TREND in self._prior.weights:
             prior, required = prior.without(TREND), -required
-        other = fit(prior, data, current.hyperparameters, _COLD_STEPS // 2)
+        other = fit(prior, data, current.hyperparameters, COLD_STEPS // 2)
         if current.loss - other.loss <= required:
             return current
         self._prior = prior
@@ -68,5 +65,5 @@ class ModelSelection:
         """
         if TREND not in self._prior.weights or not 0 < current.warp.strength < _SLIGHT_WARP:
             return current
-        other = fit(self._prior, data, current.hyperparameters, _COLD_STEPS // 2, may_warp=False)
+        other = fit(self._prior, data, current.hyperparameters, COLD_STEPS // 2, may_warp=False)
         return other if other.loss < current.loss else current

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from optuna_newtonbo._core.arrays import Array, Indices
+from optuna_newtonbo._core.constants import MEMORY
 from optuna_newtonbo._core.model.fit import Data, Fit
 from optuna_newtonbo._core.model.gp import GaussianProcess
 from optuna_newtonbo._core.model.hyperparameters import Prior
@@ -19,7 +20,6 @@ from optuna_newtonbo._core.model.row_noise import Errors, RowNoise
 from optuna_newtonbo._core.model.selection import ModelSelection
 from optuna_newtonbo._core.model.warp import Warp
 
-_FIRST_POINTS = 100
 # Of a bounded GP's points, this share covers the space away from the centres.
 _COVER_SHARE = 0.15
 # Between refits a local model takes the points within this many times its window's radius.
@@ -115,7 +115,7 @@ class Surrogate:
     def _choose_rows(self, X: Array, known: Indices, centres: Array) -> Indices:
         dim = X.shape[1]
         lengthscales = self._fit.gp.kernel.lengthscales if self._fit else np.ones(dim)
-        size = min(_FIRST_POINTS + self._prior.points_per_column * dim, self._prior.max_points)
+        size = min(MEMORY + self._prior.points_per_column * dim, self._prior.max_points)
         return choose_rows(X, known, centres, lengthscales, size, int(_COVER_SHARE * size))
 
 

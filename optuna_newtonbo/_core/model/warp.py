@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.constants import SMALL_BATCH
 
 # Keeps squares of scaled values finite.
 _LIMIT = 1e50
 _MAX_STRENGTH = 16.0
-_MAX_CANDIDATES = 24
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Warp:
     def candidates(self, y: Array) -> tuple[Array, Array, Array]:
         """Strengths from none up, a column of centred values for each, and the log Jacobians."""
         t = self._scaled(y)
-        strengths = _MAX_STRENGTH * 0.5 ** np.arange(_MAX_CANDIDATES)
+        strengths = _MAX_STRENGTH * 0.5 ** np.arange(SMALL_BATCH)
         strengths = strengths[strengths * t.max() > 0.05]
         logs = np.log1p(np.outer(t, strengths))
         warped = np.column_stack([t, logs / strengths])

@@ -6,20 +6,18 @@ twice that on its own bookkeeping, so it serves only as the oracle in the tests.
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Callable
 
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array
 
-_MEMORY = 6
 _SUFFICIENT_DECREASE = 1e-4
 # The root mean square of the first step, in half widths of the box.
 _FIRST_STEP = 0.2
 
 
-def _direction(gradient: Array, pairs: deque[tuple[Array, Array, float]], scale: float) -> Array:
+def _direction(gradient: Array, pairs: list[tuple[Array, Array, float]], scale: float) -> Array:
     """The two-loop recursion."""
     direction, shares = -gradient, []
     for step, change, curvature in reversed(pairs):
@@ -45,7 +43,8 @@ def minimise_in_box(
     unit = (high - low) / 2
     x = start
     value, gradient = function(x)
-    pairs: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
+    # A search is so short that it can remember every step.
+    pairs: list[tuple[Array, Array, float]] = []
     scale, evaluations = 0.0, 1
     while evaluations < max_evaluations:
         # Zero for the coordinates that press against their bounds.

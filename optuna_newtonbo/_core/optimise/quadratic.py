@@ -6,9 +6,11 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import lsq_linear
 from scipy.special import ndtr, ndtri
 
 from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.constants import NEGLIGIBLE
 from optuna_newtonbo._core.optimise.lbfgs import minimise_in_box
 
 _CMA_POPULATION = 32
@@ -56,6 +58,22 @@ def solve_by_descent(
     # Descent cannot leave a saddle, so there it starts at random.
     start = np.zeros_like(low) if model.gradient.any() else rng.uniform(low, high)
     return minimise_in_box(value_and_gradient, start, low, high, max_evaluations)
+
+
+def solve_exactly(model: Quadratic, low: Array, high: Array, rng: np.random.Generator) -> Array:
+    """By active sets on the whole Hessian, however ill conditioned. It is cubic in the columns.
+
+    Negative curvature counts as positive, so that the step leads away from a saddle.
+    """
+    step, free = np.zeros_like(low), low < high
+    curvatures, axes = np.linalg.eigh(model.hessian_product(np.eye(len(low))[free])[:, free])
+    if curvatures.any():
+        roots = np.sqrt(np.abs(curvatures) + NEGLIGIBLE * np.abs(curvatures).max())
+        A, b = (axes * roots).T, -model.gradient[free] @ axes / roots
+        # The solver's tolerances are absolute.
+        unit = np.linalg.norm(b) or 1.0
+        step[free] = lsq_linear(A / unit, b / unit, (low[free], high[free]), "bvls").x
+    return step
 
 
 def solve_by_cma(model: Quadratic, low: Array, high: Array, rng: np.random.Generator) -> Array:

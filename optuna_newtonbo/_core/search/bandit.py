@@ -8,20 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices
+from optuna_newtonbo._core.constants import MEMORY, SAME_VALUE
 from optuna_newtonbo._core.search.regions import LEADER, Kind, Replay
 from optuna_newtonbo._core.search.state import Proposal, SearchState
 from optuna_newtonbo._core.space.history import History
 
 # A trial's weight falls by this with each later one, so those beyond the memory count for nothing.
-_DISCOUNT, _MEMORY = 0.97, 128
+_DISCOUNT = 0.97
 # Every arm begins as if it had two trials of this reward, and returns to that while it waits.
 _PRIOR_REWARD = 0.25
 # A share follows this power of the mean reward.
 _GREED = 1.5
 # A pruned trial counts as this share of a whole one.
 _PRUNED_PRICE = 0.1
-# Values tie if they differ by less than this share of the best quarter's spread.
-_TIE = 0.003
 # Ranks improve for as long as a region polishes digits. So a trial nearer than this to the best
 # point earns less, in proportion.
 _FULL_MOVE = 0.02
@@ -58,13 +57,13 @@ def weights(arms: Sequence[Arm], dim: int, discrete: float, noise: float) -> Arr
 
 def rewards(losses: Array) -> Array:
     """Of the latest trials: 1 for a new best, and half as much for each earlier one as good."""
-    finite, latest = losses[np.isfinite(losses)], losses[-_MEMORY:]
+    finite, latest = losses[np.isfinite(losses)], losses[-MEMORY:]
     if not len(finite):
         return np.zeros(len(latest))
     quartile = np.partition(finite, len(finite) // 4)[len(finite) // 4]
-    level = latest + (_TIE * quartile - _TIE * finite.min())
+    level = latest + (SAME_VALUE * quartile - SAME_VALUE * finite.min())
     as_good = np.tril(latest <= level[:, None], -1).sum(1)
-    as_good += np.sort(losses[:-_MEMORY]).searchsorted(level, "right")
+    as_good += np.sort(losses[:-MEMORY]).searchsorted(level, "right")
     return np.where(np.isfinite(latest), 0.5**as_good, 0.0)
 
 
@@ -79,7 +78,7 @@ def rewards_of_moves(history: History) -> Array:
     if not np.isfinite(losses).any():
         losses = np.where(history.failed, np.inf, history.violations)
     losses = np.where(history.reachable, losses, np.inf)
-    moves = history.X[-_MEMORY:] - history.X[_bests_before(losses)[-_MEMORY:]]
+    moves = history.X[-MEMORY:] - history.X[_bests_before(losses)[-MEMORY:]]
     return rewards(losses) * np.minimum(np.linalg.norm(moves, axis=1) / _FULL_MOVE, 1)
 
 
@@ -90,8 +89,8 @@ def credits(history: History, replay: Replay, earned: Array) -> tuple[list[Kind 
     """
     kinds: list[Kind | None] = []
     # A trial of another script, or at other fixed values, says nothing of its arm today.
-    reachable = history.reachable[-_MEMORY:]
-    for i, number in enumerate(history.numbers[-_MEMORY:].tolist()):
+    reachable = history.reachable[-MEMORY:]
+    for i, number in enumerate(history.numbers[-MEMORY:].tolist()):
         placement, score = replay.placements.get(number), replay.results.get(number)
         scouts = placement is not None and placement.region != LEADER
         kind = "restart" if scouts else replay.kinds.get(number)
@@ -120,8 +119,8 @@ def order(state: SearchState) -> list[Arm]:
     # With fewer trials than parameters, much of any objective is unexplained.
     noise *= len(history.X) / max(len(history.X), len(in_use))
     discrete = 1 - state.allowed.cube.continuous[in_use].mean() if len(in_use) else 0.0
-    earned = state.front.rewards(_MEMORY) if state.front else rewards_of_moves(history)
+    earned = state.front.rewards(MEMORY) if state.front else rewards_of_moves(history)
     prior = weights(arms, len(in_use), discrete, noise)
-    paid = np.where(state.pruned[-_MEMORY:], _PRUNED_PRICE, 1.0)
+    paid = np.where(state.pruned[-MEMORY:], _PRUNED_PRICE, 1.0)
     found = shares(arms, prior, *credits(history, state.replay, earned), paid)
     return [arms[i] for i in np.argsort(state.rng.exponential(size=len(arms)) / (found + 1e-300))]

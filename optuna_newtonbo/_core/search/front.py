@@ -6,6 +6,7 @@ import numpy as np
 
 from optuna_newtonbo._core.acquisition.hypervolume import OpenBoxes
 from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.constants import BATCH, SAME_VALUE
 from optuna_newtonbo._core.model.surrogate import Model
 from optuna_newtonbo._core.space import pareto
 from optuna_newtonbo._core.space.history import History
@@ -13,7 +14,6 @@ from optuna_newtonbo._core.space.history import History
 # The user's reference point is unknown. So each suggestion draws one, which lies beyond the front
 # by a share of its extent from this range.
 _MARGINS = 0.1, 1.0
-_RAYS = 256
 # In the mean of the recent gains, a trial's weight falls by this with each later one.
 _FADING = 0.8
 
@@ -46,18 +46,30 @@ class Front:
         rows = np.union1d(
             history.front, np.flatnonzero(np.isfinite(history.losses))[-2 * n_latest :]
         )
-        directions = pareto.random_directions(_RAYS, len(self._models), self._rng)
+        directions = pareto.random_directions(BATCH, len(self._models), self._rng)
         volumes = pareto.hypervolumes(self._Y[rows], self._reference, directions)
         gains[rows] = np.diff(volumes, prepend=0)
         gains = gains[-n_latest:]
         recent = np.convolve(gains, (1 - _FADING) * _FADING ** np.arange(len(gains)))[: len(gains)]
         return gains / (gains + recent + 1e-300)
 
+    def _floors(self) -> Array:
+        """An objective may have a least value, as an error or a size does. No GP would learn that.
+
+        So the more trials share its best value, the likelier it is taken to go no lower.
+        """
+        Y = self._Y[self._history.may_be_centre]
+        level = Y.min(0) + SAME_VALUE * (self._reference - Y.min(0))
+        n_ties = np.count_nonzero(level >= Y, axis=0)
+        return np.where(self._rng.random(len(level)) * n_ties**2 > 1, level, -np.inf)
+
     def open_boxes(self, running: Array) -> OpenBoxes:
         """What a running trial is expected to fill is not open."""
         expected = np.column_stack([model.gp.mean_at(running) for model in self._models])
         members = np.vstack([self._members, expected])
         low, high = pareto.open_boxes(members, self._reference, self._rng)
+        floors = self._floors()
+        low, high = np.maximum(low, floors), np.maximum(high, floors)
         # The user measures volume in the objectives' own units, and not in the warped ones.
         middles = (np.maximum(low, members.min(0)) + high) / 2
         stretches = [m.warp.log_stretch(y) for m, y in zip(self._models, middles.T, strict=True)]

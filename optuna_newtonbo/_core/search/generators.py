@@ -9,6 +9,7 @@ import numpy as np
 
 from optuna_newtonbo._core.acquisition.improvement import Acquisition
 from optuna_newtonbo._core.acquisition.outcomes import OutcomeModels
+from optuna_newtonbo._core.constants import NEAR
 from optuna_newtonbo._core.search import schedules
 from optuna_newtonbo._core.search.region_step import acquisition_for, step_or_restart
 from optuna_newtonbo._core.search.regions import Kind
@@ -59,7 +60,8 @@ def _over_the_cube(
     if state.several:
         allowed = replace(allowed, best_values=allowed.completed(history.X[best]))
     point = global_step.search_the_cube(acquisition, allowed, history.X, hints, rng)
-    is_far = np.abs(point - history.X[state.incumbent]).max() > global_step.NEAR
+    # A point near the best is the leader's business.
+    is_far = np.abs(point - history.X[state.incumbent]).max() > NEAR
     return Proposal(kind, point) if is_far else None
 
 

@@ -11,20 +11,22 @@ from optuna_newtonbo._core.acquisition.outcomes import OutcomeModels, with_unobs
 from optuna_newtonbo._core.acquisition.pes import maximise_pes
 from optuna_newtonbo._core.optimise.quadratic import draw_lambda
 from optuna_newtonbo._core.search.front import Front
-from optuna_newtonbo._core.search.regions import LEADER, Forecast, Placement, Region, StepAndNoise
+from optuna_newtonbo._core.search.regions import LEADER, Forecast, Placement, Region
 from optuna_newtonbo._core.search.schedules import Assignment
 from optuna_newtonbo._core.search.state import Proposal, SearchState
 from optuna_newtonbo._core.search.target import Target, finite, success_threshold, target_below
 from optuna_newtonbo._core.steps.border import best_valid
-from optuna_newtonbo._core.steps.newton_step import climb, move_locally, newton_step, refine
-from optuna_newtonbo._core.steps.trust_box import trust_box
+from optuna_newtonbo._core.steps.newton_step import (
+    backtrack,
+    climb,
+    move_locally,
+    newton_step,
+    refine,
+)
+from optuna_newtonbo._core.steps.trust_box import TrustBox, off_the_faces, trust_box
 
 # The paper's second restart condition, on the model's scale of values.
 _MIN_GRADIENT_NORM = 1e-5
-# In standard deviations of the noise.
-_NOISE_BAND = 4.0
-# With fewer points a column, a step that fails still teaches the gradient, and must stay long.
-_INFORMED = 4
 # Here a step is half as optimistic as in many dimensions.
 _FEW_DIMENSIONS = 6.5
 # A pruner stops a poor trial early, but lets a timid one near the best run to its end. So the
@@ -55,7 +57,7 @@ def _first_radius(state: SearchState) -> float:
 def _restart(state: SearchState, outcomes: OutcomeModels, index: int) -> Proposal:
     settings, history, minima = state.settings, state.history, None
     if settings.restart_elsewhere:
-        bests = (history.row_of(region.best) for region in state.regions.values())
+        bests = map(history.row_of, state.replay.minima())
         minima = history.X[[state.incumbent, *history.front, *(r for r in bests if r is not None)]]
     # PES looks for one objective's minimum, so the restarts share them out.
     turn = state.number % len(outcomes.objectives)
@@ -88,7 +90,9 @@ def acquisition_for(
     boxes = None
     # A scout is behind the front, and has only its own centre to beat.
     if state.front and region in (None, LEADER):
-        boxes = Front(history, outcomes.objectives, state.rng).open_boxes(running)
+        is_fine = outcomes is state.fine
+        front = state.front if is_fine else Front(history, outcomes.objectives, state.rng)
+        boxes = front.open_boxes(running)
     if state.settings.sigma_scale is not None:
         optimism *= 1 + _BOLDNESS * state.pruned.mean()
     return Acquisition(objectives, outcomes.constraints, optimism, history.cost_penalty, boxes)
@@ -119,8 +123,17 @@ def _step(
     model, cube = outcomes.objectives[0], allowed.cube
     kernel, radius, stretch = model.gp.kernel, placement.radius, settings.max_stretch
     movable = allowed.movable(centre) & cube.ordered
-    box = trust_box(kernel, centre, radius, movable, stretch, quadratic.gradient)
-    step = newton_step(quadratic, box, settings.solver, rng)
+    if kernel.shear is None:
+        box = trust_box(kernel, centre, radius, movable, stretch)
+        step = newton_step(quadratic, box, settings.solver, rng)
+    else:
+        # A tilted box would be cut by the cube's faces. So the Newton point is found in an upright
+        # one, which shows the faces that it lies on, and the climb's box moves there.
+        widest = TrustBox.upright(centre, np.where(movable, settings.rule.max_radius, 0.0))
+        step = newton_step(quadratic, widest, settings.solver_with_a_metric, rng)
+        newton = backtrack(acquisition, widest, step)
+        box = trust_box(kernel, newton, radius, off_the_faces(newton, movable, rng), stretch)
+        step = np.zeros_like(box.low)
     # A bare Newton step knows nothing of constraints, fronts or costs, so those are always refined.
     plain = len(target.thresholds) == 1 and not history.constraints.size
     refined = settings.sigma_scale is not None or not plain or history.cost_penalty is not None
@@ -138,13 +151,8 @@ def _step(
 
     success = success_threshold(history, outcomes.objectives, target, settings.margin)
     placement = replace(placement, centre=int(history.numbers[target.centre]), target=success)
-    informed = len(model.rows) >= _INFORMED * cube.dim
     if settings.ratio_rule and plain:
         expected = model.warp.invert(target.thresholds[0] + float(quadratic.value(point - centre)))
         forecast = Forecast(finite(success.values[0] - expected), gradient_norm)
         placement = replace(placement, forecast=forecast)
-    elif settings.radius_follows_steps and len(target.thresholds) == 1 and informed:
-        level, deviation = target.thresholds[0], (model.gp.noise * model.gp.variance) ** 0.5
-        noise = model.warp.invert(level + _NOISE_BAND * deviation) - model.warp.invert(level)
-        placement = replace(placement, resolution=StepAndNoise(box.length(step), finite(noise)))
     return Proposal("step", point, placement)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
@@ -17,10 +16,6 @@ LEADER = 0
 
 # The paper's appendix leaves these open; they are the textbook eta_0, eta_1 and a loose mu.
 _POOR_RATIO, _GOOD_RATIO, _RADIUS_PER_GRADIENT = 0.1, 0.75, 10.0
-
-# A failure that is clear of the noise counts as this many. Such a success draws the radius in to
-# so many times its step, but to no less than this share.
-_CLEAR_FAILURE, _RADII_PER_STEP, _LEAST_SHARE = 2, 8.0, 0.7
 
 
 class Score(NamedTuple):
@@ -51,13 +46,15 @@ class Forecast(NamedTuple):
     gradient_norm: float
 
 
-class StepAndNoise(NamedTuple):
-    """With this, a result that is clear of the noise says more about the radius."""
+class ClearResult(NamedTuple):
+    """What a result that is clear of the noise does. Only steps of earlier releases have this."""
 
-    # The step's length, in radii.
-    length: float
     # A difference from the target that noise could make, in the objective's units.
     noise: float
+    # What such a failure counts as.
+    n_failures: int
+    # The share of the radius that such a success leaves, at most.
+    share: float
 
 
 @dataclass(frozen=True)
@@ -73,7 +70,7 @@ class Placement:
     centre: int | None = None
     target: Score | None = None
     forecast: Forecast | None = None
-    resolution: StepAndNoise | None = None
+    if_clear: ClearResult | None = None
 
 
 @dataclass(frozen=True)
@@ -126,16 +123,14 @@ def _with_result(region: Region, placement: Placement, score: Score | None, prun
     if placement.radius != region.radius:
         return region
     if placement.forecast is None:
-        length, noise = placement.resolution or (1.0, math.inf)
-        clear = score is not None and abs(score.values[0] - target.values[0]) > noise
-        weight = placement.rule.pruned_weight if pruned else _CLEAR_FAILURE if clear else 1
-        region = _by_streaks(region, success, weight, placement.rule)
-        if success and clear:
-            share = max(_RADII_PER_STEP * length, _LEAST_SHARE)
-            least = min(placement.radius, placement.rule.min_radius)
-            region = replace(
-                region, radius=max(min(region.radius, share * placement.radius), least)
-            )
+        weight = placement.rule.pruned_weight if pruned else 1
+        clear = placement.if_clear
+        if clear and score and abs(score.values[0] - target.values[0]) > clear.noise:
+            region = _by_streaks(region, success, clear.n_failures, placement.rule)
+            most = max(clear.share * placement.radius, placement.rule.min_radius)
+            region = replace(region, radius=min(region.radius, most)) if success else region
+        else:
+            region = _by_streaks(region, success, weight, placement.rule)
     else:
         decrease = target.values[0] - score.values[0] if score and success else 0.0
         region = _by_ratio(region, decrease, placement.forecast, placement.rule)
@@ -189,6 +184,17 @@ class Replay:
             self.pruned.add(number)
         self.results[number] = score
         del self._after[number:]
+
+    def minima(self) -> list[int | None]:
+        """The best trial of each life that a scout has had."""
+        self.regions()
+        lives = {
+            region.opened: region.best
+            for regions in self._after
+            for index, region in regions.items()
+            if index != LEADER
+        }
+        return list(lives.values())
 
     def centres(self) -> list[int | None]:
         return [region.centre for region in self.regions().values()]

@@ -9,7 +9,6 @@ import numpy as np
 from optuna_newtonbo._core.search.regions import LEADER
 from optuna_newtonbo._core.search.state import SearchState
 
-_MIN_PATIENCE = 5
 # A scout that has come this share of the way to the best point is in the same basin.
 _SAME_BASIN = 0.4
 
@@ -71,19 +70,13 @@ def in_turn(state: SearchState) -> Assignment:
     return _go_on_or_restart(state, index)
 
 
-def _patience(state: SearchState) -> int:
-    relevance = state.local.objectives[0].gp.kernel.axis_lengthscales ** -2
-    # A gradient takes about one step for each dimension that matters.
-    effective_dim = relevance.sum() ** 2 / (relevance @ relevance)
-    return _MIN_PATIENCE + int(effective_dim) + len(state.history.running)
-
-
 def _scout_is_spent(state: SearchState, index: int, centre: int) -> bool:
     region, history = state.regions[index], state.history
     start = history.row_of(region.opened)
     points = history.X[[centre if start is None else start, centre]]
     at_first, now = np.linalg.norm(points - history.X[state.incumbent], axis=1)
-    return bool(now <= (1 - _SAME_BASIN) * at_first) or region.idle >= _patience(state)
+    patience = state.settings.rule.failures_to_shrink + len(history.running)
+    return bool(now <= (1 - _SAME_BASIN) * at_first) or region.idle >= patience
 
 
 def leader(state: SearchState) -> Assignment:

@@ -8,7 +8,12 @@ from dataclasses import dataclass
 from optuna_newtonbo._core.acquisition import pes
 from optuna_newtonbo._core.model.hyperparameters import Normal, Prior, Window
 from optuna_newtonbo._core.model.kernels import MATERN_52, RBF, TREND, Term
-from optuna_newtonbo._core.optimise.quadratic import Solver, solve_by_cma, solve_by_descent
+from optuna_newtonbo._core.optimise.quadratic import (
+    Solver,
+    solve_by_cma,
+    solve_by_descent,
+    solve_exactly,
+)
 from optuna_newtonbo._core.search import generators
 from optuna_newtonbo._core.search.bandit import Arm
 from optuna_newtonbo._core.search.regions import RadiusRule
@@ -34,8 +39,6 @@ class Settings:
     initial_radius: float
     rule: RadiusRule
     ratio_rule: bool
-    # Whether results that are clear of the noise move the radius sooner.
-    radius_follows_steps: bool
     margin: Margin
     # How many times longer or shorter than the radius a side of the box may be.
     max_stretch: float
@@ -49,6 +52,8 @@ class Settings:
     # Those that share the trials.
     arms: tuple[Arm, ...]
     constant_liar: bool = True
+    # A learned metric means an ill conditioned Hessian, and few enough columns to factorise it.
+    solver_with_a_metric: Solver = solve_exactly
 
     def startup_trials(self, n_parameters: int) -> int:
         return min(max(n_parameters // 2, self.min_startup_trials), self.n_startup_trials)
@@ -73,7 +78,6 @@ PAPER = Settings(
     initial_radius=0.4,
     rule=RadiusRule(min_radius=0.05, max_radius=0.8, successes_to_grow=3, failures_to_shrink=3),
     ratio_rule=False,
-    radius_follows_steps=False,
     margin=Margin(of_best=1e-3, of_spread=0.0),
     max_stretch=math.inf,
     lambda_bound=1.0,
@@ -117,11 +121,10 @@ DEFAULT = Settings(
         min_radius=1e-6,
         max_radius=0.8,
         successes_to_grow=2,
-        failures_to_shrink=8,
+        failures_to_shrink=6,
         pruned_weight=0.25,
     ),
     ratio_rule=False,
-    radius_follows_steps=True,
     margin=Margin(of_best=0.0, of_spread=1e-2),
     max_stretch=3.0,
     lambda_bound=0.0,

@@ -59,7 +59,9 @@ class SearchState:
 
     @cached_property
     def local(self) -> OutcomeModels:
-        """The fine models of the points near the best one."""
+        """The fine models of the points near the best one, or near a front."""
+        if self.several:
+            return self.fine
         return self.surrogates.near_the_best(self.history, self.replay.centres())
 
     @cached_property

@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optuna_newtonbo._core.constants import FEW_TRIALS
 from optuna_newtonbo._core.model.surrogate import Model
 from optuna_newtonbo._core.search.regions import Score
 from optuna_newtonbo._core.space.history import History
 
-# The spread of the good values reaches to the one of this rank, plus one for each column.
-_SPREAD_RANK = 10
 # A region behind the best must catch up, so there the spread is at least this many times its lag.
 _CATCHING_UP = 10
 
@@ -44,7 +43,8 @@ def success_threshold(
     """In the objectives' own units, so that a replay needs no model."""
     values = []
     for (gp, warp, rows), threshold in zip(models, target.thresholds, strict=True):
-        rank = min(len(gp.y) // 2, _SPREAD_RANK + len(gp.kernel.origin))
+        # The good values: a few, and one for each column.
+        rank = min(len(gp.y) // 2, FEW_TRIALS + len(gp.kernel.origin))
         spread = np.partition(gp.y, rank)[rank] - gp.y.min()
         if len(models) == 1:
             feasible = (history.may_be_centre & (history.violations == 0))[rows]

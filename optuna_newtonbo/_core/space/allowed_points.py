@@ -10,13 +10,9 @@ from itertools import chain
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Mask
+from optuna_newtonbo._core.constants import BATCH, SCALES, SMALL_BATCH
 from optuna_newtonbo._core.space.conditions import Condition, unused_columns
 from optuna_newtonbo._core.space.cube import CHOSEN, Cube
-
-_MAX_NEIGHBOURS = 128
-_SPREADS = np.geomspace(1e-3, 1, 32)
-_UNIFORM_DRAWS, _UNIFORM_POOLS, _POOLS, _WALK = 200, 5, 100, 30
-_EACH_WAY = np.array([[-1.0], [1.0]])
 
 
 @dataclass(frozen=True)
@@ -82,12 +78,12 @@ class AllowedPoints:
     def neighbours(self, x: Array, rng: np.random.Generator) -> Array:
         """Points that differ from x, a snapped one, by one grid step or by one choice."""
         cube, unused = self.cube, self.unused(x[None])[0]
-        steps = cube.grid_moves(x[None], _EACH_WAY).ravel() if len(cube.grid) else np.empty(0)
+        steps = [cube.grid_moves(x[None], way)[0] for way in (-1, 1) if len(cube.grid)]
         columns = np.concatenate([cube.grid, cube.grid, np.arange(cube.n_ordered, cube.dim)])
-        values = np.concatenate([steps, np.full(cube.dim - cube.n_ordered, CHOSEN)])
+        values = np.concatenate([*steps, np.full(cube.dim - cube.n_ordered, CHOSEN)])
         moves = np.flatnonzero((self.free & ~unused)[columns] & (values != x[columns]))
-        if len(moves) > _MAX_NEIGHBOURS:
-            moves = rng.choice(moves, _MAX_NEIGHBOURS, replace=False)
+        if len(moves) > BATCH:
+            moves = rng.choice(moves, BATCH, replace=False)
         changed = cube.owners == cube.owners[columns[moves], None]
         moved = np.where(changed, 0, np.where(unused, self.best_snapped, x))
         moved[np.arange(len(moves)), columns[moves]] = values[moves]
@@ -96,7 +92,7 @@ class AllowedPoints:
     def untried_near(self, x: Array, rng: np.random.Generator) -> Array:
         """x if it is new and valid, else such a point near it; x if none is easily found."""
         x = self.snap(x[None])[0]
-        spreads, shape = _SPREADS[:, None], (len(_SPREADS), len(x))
+        spreads, shape = SCALES[::-1], (len(SCALES), len(x))
         for make_candidates in (
             lambda: x[None],
             lambda: rng.permutation(self.neighbours(x, rng)),
@@ -108,30 +104,30 @@ class AllowedPoints:
 
     def any_valid(self, known: Array, rng: np.random.Generator) -> Array | None:
         """A random valid point, and a new one if possible. ``known`` holds tried points."""
-        for _ in range(_UNIFORM_POOLS):
-            drawn = self.snap(self.cube.random(_UNIFORM_DRAWS, rng))
-            if (x := self.first_open(drawn)) is not None:
-                return x
+        drawn = self.snap(self.cube.random(BATCH, rng))
+        if (x := self.first_open(drawn)) is not None:
+            return x
         # The valid part is small. Find a point in it, and walk away from that.
-        pools = chain([rng.permutation(known), drawn], (self._skewed(rng) for _ in range(_POOLS)))
+        skewed = (self._skewed(rng) for _ in range(BATCH))
+        pools = chain([rng.permutation(known), drawn], skewed)
         x = next((x for x in map(self._first_valid, pools) if x is not None), None)
         return None if x is None else self._walk(x, rng)
 
     def _walk(self, x: Array, rng: np.random.Generator) -> Array:
-        for _ in range(_WALK):
-            targets = self.cube.random(len(_SPREADS), rng)
+        for _ in range(SMALL_BATCH):
+            targets = self.cube.random(len(SCALES), rng)
             few = rng.random((len(self.cube.first_columns), len(targets))) < 2 / len(
                 self.cube.first_columns
             )
             start = self.completed(x)
-            shares = np.where(self.cube.ordered, _SPREADS[::-1, None] ** 0.5, 1)
+            shares = np.where(self.cube.ordered, np.sqrt(SCALES), 1)
             moved = self.snap(start + self.cube.per_column(few).T * shares * (targets - start))
             x = found if (found := self.first_open(moved)) is not None else x
         return x
 
     def _skewed(self, rng: np.random.Generator) -> Array:
         """Points where limits on sums, products and orders tend to hold."""
-        X = self.cube.random(_UNIFORM_DRAWS, rng)
+        X = self.cube.random(BATCH, rng)
         U = X[:, : self.cube.n_ordered]
         in_order = rng.random(len(X)) < 0.25
         U[in_order] = np.sort(U[in_order], axis=1)

@@ -11,14 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
+from optuna_newtonbo._core.constants import SAME_PLACE
 
 # A chosen category's column has this value and the others 0, so that two choices are 1 apart.
 CHOSEN = 0.5**0.5
 # Scripts divide by their floats and take logarithms, so none is a bound or the middle. It stays
 # about this share of its range away, and no two by the same share.
 _MARGIN = 4e-7
-# Floats that differ by less than this share of their range are the same to the user.
-_RESOLUTION = 1e-5
 # Its multiples, modulo 1, spread evenly however many there are.
 GOLDEN = 0.6180339887
 
@@ -133,7 +132,7 @@ class Cube:
         grid = self.grid
         return Cube(self.low[grid], self.high[grid], self.step[grid], self.log[grid])
 
-    def grid_moves(self, X: Array, n_steps: Array | float = 0.0) -> Array:
+    def grid_moves(self, X: Array, n_steps: int = 0) -> Array:
         """The ``grid`` columns of X, rounded and then moved by so many steps within their range."""
         alone = self._grid_alone
         start, width = alone._span
@@ -159,7 +158,7 @@ class Cube:
 
         Grids are compared in single precision, which is how records store them.
         """
-        X = np.where(self.continuous, np.rint(X / _RESOLUTION) + 0.0, X)[:, columns]
+        X = np.where(self.continuous, np.rint(X / SAME_PLACE) + 0.0, X)[:, columns]
         rows = np.minimum(np.maximum(X, -1e30), 1e30).astype(np.float32)
         return [hash(row.tobytes()) for row in rows]
 

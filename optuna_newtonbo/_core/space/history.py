@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
+from optuna_newtonbo._core.constants import FEW_TRIALS, SAME_VALUE
 
 # A value this many times further from the best than the early ones marks a trial gone wrong.
 _HUGE = 1e3
-EARLY_TRIALS = 10
 # So does a worst value that recurs, and is this many times further from the best than the rest.
-_PENALTY, _SAME_PENALTY = 100, 1e-3
+_PENALTY = 100
 # A run of failures that is less likely than this by chance has a cause outside the parameters.
 _OUTAGE_CHANCE, _MIN_OTHER_TRIALS = 1e-6, 5
 
@@ -92,11 +92,11 @@ def _huge(excess: Array, usual: float) -> Mask:
     """``excess`` is each value's distance from the best, or NaN."""
     ordinary = excess[~np.isnan(excess)]
     while True:
-        rest = ordinary[ordinary < (1 - _SAME_PENALTY) * (worst := ordinary.max())]
+        rest = ordinary[ordinary < (1 - SAME_VALUE) * (worst := ordinary.max())]
         if len(ordinary) - len(rest) < 2 or not 0 < rest.max(initial=0) < worst / _PENALTY:
             break
         ordinary = rest
-    early = np.sort(ordinary[:EARLY_TRIALS])
+    early = np.sort(ordinary[:FEW_TRIALS])
     usual = max(usual, early[len(early) * 2 // 5])
     return (excess > worst) | ((usual > 0) & (excess / _HUGE > usual))
 

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices
-
-_MAX_BOXES = 128
+from optuna_newtonbo._core.constants import BATCH
 
 
 def add_to_front(front: Indices, Y: Array, row: int) -> Indices:
@@ -38,7 +37,7 @@ def hypervolumes(Y: Array, reference: Array, directions: Array) -> Array:
 def open_boxes(front: Array, reference: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """The lower and upper corners of disjoint boxes, which fill what the front does not dominate.
 
-    Of too many, a random sample stays, in which a large one is likelier.
+    Of more than a batch, a random half stays, in which a large one is likelier.
     """
     n_objectives = front.shape[1]
     boxes = np.array([[np.full(n_objectives, -np.inf), reference]])
@@ -52,7 +51,7 @@ def open_boxes(front: Array, reference: Array, rng: np.random.Generator) -> tupl
         lows, highs = np.where(earlier, np.maximum(low, point), low), np.where(same, point, high)
         pieces = np.stack([lows, highs], 2)[point > low[:, 0]]
         boxes = np.concatenate([boxes[~cut], pieces])
-        if len(boxes) > 2 * _MAX_BOXES:
+        if len(boxes) > BATCH:
             sizes = np.log(boxes[:, 1] - np.maximum(boxes[:, 0], floor)).sum(1)
-            boxes = boxes[(sizes + rng.gumbel(size=len(sizes))).argsort()[-_MAX_BOXES:]]
+            boxes = boxes[(sizes + rng.gumbel(size=len(sizes))).argsort()[-BATCH // 2 :]]
     return boxes[:, 0], boxes[:, 1]

@@ -7,22 +7,23 @@ from scipy import optimize
 
 from optuna_newtonbo._core.acquisition.improvement import Acquisition
 from optuna_newtonbo._core.arrays import Array, Indices
+from optuna_newtonbo._core.constants import NEGLIGIBLE, SAME_PLACE, SMALL_BATCH
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
+from optuna_newtonbo._core.steps.newton_step import EVALUATIONS
 
-_N_CANDIDATES, _MAX_PLANES, _MAX_ITERATIONS = 64, 4, 15
-# The border is found on a line by cutting it into eight, so many times.
-_SHARES, _ROUNDS = np.linspace(0, 1, 9)[:, None], 7
-_INTERCEPT_BISECTIONS = 11
-# A tangent plane is measured this deep inside, as a share of the step, and its intercepts are
-# sought from a tenth of that depth to a hundred times it.
-_DEPTH, _MIN_DEPTH, _INTERCEPTS = 1e-3, 1e-6, (0.1, 100.0)
+_MAX_PLANES = 4
+_BISECTIONS = 20
+# A tangent plane is measured this deep inside, as a share of the step. Its intercepts are sought
+# up to so many times that depth.
+_DEPTH, _FARTHEST = 1e-3, 100.0
 
 
 def _last_valid(allowed: AllowedPoints, inside: Array, outside: Array) -> Array:
-    for _ in range(_ROUNDS):
-        line = inside + _SHARES * (outside - inside)
-        first_invalid = 1 + np.append(allowed.is_valid(line[1:-1]), False).argmin()
-        inside, outside = line[first_invalid - 1], line[first_invalid]
+    """On the line between each pair of rows."""
+    for _ in range(_BISECTIONS):
+        middle = (inside + outside) / 2
+        valid = allowed.is_valid(middle)[:, None]
+        inside, outside = np.where(valid, middle, inside), np.where(valid, outside, middle)
     return inside
 
 
@@ -30,14 +31,11 @@ def _normal(allowed: AllowedPoints, x: Array, floats: Indices, depth: float) -> 
     """Of the border near x, from how far each float can go before it crosses."""
     units = np.eye(len(x))[floats]
     directions = np.vstack([units, -units])
-    near, far = (np.full(len(directions), depth * share) for share in _INTERCEPTS)
-    crosses = ~allowed.is_valid(x + far[:, None] * directions)
-    directions, near, far = directions[crosses], near[crosses], far[crosses]
-    for _ in range(_INTERCEPT_BISECTIONS if crosses.any() else 0):
-        middle = np.sqrt(near * far)
-        valid = allowed.is_valid(x + middle[:, None] * directions)
-        near, far = np.where(valid, middle, near), np.where(valid, far, middle)
-    normal = (1 / far) @ directions
+    far = x + _FARTHEST * depth * directions
+    if not (crosses := ~allowed.is_valid(far)).any():
+        return np.zeros(len(x))
+    intercepts = np.linalg.norm(_last_valid(allowed, x, far[crosses]) - x, axis=1)
+    normal = (1 / (intercepts + NEGLIGIBLE)) @ directions[crosses]
     return normal / (np.linalg.norm(normal) or 1)
 
 
@@ -68,7 +66,7 @@ def _best_behind(
         method="SLSQP",
         bounds=bounds,
         constraints=optimize.LinearConstraint(normals, ub=room),
-        options={"maxiter": _MAX_ITERATIONS},
+        options={"maxiter": EVALUATIONS},
     ).x
     return x + step @ axes if np.isfinite(step).all() else x
 
@@ -88,9 +86,9 @@ def best_valid(
     """
     if allowed.is_valid(point[None])[0]:
         return point
-    reach = float(np.abs(point - centre)[allowed.cube.ordered].max(initial=_MIN_DEPTH))
+    reach = float(np.abs(point - centre)[allowed.cube.ordered].max(initial=SAME_PLACE))
     full = allowed.completed(point)
-    mixed = centre + rng.random((_N_CANDIDATES, len(point))) * (full - centre)
+    mixed = centre + rng.random((SMALL_BATCH, len(point))) * (full - centre)
     scattered = full + reach * rng.uniform(-1, 1, mixed.shape) * rng.random((len(mixed), 1))
     nearby = [allowed.neighbours(allowed.snap(x[None])[0], rng) for x in (point, centre)]
     candidates = np.vstack([allowed.snap(np.vstack([mixed, scattered, centre])), *nearby])
@@ -107,8 +105,8 @@ def best_valid(
     found = [best]
     planes: list[tuple[Array, Array]] = []
     while not allowed.is_valid(target[None])[0]:
-        found.append(on_border := _last_valid(allowed, anchor, target))
-        inward, depth = anchor - on_border, max(_DEPTH * reach, _MIN_DEPTH)
+        found.append(on_border := _last_valid(allowed, anchor, target[None])[0])
+        inward, depth = anchor - on_border, max(_DEPTH * reach, SAME_PLACE)
         if len(planes) == _MAX_PLANES or not inward.any():
             break
         inside = on_border + min(1, depth / float(np.linalg.norm(inward))) * inward

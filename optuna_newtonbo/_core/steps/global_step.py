@@ -7,15 +7,13 @@ import numpy as np
 from optuna_newtonbo._core.acquisition.improvement import Acquisition, Bound
 from optuna_newtonbo._core.acquisition.outcomes import OutcomeModels, with_unobserved
 from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.constants import BATCH, NEAR, SAME_PLACE
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.history import History
 from optuna_newtonbo._core.steps.border import best_valid
 from optuna_newtonbo._core.steps.newton_step import climb, move_locally
 from optuna_newtonbo._core.steps.trust_box import TrustBox
 
-# A point is the leader's business unless some column is this far from the best point's.
-NEAR = 0.1
-_N_CANDIDATES = 256
 # The share of a candidate's parameters that are drawn anew. From 1 on, all are.
 _REDRAWN = 0.1, 1.2
 
@@ -43,9 +41,8 @@ def search_the_cube(
 ) -> Array:
     """Climbs from the best of the hints and of many points with some parameters at their best."""
     cube = allowed.cube
-    n = _N_CANDIDATES
-    redrawn = rng.random((len(cube.first_columns), n)) < rng.uniform(*_REDRAWN, n)
-    candidates = np.where(cube.per_column(redrawn).T, cube.random(n, rng), allowed.best_values)
+    redrawn = rng.random((len(cube.first_columns), BATCH)) < rng.uniform(*_REDRAWN, BATCH)
+    candidates = np.where(cube.per_column(redrawn).T, cube.random(BATCH, rng), allowed.best_values)
     candidates = allowed.snap(candidates if hints is None else np.vstack([candidates, hints]))
     x = allowed.first_open(candidates[acquisition.loss(candidates).argsort()])
     x = allowed.snap(allowed.best_values[None])[0] if x is None else x
@@ -61,7 +58,7 @@ def best_within_reach(history: History, allowed: AllowedPoints) -> Array | None:
     ):
         return None
     moved = allowed.snap(history.X[[best]])
-    if np.abs(moved - history.X[best]).max() < 1e-6:
+    if np.abs(moved - history.X[best]).max() < SAME_PLACE:
         return None
     # A script may not take the point as it is given, so a trial near it counts too.
     known = history.X[history.may_be_centre | history.failed]

@@ -49,7 +49,8 @@ def mutate(
         return None
     if several:
         chosen = rng.choice(movable, int((len(movable) + 1) ** rng.random()), replace=False)
-        steps = rng.normal(size=(_N_DRAWS, cube.dim)) * np.isin(cube.owners, chosen) * cube.ordered
+        moving = np.isin(cube.owners, chosen) & cube.ordered
+        steps = rng.normal(size=(_N_DRAWS, cube.dim)) * moving
         steps *= rng.uniform(*_LENGTHS) / (np.linalg.norm(steps, axis=1, keepdims=True) + 1e-300)
         X = 1 - np.abs(1 - np.abs(base + steps))
     else:

@@ -6,20 +6,15 @@ import numpy as np
 
 from optuna_newtonbo._core.acquisition.improvement import Acquisition
 from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.constants import NEAR, SAME_VALUE, SCALES
 from optuna_newtonbo._core.optimise.lbfgs import minimise_in_box
 from optuna_newtonbo._core.optimise.quadratic import Quadratic, Solver
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.steps.trust_box import TrustBox
 
-# The climb starts from the best of the Newton point and one point at each of these distances from
-# it, in half sides of the box.
-_SCATTER = np.append(0, np.geomspace(0.03, 1, 15))[:, None]
-_SHORTENINGS = np.array([[0.5], [0.2], [0.05], [0.01], [0.0]])
-# A climb from the Newton point has less far to go than one from anywhere.
-_EVALUATIONS_FROM_NEWTON, _EVALUATIONS = 10, 20
-# In the logarithm of the expected improvement.
-_REFINEMENT_TOLERANCE = 1e-3
-_MAX_MOVES, _FINE_GRID = 3, 0.03
+# Of an acquisition, in one climb.
+EVALUATIONS = 12
+_MAX_MOVES = 3
 
 
 def newton_step(model: Quadratic, box: TrustBox, solver: Solver, rng: np.random.Generator) -> Array:
@@ -29,12 +24,13 @@ def newton_step(model: Quadratic, box: TrustBox, solver: Solver, rng: np.random.
     return solver(Quadratic(box.by_step(model.gradient), hessian_product), box.low, box.high, rng)
 
 
-def climb(
-    acquisition: Acquisition,
-    box: TrustBox,
-    start: Array | None = None,
-    evaluations: int = _EVALUATIONS,
-) -> Array:
+def backtrack(acquisition: Acquisition, box: TrustBox, step: Array) -> Array:
+    """The best point on the way, since the quadratic may hold for only a part of it."""
+    points = box.points(SCALES * step)
+    return points[acquisition.loss(points).argmin()]
+
+
+def climb(acquisition: Acquisition, box: TrustBox, start: Array | None = None) -> Array:
     """The step to a local optimum of the acquisition, from ``start`` or else from the centre."""
 
     def loss_and_gradient(step: Array) -> tuple[float, Array]:
@@ -46,25 +42,18 @@ def climb(
         return loss, box.by_step(gradient * (inside == x))
 
     start = np.zeros_like(box.low) if start is None else start
-    return minimise_in_box(
-        loss_and_gradient, start, box.low, box.high, evaluations, _REFINEMENT_TOLERANCE
-    )
+    # Along a border the way is longer.
+    evaluations = 2 * EVALUATIONS if acquisition.constraints else EVALUATIONS
+    return minimise_in_box(loss_and_gradient, start, box.low, box.high, evaluations, SAME_VALUE)
 
 
 def refine(
     acquisition: Acquisition, box: TrustBox, newton: Array, rng: np.random.Generator
 ) -> Array:
-    """Climb from the best of the Newton step and some random ones around it."""
-    offsets = _SCATTER * box.reach * rng.normal(size=(len(_SCATTER), len(newton)))
-    starts = np.minimum(np.maximum(newton + offsets, box.low), box.high)
-    start = starts[acquisition.loss(box.points(starts)).argmin()]
-    if not acquisition.constraints:
-        return climb(acquisition, box, start, _EVALUATIONS_FROM_NEWTON)
-    step = climb(acquisition, box, start)
-    # The Newton step ignores the constraints, and the climb may have stuck on their far side.
-    options = np.vstack([step, _SHORTENINGS * newton])
-    best = acquisition.loss(box.points(options)).argmin()
-    return climb(acquisition, box, options[best]) if best else step
+    """Climb from the best of the Newton step, its shortenings and some random steps around it."""
+    offsets = np.sqrt(SCALES) * box.reach * rng.normal(size=(len(SCALES), len(newton)))
+    starts = np.vstack([SCALES * newton, newton + offsets]).clip(box.low, box.high)
+    return climb(acquisition, box, starts[acquisition.loss(box.points(starts)).argmin()])
 
 
 def move_locally(
@@ -77,6 +66,6 @@ def move_locally(
         best = np.where(allowed.is_new(candidates), acquisition.loss(candidates), np.inf).argmin()
         x, was = candidates[best], x
         # Further steps on a fine grid would gain next to nothing.
-        if np.abs(x - was).max() < _FINE_GRID:
+        if np.abs(x - was).max() < NEAR:
             break
     return x

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.constants import BATCH, SMALL_BATCH
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.history import History
 
-_N_CANDIDATES, _MEMORY = 32, 500
 # A branch is owed this share of what random search would give it, up to so many trials.
 _OWED_SHARE, _MAX_OWED = 0.5, 6
 
@@ -25,7 +25,7 @@ def farthest(candidates: Array, history: History, allowed: AllowedPoints) -> Arr
 
     Distances wrap around, or the faces of the cube would always win.
     """
-    known, gaps = np.vstack([history.X[-_MEMORY:], history.running]), []
+    known, gaps = np.vstack([history.X[-BATCH:], history.running]), []
     for candidate in candidates:
         offsets = np.abs(known - candidate)
         np.minimum(offsets, 1 - offsets, out=offsets, where=allowed.cube.ordered)
@@ -34,7 +34,7 @@ def farthest(candidates: Array, history: History, allowed: AllowedPoints) -> Arr
 
 
 def fill_a_gap(history: History, allowed: AllowedPoints, rng: np.random.Generator) -> Array:
-    candidates = allowed.snap(allowed.cube.random(_N_CANDIDATES, rng))
+    candidates = allowed.snap(allowed.cube.random(SMALL_BATCH, rng))
     return candidates[0] if (x := farthest(candidates, history, allowed)) is None else x
 
 
@@ -50,7 +50,7 @@ def in_an_owed_branch(
         n_trials = np.count_nonzero(branch.holds(known))
         if n_trials >= _MAX_OWED:
             continue
-        drawn = allowed.snap(allowed.cube.random(8 * _N_CANDIDATES, rng))
+        drawn = allowed.snap(allowed.cube.random(BATCH, rng))
         inside = branch.holds(drawn)
         if n_trials + 1 <= _OWED_SHARE * inside.mean() * len(known):
             # What the branch shares with the best point stays, so that the two can be compared.
@@ -58,6 +58,6 @@ def in_an_owed_branch(
             for other in branches:
                 for clause in other.clauses:
                     kept[clause.switch] = False
-            X = drawn[inside][:_N_CANDIDATES]
+            X = drawn[inside][:SMALL_BATCH]
             return farthest(allowed.snap(np.where(kept, allowed.best_values, X)), history, allowed)
     return None

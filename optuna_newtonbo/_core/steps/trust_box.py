@@ -7,11 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Mask
+from optuna_newtonbo._core.constants import SAME_PLACE
 from optuna_newtonbo._core.model.kernels import Kernel
-
-# A learned metric may stretch a side this much. Its sides also precondition the solvers.
-_MAX_SHEARED_STRETCH, _MAX_REACH = 1e3, 0.8
-_AT_A_BOUND = 1e-5
 
 
 @dataclass(frozen=True)
@@ -48,38 +45,37 @@ class TrustBox:
         """Rows of derivatives."""
         return by_point if self.axes is None else by_point @ self.axes.T
 
-    def length(self, step: Array) -> float:
-        """The root mean square, in half sides."""
-        moving = self.reach > 0
-        return (
-            float(np.sqrt(np.mean((step[moving] / self.reach[moving]) ** 2))) if moving.any() else 1
-        )
-
 
 def trust_box(
-    kernel: Kernel,
-    centre: Array,
-    radius: float,
-    movable: Mask,
-    max_stretch: float,
-    gradient: Array | float = 0.0,
+    kernel: Kernel, centre: Array, radius: float, movable: Mask, max_stretch: float
 ) -> TrustBox:
-    """The sides' geometric mean is the radius, as in TuRBO."""
-    # A tilted box cannot follow the cube's faces, so a column that presses against one is held.
-    free = movable & np.where(
-        gradient * (centre - 0.5) < 0, np.abs(centre - 0.5) < 0.5 - _AT_A_BOUND, True
-    )
-    if kernel.shear is None or not free.any():
-        stretch = _stretches(kernel.axis_lengthscales, max_stretch)
+    """The sides' geometric mean is the radius, as in TuRBO.
+
+    ``max_stretch`` does not bind a learned metric, whose sides also precondition the climb.
+    """
+    if kernel.shear is None or not movable.any():
+        stretch = np.clip(_stretches(kernel.axis_lengthscales), 1 / max_stretch, max_stretch)
         return TrustBox.upright(centre, radius * stretch * movable)
     n_sheared = len(kernel.shear)
-    scaled = (kernel.shear / kernel.lengthscales[:n_sheared])[free[:n_sheared]]
+    scaled = (kernel.shear / kernel.lengthscales[:n_sheared])[movable[:n_sheared]]
     directions, steepness, _ = np.linalg.svd(scaled, full_matrices=False)
-    reach = np.minimum(radius * _stretches(1 / steepness, _MAX_SHEARED_STRETCH), _MAX_REACH)
+    # No side need be longer than the cube's.
+    reach = np.minimum(radius * _stretches(1 / steepness), 1)
     axes = np.zeros((len(reach), len(centre)))
-    axes[:, free] = directions.T
+    axes[:, movable] = directions.T
     return TrustBox(centre, -reach, reach, reach, axes)
 
 
-def _stretches(lengthscales: Array, limit: float) -> Array:
-    return np.clip(lengthscales / np.exp(np.log(lengthscales).mean()), 1 / limit, limit)
+def off_the_faces(x: Array, movable: Mask, rng: np.random.Generator) -> Mask:
+    """The columns for a tilted box, which cannot follow the cube's faces.
+
+    One on a face is let go now and then, or no trial would ever show that it should leave.
+    """
+    held = movable & (np.abs(x - 0.5) > 0.5 - SAME_PLACE)
+    let_go = rng.random(len(x)) * (held.sum() + 1) < 1
+    return free if (free := movable & (~held | let_go)).any() else movable
+
+
+def _stretches(lengthscales: Array) -> Array:
+    stretches: Array = lengthscales / np.exp(np.log(lengthscales).mean())
+    return stretches

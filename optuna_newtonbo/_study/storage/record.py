@@ -13,12 +13,12 @@ from optuna.trial import FrozenTrial
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.model.metric import Metric
 from optuna_newtonbo._core.search.regions import (
+    ClearResult,
     Forecast,
     Kind,
     Placement,
     RadiusRule,
     Score,
-    StepAndNoise,
 )
 from optuna_newtonbo._core.search.state import Proposal
 from optuna_newtonbo._core.space.cube import Cube
@@ -95,8 +95,6 @@ class Record:
             if placement.target is not None:
                 target = [placement.target.violation, *placement.target.values]
                 fields |= {"centre": placement.centre, "target": target}
-            if placement.resolution is not None:
-                fields["resolution"] = list(placement.resolution)
             if placement.forecast is not None:
                 fields["forecast"] = list(placement.forecast)
         return fields
@@ -135,6 +133,11 @@ def _number(value: Any, positive: bool = False) -> float:
     return float(value)
 
 
+def _clear_result(length: float, noise: float) -> ClearResult:
+    """As the releases that wrote a ``resolution`` meant it. ``length`` is the step's, in radii."""
+    return ClearResult(noise, n_failures=2, share=max(8 * length, 0.7))
+
+
 def _placement(fields: dict[str, Any]) -> Placement:
     smallest, largest, successes, failures, *pruned_weight = fields["rule"]
     rule = RadiusRule(
@@ -144,17 +147,17 @@ def _placement(fields: dict[str, Any]) -> Placement:
         _count(failures),
         *map(_number, pruned_weight),
     )
-    centre = target = forecast = resolution = None
+    centre = target = forecast = if_clear = None
     if fields["kind"] == "step":
         violation, first, *others = map(_number, fields["target"])
         centre, target = _count(fields["centre"]), Score(violation, (first, *others))
         if "forecast" in fields:
             forecast = Forecast(*map(_number, fields["forecast"]))
         if "resolution" in fields:
-            resolution = StepAndNoise(*map(_number, fields["resolution"]))
+            if_clear = _clear_result(*map(_number, fields["resolution"]))
     region, opened = _count(fields["region"], MAX_REGIONS), _count(fields["opened"])
     radius = _number(fields["radius"], True)
-    return Placement(region, opened, radius, rule, centre, target, forecast, resolution)
+    return Placement(region, opened, radius, rule, centre, target, forecast, if_clear)
 
 
 def read(trial: FrozenTrial) -> Record | None:

@@ -7,9 +7,9 @@ from optuna_newtonbo._core.search.regions import (
     RadiusRule,
     Replay,
     Score,
-    StepAndNoise,
     advance,
 )
+from optuna_newtonbo._study.storage.record import _clear_result
 
 RULE = RadiusRule(min_radius=0.05, max_radius=0.8, successes_to_grow=3, failures_to_shrink=3)
 
@@ -102,10 +102,10 @@ def test_replay_does_not_depend_on_the_order_of_arrival(seed):
     [([2.0] * 4, 1.0, 0.1), ([1.05] * 4, 1.0, 0.2), ([0.0], 0.01, 0.14), ([0.95], 0.01, 0.2)],
     ids=["clear failures", "failures by noise", "a short clear success", "a success by noise"],
 )
-def test_results_that_are_clear_of_the_noise_move_the_radius_sooner(values, length, radius):
+def test_steps_with_a_resolution_move_the_radius_sooner_if_clear_of_noise(values, length, radius):
     rule, target, region = RadiusRule(1e-6, 0.8, 2, 8), Score(0.0, (1.0,)), None
     for number, value in enumerate(values, 1):
-        placement = Placement(0, 1, 0.2, rule, 0, target, resolution=StepAndNoise(length, 0.1))
+        placement = Placement(0, 1, 0.2, rule, 0, target, if_clear=_clear_result(length, 0.1))
         region = advance(region, number, placement, {number: Score(0.0, (value,))})
     assert region.radius == pytest.approx(radius)
 
