@@ -66,3 +66,16 @@ assert "restart" in kinds(run(bowl, 120))
 print([name for name in ("torch", "matplotlib", "plotly") if name in sys.modules])
 """
     assert python("-c", code).stdout.strip() == "[]"
+
+
+def test_the_core_names_at_most_120_numbers():
+    names = [
+        name
+        for path in (PACKAGE / "_core").rglob("*.py")
+        for node in ast.parse(path.read_text(encoding="utf-8")).body
+        if isinstance(node, ast.Assign)
+        and any(type(getattr(part, "value", None)) in (int, float) for part in ast.walk(node))
+        for name in ast.walk(node.targets[0])
+        if isinstance(name, ast.Name)
+    ]
+    assert 0 < len(names) <= 120

@@ -18,6 +18,11 @@ _MARGINS = 0.1, 1.0
 _FADING = 0.8
 
 
+def _median_of_the_worse(y: Array) -> float:
+    """Most values may equal the best."""
+    return float(np.median(y[y >= y.min() + SAME_VALUE * np.ptp(y)]))
+
+
 class Front:
     """On the models' scales, and with posterior means where the models have them."""
 
@@ -27,8 +32,9 @@ class Front:
         for column, (gp, _, rows) in zip(Y.T, models, strict=True):
             column[rows] = gp.fitted_values
         self._Y, self._members = Y, Y[history.front]
-        # The median keeps a front of one point open to both sides.
-        nadir = np.maximum(self._members.max(0), np.median(Y[history.may_be_centre], axis=0))
+        # A usual poor value keeps a front of one point open to both sides.
+        usual = [_median_of_the_worse(y) for y in Y[history.may_be_centre].T]
+        nadir = np.maximum(self._members.max(0), usual)
         margin = np.exp(rng.uniform(*np.log(_MARGINS)))
         self._reference = nadir + margin * (nadir - self._members.min(0)) + 1e-9
 

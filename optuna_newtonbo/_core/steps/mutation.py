@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices
+from optuna_newtonbo._core.constants import NEGLIGIBLE
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.cube import GOLDEN
 from optuna_newtonbo._core.space.history import History
@@ -55,6 +56,11 @@ def mutate(
         X = 1 - np.abs(1 - np.abs(base + steps))
     else:
         round_, place = divmod(turn, len(movable))
+        if len(history.front) > 1:
+            # A front may go on beyond a gap, in a parameter that varies along it.
+            members = history.X[np.ix_(history.front, cube.first_columns[movable])]
+            spreads = np.median(np.abs(members - np.median(members, 0)), 0) + NEGLIGIBLE
+            round_, place = turn, rng.choice(len(movable), p=spreads / spreads.sum())
         chosen = movable[[place]]
         X = np.where(cube.owners == chosen, (base + 0.5 + round_ * GOLDEN) % 1, base)
     redrawn = (np.isin(cube.owners, chosen) & ~cube.ordered) | allowed.unused(base[None])

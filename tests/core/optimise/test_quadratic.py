@@ -8,6 +8,7 @@ from optuna_newtonbo._core.optimise.quadratic import (
     draw_lambda,
     solve_by_cma,
     solve_by_descent,
+    solve_exactly,
 )
 
 
@@ -16,9 +17,9 @@ def random_matrix(rng, eigenvalues):
     return axes * eigenvalues @ axes.T
 
 
-def convex_program(rng, dim, scale=1.0):
+def convex_program(rng, dim, scale=1.0, least=0.1):
     """Built backwards from an optimum that meets the KKT conditions."""
-    B = scale * random_matrix(rng, np.geomspace(0.1, 10, dim))
+    B = scale * random_matrix(rng, np.geomspace(least, 10, dim))
     low, high = -rng.uniform(0.1, 1, dim), rng.uniform(0.1, 1, dim)
     side = rng.integers(-1, 2, dim)
     optimum = np.select([side < 0, side > 0], [low, high], rng.uniform(low, high))
@@ -36,6 +37,22 @@ def test_fast_solver_reaches_the_known_optimum_of_convex_programs(dim, scale):
         assert step == pytest.approx(optimum, abs=1e-5)
         brief = solve_by_descent(model, low, high, rng)
         assert model.value(brief) <= 0.95 * model.value(optimum)
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1.0, 1e9])
+@pytest.mark.parametrize("dim", [1, 10, 60])
+def test_the_exact_solver_reaches_the_known_optimum_of_ill_conditioned_programs(dim, scale):
+    rng = np.random.default_rng(dim)
+    for _ in range(5):
+        model, low, high, optimum = convex_program(rng, dim, scale, least=1e-5)
+        step = solve_exactly(model, low, high, rng)
+        assert model.value(step) == pytest.approx(model.value(optimum), rel=1e-6)
+
+
+def test_the_exact_solver_leads_away_from_a_saddle_and_respects_a_fixed_coordinate():
+    model, high = Quadratic(np.full(3, 0.1), lambda v: v * [1, -1, 1]), np.array([1.0, 1, 0])
+    step = solve_exactly(model, -high, high, np.random.default_rng(0))
+    assert step == pytest.approx([-0.1, -0.1, 0])
 
 
 @pytest.mark.parametrize("dim", [1, 6])

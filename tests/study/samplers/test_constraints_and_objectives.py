@@ -106,3 +106,16 @@ def test_a_constrained_front_stays_feasible():
     study = run(objective, 60, directions=["minimize", "maximize"])
     assert np.mean([trial.constraints["far"] <= 0 for trial in study.trials[20:]]) > 0.6
     assert np.median([trial.params["x0"] for trial in study.best_trials]) < 0.66
+
+
+def test_few_trials_try_to_beat_an_objective_that_is_at_its_least_value():
+    def objective(trial):
+        size, *others = (trial.suggest_float(f"x{i}", 0, 1) for i in range(12))
+        penalty = 1 + 9 * np.mean(others)
+        return size, penalty - np.sqrt(size * penalty)
+
+    shares = []
+    for seed in range(3):
+        study = run(objective, 60, seed=seed, directions=["minimize"] * 2)
+        shares.append(np.mean([trial.values[0] < 1e-3 for trial in study.trials[20:]]))
+    assert np.mean(shares) < 0.2

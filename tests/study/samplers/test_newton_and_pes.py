@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import optuna
 from optuna.distributions import FloatDistribution
+from scipy.optimize import lsq_linear
 
 from benchmarks.ablations import CHANGES
 from optuna_newtonbo import NewtonBOSampler
@@ -36,6 +37,26 @@ def test_the_newton_point_brings_a_step_nearer_to_the_bottom_of_a_narrow_bowl(re
 
     without = CHANGES["no-newton-point"]
     ratios = [value_after_a_step(seed) / value_after_a_step(seed, **without) for seed in range(9)]
+    assert np.exp(np.log(ratios).mean()) < 0.5
+
+
+def test_the_newton_point_finds_the_faces_that_a_steep_valley_ends_on(regions_only):
+    def regret(seed, **changes):
+        rng = np.random.default_rng(seed)
+        A = np.geomspace(1, 30, 4)[:, None] * np.linalg.qr(rng.normal(size=(4, 4)))[0]
+        bottom = A @ [1.3, -0.3, 0.5, 0.5]
+
+        def valley(x):
+            return np.square(A @ x - bottom).sum()
+
+        study, space = filled(valley, rng.random((60, 4)), seed)
+        study.sampler._settings = replace(study.sampler._settings, **changes)
+        for _ in range(3):
+            study.tell(len(study.trials), valley(next_point(study, space)))
+        return study.best_value - 2 * lsq_linear(A, bottom, (0, 1), "bvls").cost + 1e-9
+
+    without = CHANGES["no-newton-point"]
+    ratios = [regret(seed) / regret(seed, **without) for seed in range(7)]
     assert np.exp(np.log(ratios).mean()) < 0.5
 
 
