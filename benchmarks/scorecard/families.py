@@ -106,7 +106,7 @@ FAMILIES = {
     ),
     "large-fronts": Family(
         _each(6, _named(fronts.TUNING_LARGE, ":300")),
-        _each(5, _named(fronts.LARGE, ":300")),
+        _each(10, _named(fronts.LARGE, ":300")),
         _FOR_FRONTS,
         4000,
     ),

@@ -41,17 +41,14 @@ def step_or_restart(state: SearchState, assignment: Assignment) -> Proposal:
     outcomes = state.local if index == LEADER else state.coarse
     if centre is not None:
         target = target_below(history, outcomes.objectives, centre, settings.denoise)
-        region = Region(state.number, _first_radius(state)) if opens else state.regions[index]
+        # On a front the leader opens anew at each step, so its radius could never grow.
+        wide = state.several and index == LEADER
+        radius = settings.rule.max_radius if wide else settings.initial_radius
+        region = Region(state.number, radius) if opens else state.regions[index]
         placement = Placement(index, region.opened, region.radius, settings.rule)
         if found := _step(state, outcomes, placement, target, may_restart):
             return found
     return _restart(state, outcomes, index)
-
-
-def _first_radius(state: SearchState) -> float:
-    """On a front the region opens anew at each step, so it cannot learn its radius."""
-    least, most = state.settings.initial_radius, state.settings.rule.max_radius
-    return float(least * (most / least) ** state.rng.random()) if state.several else least
 
 
 def _restart(state: SearchState, outcomes: OutcomeModels, index: int) -> Proposal:
