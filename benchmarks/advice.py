@@ -75,7 +75,7 @@ NOISY = [
     Task("sphere", sphere, 8, 0.1, 100, RandomSampler),
 ]
 NOISE_FREE = [
-    *(Task(bbob.TITLES[f], partial(from_bbob, f), 5, 0, 150) for f in (6, 7, 12, 14, 17)),
+    *(Task(f"BBOB f{f}", partial(from_bbob, f), 5, 0, 150) for f in (6, 7, 12, 14, 17)),
     Task("sphere", sphere, 8, 0, 30),
     Task("sphere", sphere, 8, 0, 60, TPESampler),
     Task("cone", cone, 5, 0, 60, RandomSampler),

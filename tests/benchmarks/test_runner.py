@@ -1,3 +1,4 @@
+import importlib
 import itertools
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from benchmarks.results import Curve, RunKey
 from benchmarks.running.methods import METHODS
 from benchmarks.running.pool import METHOD_NAMES
 from benchmarks.running.study import hypervolume, run_study, score
-from tests.helpers import python
+from tests.helpers import ROOT, python
 
 
 def test_the_smoke_suite_runs_resumes_survives_a_failure_and_reports(tmp_path):
@@ -91,3 +92,8 @@ def test_message_passing_finds_the_minimum_on_a_forest():
 
     best = min(itertools.product(range(3), repeat=6), key=total)
     assert tuple(minimise_on_forest(costs, edges)) == best
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in ROOT.glob("benchmarks/[a-z]*.py")))
+def test_each_command_imports(name):
+    assert importlib.import_module(f"benchmarks.{name}").__doc__
