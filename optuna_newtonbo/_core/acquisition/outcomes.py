@@ -93,9 +93,9 @@ class Surrogates:
         return self._transfers[0].good if self._transfers else None
 
     def near_the_best(self, history: History, numbers: Sequence[int | None]) -> OutcomeModels:
-        """With the objective's local model, if it has one. It also tells the unlucky runs."""
+        """With the one objective's local model, if it has one. It also tells the unlucky runs."""
         local = self.local
-        if local is None or history.Y.shape[1] > 1:
+        if local is None:
             return self.update(history, numbers)
         centres, errors = _centres(history, numbers), self._errors(history)
 
