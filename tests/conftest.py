@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -9,6 +10,11 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
 optuna.logging.set_verbosity(optuna.logging.WARNING)
+
+
+def pytest_collection_finish():
+    # With torch and SciPy loaded, each full pass of the collector would walk a million objects.
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
