@@ -66,7 +66,8 @@ def solve_exactly(model: Quadratic, low: Array, high: Array, rng: np.random.Gene
     Negative curvature counts as positive, so that the step leads away from a saddle.
     """
     step, free = np.zeros_like(low), low < high
-    curvatures, axes = np.linalg.eigh(model.hessian_product(np.eye(len(low))[free])[:, free])
+    units = (np.flatnonzero(free)[:, None] == np.arange(len(low))).astype(float)
+    curvatures, axes = np.linalg.eigh(model.hessian_product(units)[:, free])
     if curvatures.any():
         roots = np.sqrt(np.abs(curvatures) + NEGLIGIBLE * np.abs(curvatures).max())
         A, b = (axes * roots).T, -model.gradient[free] @ axes / roots
