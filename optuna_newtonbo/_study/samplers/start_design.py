@@ -25,6 +25,8 @@ from optuna_newtonbo._study.trials.reader import TrialReader
 
 _MIN_SIZE = 2
 _CHEAP_DRAWS = 3
+# Of the earlier studies' winners.
+_BEFORE_THE_MIDDLE = 2
 _FEW_DIMENSIONS = 10
 # The first trial is this far off the middle of each range, at least and at most.
 _OFF_MIDDLE = 0.002, 0.02
@@ -50,13 +52,26 @@ def middle_is_due(
 
 
 def inherited(cache: StudyCache, number: int) -> dict[str, Any]:
-    """The values that this trial takes from the earlier studies, if it is one of the first."""
+    """The values that this trial takes from the earlier studies, if it is one of the first.
+
+    The middle is tried among those. If it beats the ones before it, the rest are given up.
+    """
     first = cache.earlier.first_trials
+    if not first:
+        return {}
     others = (
         t for t in islice(cache.reader.trials, number) if not optuna_private.enqueued_params(t)
     )
-    index = len(list(islice(others, len(first))))
-    return first[index] if index < len(first) else {}
+    before = list(islice(others, len(first) + 1))
+    if len(before) < min(len(first), _BEFORE_THE_MIDDLE):
+        return first[len(before)]
+    if not _BEFORE_THE_MIDDLE < len(before) <= len(first):
+        return {}
+    *winners, middle = (
+        cache.reader.replay.results.get(t.number) for t in before[: _BEFORE_THE_MIDDLE + 1]
+    )
+    misled = middle and all(winner and middle.beats(winner) for winner in winners)
+    return {} if misled else first[len(before) - 1]
 
 
 def with_values(space: Encoding, point: Array, params: dict[str, Any]) -> Array:

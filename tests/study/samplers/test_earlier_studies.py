@@ -135,13 +135,17 @@ def test_a_pickle_is_small_needs_no_database_and_gives_the_same_trials(tmp_path)
 
 
 def test_workers_and_resumed_studies_share_out_one_start():
-    alone, storage = run(TODAY, 3, earlier_studies=sisters()), optuna.storages.InMemoryStorage()
-    for seed in range(3):
+    alone, storage = run(TODAY, 4, earlier_studies=sisters()), optuna.storages.InMemoryStorage()
+    for seed in range(4):
         shared = new_study(seed=seed, storage=storage, name="s", earlier_studies=sisters())
         TODAY(shared.ask())
-    assert np.array(points(shared)) == pytest.approx(np.array(points(alone)), abs=1e-6)
+    inherited = np.delete(points(shared), 2, 0)
+    assert inherited == pytest.approx(np.delete(points(alone), 2, 0), abs=1e-6)
+    assert points(shared)[2] == pytest.approx([0.5] * 8, abs=0.03)
     winners = [tuple(study.best_params.values()) for study in sisters()]
-    assert np.array(sorted(points(shared))) == pytest.approx(np.array(sorted(winners)), abs=1e-6)
+    assert np.array(sorted(inherited.tolist())) == pytest.approx(
+        np.array(sorted(winners)), abs=1e-6
+    )
 
 
 def test_studies_of_one_trial_or_of_one_value_do_no_harm():
@@ -150,6 +154,9 @@ def test_studies_of_one_trial_or_of_one_value_do_no_harm():
     assert study.best_value < 1e-2
 
 
-def test_the_middle_is_tried_after_five_inherited_trials():
-    study = run(TODAY, 6, earlier_studies=sisters() + sisters())
-    assert points(study)[5] == pytest.approx([0.5] * len(study.best_params), abs=0.03)
+@pytest.mark.parametrize(("direction", "n_inherited"), [("maximize", 3), ("minimize", 2)])
+def test_the_middle_is_third_and_ends_the_inheritance_if_it_wins(direction, n_inherited):
+    found = np.array(points(run(TODAY, 6, earlier_studies=sisters(direction))))
+    theirs = np.vstack([points(study) for study in sisters(direction)])
+    assert found[2] == pytest.approx([0.5] * 8, abs=0.03)
+    assert (np.abs(found[:, None] - theirs).max(2).min(1) < 1e-6).sum() == n_inherited
