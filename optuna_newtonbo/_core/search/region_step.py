@@ -95,9 +95,13 @@ def acquisition_for(
     return Acquisition(objectives, outcomes.constraints, optimism, history.cost_penalty, boxes)
 
 
-def _optimism(in_many_dimensions: float, dim: int) -> float:
-    """The factor on sigma. Plain LogEI takes steps too short to learn a gradient or a metric."""
-    return 1 + (in_many_dimensions - 1) * dim**2 / (dim**2 + _FEW_DIMENSIONS**2)
+def _optimism(state: SearchState) -> float:
+    """The factor on sigma. Plain LogEI takes steps too short to learn a gradient or a metric.
+
+    On a front it would be content to fill the gaps, so there the factor grows twice as far.
+    """
+    most, dim = state.settings.sigma_scale or 1.0, len(state.parameters_in_use)
+    return 1 + (most - 1) * (1 + state.several) * dim**2 / (dim**2 + _FEW_DIMENSIONS**2)
 
 
 def _step(
@@ -109,8 +113,7 @@ def _step(
 ) -> Proposal | None:
     """None if the gradient has vanished in a region that may restart."""
     settings, history, allowed, rng = state.settings, state.history, state.allowed, state.rng
-    optimism = _optimism(settings.sigma_scale or 1.0, len(state.parameters_in_use))
-    acquisition = acquisition_for(state, outcomes, target, placement.region, optimism)
+    acquisition = acquisition_for(state, outcomes, target, placement.region, _optimism(state))
     centre = allowed.snap(history.X[target.centre][None])[0]
     quadratic = acquisition.quadratic(centre, draw_lambda(settings.lambda_bound, rng))
     gradient_norm = float(np.linalg.norm(quadratic.gradient))
