@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -16,9 +17,9 @@ from optuna_newtonbo._core.search.state import Proposal, SearchState
 from optuna_newtonbo._core.search.target import target_below
 from optuna_newtonbo._core.steps import global_step, mutation
 
-# The largest factor on sigma in a global step on the fine model. The regions already exploit that
-# model, so this explores.
-_GLOBAL_OPTIMISM = 4.0
+# The range of the factor on sigma in a global step on the fine model. The regions already
+# exploit that model, so this explores.
+_GLOBAL_OPTIMISM = 1.5, 6.0
 
 
 def regions_in_turn(state: SearchState) -> Proposal:
@@ -38,7 +39,7 @@ def restart(state: SearchState) -> Proposal | None:
 
 
 def global_on_the_fine_model(state: SearchState) -> Proposal | None:
-    optimism = _GLOBAL_OPTIMISM ** state.rng.random()
+    optimism = math.exp(state.rng.uniform(*np.log(_GLOBAL_OPTIMISM)))
     # The gaps of a front are reason enough to go elsewhere.
     return _over_the_cube(state, "global", state.fine, 1.0 if state.several else optimism)
 

@@ -28,7 +28,7 @@ from optuna_newtonbo._core.steps.trust_box import TrustBox, off_the_faces, trust
 # The paper's second restart condition, on the model's scale of values.
 _MIN_GRADIENT_NORM = 1e-5
 # Here a step is half as optimistic as in many dimensions.
-_FEW_DIMENSIONS = 16
+_FEW_DIMENSIONS = 6.5
 # A pruner stops a poor trial early, but lets a timid one near the best run to its end. So the
 # optimism grows by this times the share of the trials that were pruned.
 _BOLDNESS = 3.0
@@ -95,13 +95,9 @@ def acquisition_for(
     return Acquisition(objectives, outcomes.constraints, optimism, history.cost_penalty, boxes)
 
 
-def _optimism(state: SearchState) -> float:
-    """The factor on sigma. Plain LogEI takes steps too short to learn a gradient or a metric.
-
-    On a front it would be content to fill the gaps, so there the factor grows twice as far.
-    """
-    most, dim = state.settings.sigma_scale or 1.0, len(state.parameters_in_use)
-    return 1 + (most - 1) * (1 + state.several) * dim**2 / (dim**2 + _FEW_DIMENSIONS**2)
+def _optimism(in_many_dimensions: float, dim: int) -> float:
+    """The factor on sigma. Plain LogEI takes steps too short to learn a gradient or a metric."""
+    return 1 + (in_many_dimensions - 1) * dim**4 / (dim**4 + _FEW_DIMENSIONS**4)
 
 
 def _step(
@@ -113,7 +109,8 @@ def _step(
 ) -> Proposal | None:
     """None if the gradient has vanished in a region that may restart."""
     settings, history, allowed, rng = state.settings, state.history, state.allowed, state.rng
-    acquisition = acquisition_for(state, outcomes, target, placement.region, _optimism(state))
+    optimism = _optimism(settings.sigma_scale or 1.0, len(state.parameters_in_use))
+    acquisition = acquisition_for(state, outcomes, target, placement.region, optimism)
     centre = allowed.snap(history.X[target.centre][None])[0]
     quadratic = acquisition.quadratic(centre, draw_lambda(settings.lambda_bound, rng))
     gradient_norm = float(np.linalg.norm(quadratic.gradient))
@@ -123,15 +120,15 @@ def _step(
     model, cube = outcomes.objectives[0], allowed.cube
     kernel, radius, stretch = model.gp.kernel, placement.radius, settings.max_stretch
     movable = allowed.movable(centre) & cube.ordered
-    box = trust_box(kernel, centre, radius, movable, stretch)
     if kernel.shear is None:
+        box = trust_box(kernel, centre, radius, movable, stretch)
         step = newton_step(quadratic, box, settings.solver, rng)
     else:
-        # A tilted box would be cut by the cube's faces. So the step is solved in an upright one,
-        # which shows the faces that it ends on, and the climb's box moves there.
+        # A tilted box would be cut by the cube's faces. So the Newton point is found in an upright
+        # one, which shows the faces that it lies on, and the climb's box moves there.
         widest = TrustBox.upright(centre, np.where(movable, settings.rule.max_radius, 0.0))
-        offset = newton_step(quadratic, widest, settings.solver_with_a_metric, rng)
-        newton = widest.points(backtrack(acquisition, widest, box.shortened(offset)))
+        step = newton_step(quadratic, widest, settings.solver_with_a_metric, rng)
+        newton = backtrack(acquisition, widest, step)
         box = trust_box(kernel, newton, radius, off_the_faces(newton, movable, rng), stretch)
         step = np.zeros_like(box.low)
     # A bare Newton step knows nothing of constraints, fronts or costs, so those are always refined.

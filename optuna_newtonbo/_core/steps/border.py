@@ -66,7 +66,7 @@ def _best_behind(
         method="SLSQP",
         bounds=bounds,
         constraints=optimize.LinearConstraint(normals, ub=room),
-        options={"maxiter": 2 * EVALUATIONS},
+        options={"maxiter": EVALUATIONS},
     ).x
     return x + step @ axes if np.isfinite(step).all() else x
 

@@ -13,7 +13,7 @@ from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.steps.trust_box import TrustBox
 
 # Of an acquisition, in one climb.
-EVALUATIONS = 8
+EVALUATIONS = 12
 _MAX_MOVES = 3
 
 
@@ -25,9 +25,9 @@ def newton_step(model: Quadratic, box: TrustBox, solver: Solver, rng: np.random.
 
 
 def backtrack(acquisition: Acquisition, box: TrustBox, step: Array) -> Array:
-    """The best of a step's shortenings, since the quadratic may hold for only a part of it."""
-    steps = SCALES * step
-    return steps[acquisition.loss(box.points(steps)).argmin()]
+    """The best point on the way, since the quadratic may hold for only a part of it."""
+    points = box.points(SCALES * step)
+    return points[acquisition.loss(points).argmin()]
 
 
 def climb(acquisition: Acquisition, box: TrustBox, start: Array | None = None) -> Array:
@@ -43,7 +43,7 @@ def climb(acquisition: Acquisition, box: TrustBox, start: Array | None = None) -
 
     start = np.zeros_like(box.low) if start is None else start
     # Along a border the way is longer.
-    evaluations = 3 * EVALUATIONS if acquisition.constraints else EVALUATIONS
+    evaluations = 2 * EVALUATIONS if acquisition.constraints else EVALUATIONS
     return minimise_in_box(loss_and_gradient, start, box.low, box.high, evaluations, SAME_VALUE)
 
 
@@ -52,8 +52,7 @@ def refine(
 ) -> Array:
     """Climb from the best of the Newton step, its shortenings and some random steps around it."""
     offsets = np.sqrt(SCALES) * box.reach * rng.normal(size=(len(SCALES), len(newton)))
-    shortenings = SCALES * newton if newton.any() else newton
-    starts = np.vstack([shortenings, newton + offsets]).clip(box.low, box.high)
+    starts = np.vstack([SCALES * newton, newton + offsets]).clip(box.low, box.high)
     return climb(acquisition, box, starts[acquisition.loss(box.points(starts)).argmin()])
 
 

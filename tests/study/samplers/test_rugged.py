@@ -49,8 +49,7 @@ def test_few_trials_fail_at_a_border_that_holds_the_optimum():
         return np.nan if x[0] + x[1] > 1.2 else np.square(x - 0.7).sum()
 
     studies = [run(objective, 100, seed=seed) for seed in range(3)]
-    # A quarter is usual. With no model of the failures, most trials fail.
-    assert np.median([np.mean([t.value is None for t in s.trials[20:]]) for s in studies]) <= 0.35
+    assert np.median([np.mean([t.value is None for t in s.trials[20:]]) for s in studies]) <= 0.25
     assert np.median([study.best_value for study in studies]) < 0.02 + 0.01
 
 

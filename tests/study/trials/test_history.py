@@ -138,8 +138,7 @@ def test_the_search_leaves_an_area_that_fails(failure):
     n_far, n_working, best = np.median(figures, axis=0)
     # The best point that works, at 0.01, is on the border, so some trials are just across it.
     assert n_far <= 5
-    # Seeds give 39 to 50. Random search would have 36.
-    assert n_working >= 40
+    assert n_working >= 46
     assert best < 0.013
 
 

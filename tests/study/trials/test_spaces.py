@@ -198,7 +198,7 @@ def test_a_parameter_added_later_joins_the_model():
 
 
 @pytest.mark.parametrize(("low", "high", "best"), [(-1, 2, 0), (0.2, 0.5, 0), (0.45, 1, 0.09)])
-def test_a_changed_range_keeps_the_history(low, high, best, regions_only):
+def test_a_changed_range_keeps_the_history(low, high, best):
     def objective(trial):
         return sum((trial.suggest_float(f"x{i}", low, high) - 0.3) ** 2 for i in range(4))
 
@@ -240,7 +240,7 @@ def test_the_limit_on_cells_holds_at_every_trial_and_growing_takes_no_copy(monke
         assert (id(cache.arrays._X), len(cache.arrays._X) >= 1000) == (address, True)
 
 
-def test_a_name_that_another_thread_adds_meanwhile_is_not_taken_as_fixed(regions_only):
+def test_a_name_that_another_thread_adds_meanwhile_is_not_taken_as_fixed():
     study = run(bowl, 8)
     sampler, trial = study.sampler, study.ask()
     frozen = study.trials[trial.number]
