@@ -34,12 +34,24 @@ def hypervolumes(Y: Array, reference: Array, directions: Array) -> Array:
     return (farthest ** Y.shape[1]).mean(1)
 
 
+def _under_the_stairs(front: Array, reference: Array) -> tuple[Array, Array]:
+    """With two objectives the boxes stand side by side, and need no loop."""
+    first, second = front[(front < reference).all(1)].T
+    order = first.argsort()
+    edges = np.concatenate([[-np.inf], first[order], reference[:1]])
+    tops = np.minimum.accumulate(np.append(reference[1], second[order]))
+    low = np.column_stack([edges[:-1], np.full(len(tops), -np.inf)])
+    return low, np.column_stack([edges[1:], tops])
+
+
 def open_boxes(front: Array, reference: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """The lower and upper corners of disjoint boxes, which fill what the front does not dominate.
 
     Of more than a batch, a random half stays, in which a large one is likelier.
     """
     n_objectives = front.shape[1]
+    if n_objectives == 2 and len(front) < BATCH:
+        return _under_the_stairs(front, reference)
     boxes = np.array([[np.full(n_objectives, -np.inf), reference]])
     # Only to give the endless boxes a size.
     floor = front.min(0) - (reference - front.min(0)) / 4

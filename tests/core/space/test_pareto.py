@@ -29,6 +29,14 @@ def test_the_open_boxes_and_the_hypervolume_fill_the_cube(n_objectives):
     assert open_volume + moocore.hypervolume(Y, ref=reference) == pytest.approx(1)
 
 
+def test_dominated_points_and_those_beyond_the_reference_close_no_box():
+    rng, reference = np.random.default_rng(0), np.full(2, 0.8)
+    Y = np.vstack([rng.uniform(0.1, 1, (30, 2)).round(1), [0, 0.9], [0.9, 0]])
+    low, high = pareto.open_boxes(Y, reference, rng)
+    open_volume = (high - low.clip(0)).prod(1).sum()
+    assert open_volume + moocore.hypervolume(Y, ref=reference) == pytest.approx(0.64)
+
+
 def test_a_large_front_of_many_objectives_keeps_few_boxes_and_all_are_open():
     rng = np.random.default_rng(0)
     front = pareto.random_directions(500, 10, rng)
