@@ -120,15 +120,15 @@ def _step(
     model, cube = outcomes.objectives[0], allowed.cube
     kernel, radius, stretch = model.gp.kernel, placement.radius, settings.max_stretch
     movable = allowed.movable(centre) & cube.ordered
+    box = trust_box(kernel, centre, radius, movable, stretch)
     if kernel.shear is None:
-        box = trust_box(kernel, centre, radius, movable, stretch)
         step = newton_step(quadratic, box, settings.solver, rng)
     else:
-        # A tilted box would be cut by the cube's faces. So the Newton point is found in an upright
-        # one, which shows the faces that it lies on, and the climb's box moves there.
+        # A tilted box would be cut by the cube's faces. So the step is solved in an upright one,
+        # which shows the faces that it ends on, and the climb's box moves there.
         widest = TrustBox.upright(centre, np.where(movable, settings.rule.max_radius, 0.0))
-        step = newton_step(quadratic, widest, settings.solver_with_a_metric, rng)
-        newton = backtrack(acquisition, widest, step)
+        offset = newton_step(quadratic, widest, settings.solver_with_a_metric, rng)
+        newton = backtrack(acquisition, widest, box.shortened(offset))
         box = trust_box(kernel, newton, radius, off_the_faces(newton, movable, rng), stretch)
         step = np.zeros_like(box.low)
     # A bare Newton step knows nothing of constraints, fronts or costs, so those are always refined.

@@ -52,7 +52,8 @@ def refine(
 ) -> Array:
     """Climb from the best of the Newton step, its shortenings and some random steps around it."""
     offsets = np.sqrt(SCALES) * box.reach * rng.normal(size=(len(SCALES), len(newton)))
-    starts = np.vstack([SCALES * newton, newton + offsets]).clip(box.low, box.high)
+    shortenings = SCALES * newton if newton.any() else newton
+    starts = np.vstack([shortenings, newton + offsets]).clip(box.low, box.high)
     return climb(acquisition, box, starts[acquisition.loss(box.points(starts)).argmin()])
 
 

@@ -41,6 +41,10 @@ class TrustBox:
     def points(self, steps: Array) -> Array:
         return np.minimum(np.maximum(self.centre + self.offsets(steps), self.floor), self.ceiling)
 
+    def shortened(self, offset: Array) -> Array:
+        """As much of an offset from the centre as the sides allow."""
+        return offset / (np.abs(self.by_step(offset)) / (self.reach + 1e-300)).max(initial=1)
+
     def by_step(self, by_point: Array) -> Array:
         """Rows of derivatives."""
         return by_point if self.axes is None else by_point @ self.axes.T

@@ -29,6 +29,18 @@ def test_a_steep_rotated_valley_is_followed_to_its_bottom(study):
     assert np.median(values) < 1e-3
 
 
+def test_a_small_radius_holds_the_newton_point_under_a_metric(regions_only):
+    study = new_study(initial_radius=1e-4, max_radius=0.8)
+    space = {f"x{i}": optuna.distributions.FloatDistribution(0, 1) for i in range(5)}
+    for x in np.random.default_rng(0).random((70, 5)):
+        value = 30 * ((x - 0.3) @ NORMAL) ** 2 + np.square(x - 0.3).sum()
+        params = dict(zip(space, x.tolist(), strict=True))
+        study.add_trial(optuna.trial.create_trial(params=params, distributions=space, value=value))
+    moved = [abs(v - study.best_params[name]) for name, v in study.ask(space).params.items()]
+    assert "metric" in records(study)[-1]
+    assert 0 < max(moved) < 0.01
+
+
 def test_a_new_worker_gets_the_metric_back_from_the_records(study):
     copy = new_study(seed=2)
     copy.add_trials(study.trials)
