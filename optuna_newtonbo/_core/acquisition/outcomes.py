@@ -173,7 +173,9 @@ class Surrogates:
         ]
         constraints = [Bound(gp, float(warp(np.zeros(1))[0])) for gp, warp, _ in bounded]
         failed = failed & ~history.failed_by_accident
-        if failed.any():
+        # One or two unlucky runs show no pattern, and are often just misses of the model.
+        excused = list(self._unlucky) if len(self._unlucky) <= 2 else []
+        if np.delete(failed, excused).any():
             labels = np.where(history.failed_by_accident, np.nan, failed)
             prior = replace(fine.without(TREND), noise=_FAILURE_NOISE)
             model = self._follow(("failure", 0), prior).update(X, labels, centres)

@@ -43,6 +43,17 @@ def test_unlucky_runs_do_not_bend_the_model(collapse):
     assert np.median([regret(seed) for seed in range(5)]) < 2e-4
 
 
+@pytest.mark.parametrize(("unlucky", "n_bounds"), [({20}, 0), ({15, 20, 25, 30}, 1)])
+def test_only_several_unlucky_runs_start_a_model_of_failures(unlucky, n_bounds):
+    study = run(lambda trial: 0.2 * bowl(trial) + 0.9 * (trial.number in unlucky), 40)
+    bowl(study.ask())
+    with study.sampler._cache(study) as cache:
+        history = cache.arrays.history([], np.empty((0, 4)))
+        outcomes = cache.surrogates.near_the_best(history, [])
+    assert not unlucky & set(outcomes.objectives[0].rows)
+    assert len(outcomes.constraints) == n_bounds
+
+
 def test_a_real_cliff_is_still_seen():
     def objective(trial):
         value = 0.2 * bowl(trial)
