@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -41,10 +42,9 @@ class Condition(NamedTuple):
     exact: bool = True
 
     def holds(self, X: Array) -> Mask:
-        holds = np.full(len(X), not self.removed)
-        for clause in self.clauses:
-            holds &= clause.holds(X)
-        return holds
+        if self.removed or not self.clauses:
+            return np.full(len(X), not self.removed)
+        return reduce(np.logical_and, [clause.holds(X) for clause in self.clauses])
 
 
 def _best_clause(cube: Cube, having: Array, lacking: Array, usable: Mask) -> Clause | None:
@@ -116,11 +116,12 @@ def infer_conditions(
 
 
 def unused_columns(conditions: list[Condition], cube: Cube, X: Array) -> Mask:
-    unused = np.zeros(X.shape, bool)
+    unused, X = np.zeros(X.shape, bool), X.copy()
     for condition in conditions:
-        unused |= ~condition.holds(X)[:, None] & condition.columns
-        # A switch that is itself unused stands where it does in the trials that lack it.
-        X = np.where(unused, cube.absent_point, X)
+        if (off := ~condition.holds(X)).any():
+            unused |= (cells := off[:, None] & condition.columns)
+            # A switch that is itself unused stands where it does in the trials that lack it.
+            np.copyto(X, cube.absent_point, where=cells)
     return unused
 
 

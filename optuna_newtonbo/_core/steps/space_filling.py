@@ -46,11 +46,11 @@ def in_an_owed_branch(
     if not branches:
         return None
     known = np.vstack([history.X, history.running])
-    for branch in branches:
-        n_trials = np.count_nonzero(branch.holds(known))
-        if n_trials >= _MAX_OWED:
-            continue
-        drawn = allowed.snap(allowed.cube.random(BATCH, rng))
+    counted = [(branch, np.count_nonzero(branch.holds(known))) for branch in branches]
+    if not (little_known := [(branch, n) for branch, n in counted if n < _MAX_OWED]):
+        return None
+    drawn = allowed.snap(allowed.cube.random(BATCH, rng))
+    for branch, n_trials in little_known:
         inside = branch.holds(drawn)
         if n_trials + 1 <= _OWED_SHARE * inside.mean() * len(known):
             # What the branch shares with the best point stays, so that the two can be compared.
