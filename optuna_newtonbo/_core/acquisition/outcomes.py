@@ -175,7 +175,7 @@ class Surrogates:
         failed = failed & ~history.failed_by_accident
         # One or two unlucky runs show no pattern, and are often just misses of the model.
         excused = list(self._unlucky) if len(self._unlucky) <= 2 else []
-        if np.delete(failed, excused).any():
+        if np.count_nonzero(failed) > np.count_nonzero(failed[excused]):
             labels = np.where(history.failed_by_accident, np.nan, failed)
             prior = replace(fine.without(TREND), noise=_FAILURE_NOISE)
             model = self._follow(("failure", 0), prior).update(X, labels, centres)

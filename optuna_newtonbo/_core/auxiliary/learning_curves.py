@@ -137,7 +137,7 @@ class CurveModel:
         # Curves near the best one count most. They decide what wins.
         distances = np.abs(table[:, 1] - best[1])
         to_come = np.abs(table[:, 4] - table[:, 1])
-        near = float(np.quantile(distances, 0.5, method="lower")) + 0.3 * abs(best[4] - best[1])
+        near = float(np.sort(distances)[(len(table) - 1) // 2]) + 0.3 * abs(best[4] - best[1])
         unit = near or float(np.abs(table[:, 0] - best[0]).max()) or abs(best[1]) * 1e-3 or 1.0
         weights = 1 / (1 + np.square(distances / unit))
         offsets = np.clip((table[:, :4] - best[:4]) / unit, -1e4, 1e4)
@@ -149,11 +149,12 @@ class CurveModel:
         persistence = _PERSISTENCE * math.log(horizon / stage)
         prior = np.array([0, 1, persistence, float(self.returns_best_report())])
         # It fades if it explains the complete curves worse than no feature at all would.
-        without, with_it = (np.cov(r, aweights=weights, ddof=0) + 1e-12 for r in (y, y - X @ prior))
+        shares, residuals = weights / weights.sum(), np.array([y, y - X @ prior]).T
+        without, with_it = shares @ np.square(residuals - shares @ residuals) + 1e-12
         prior *= expit(STRONG_EVIDENCE + len(y) / 2 * np.log(without / with_it))
         precisions = np.array([1e3, _DOUBT, _DOUBT + persistence, _DOUBT]) ** -2.0
         to_come = np.minimum(to_come, 10 * to_come[weights.argmax()] + unit)
-        expected = (_SURPRISE * np.average(to_come, weights=weights) / unit) ** 2 + 1e-6
+        expected = (_SURPRISE * (shares @ to_come) / unit) ** 2 + 1e-6
         variance, gram = expected, (X.T * weights) @ X
         for _ in range(3):
             covariance = np.linalg.inv(gram / variance + np.diag(precisions))

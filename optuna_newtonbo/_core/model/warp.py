@@ -38,7 +38,7 @@ class Warp:
         return cls(float(y.min()), float(excess[(len(excess) - 1) // 2]) if len(excess) else 1.0)
 
     def _scaled(self, y: Array) -> Array:
-        return np.clip((y / 2 - self.low / 2) / self.half_unit, -_LIMIT, _LIMIT)
+        return np.minimum(np.maximum((y / 2 - self.low / 2) / self.half_unit, -_LIMIT), _LIMIT)
 
     def __call__(self, y: Array) -> Array:
         t = self._scaled(y)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -57,4 +58,4 @@ def success_threshold(
 
 def finite(value: float) -> float:
     """JSON has no infinity and no NaN."""
-    return float(np.nan_to_num(value))
+    return float(value if math.isfinite(value) else np.nan_to_num(value))
