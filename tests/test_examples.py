@@ -3,6 +3,7 @@ import gzip
 import re
 import runpy
 import sys
+from functools import partial
 
 import numpy as np
 import optuna
@@ -15,14 +16,23 @@ ROWS = "".join(f"{i % 7} 1:{i % 7} 3:{i * i % 5}.5\n" for i in range(40))
 
 
 @pytest.fixture
-def lasso(monkeypatch, tmp_path, capsys):
-    def run(*arguments):
+def example(monkeypatch, tmp_path, capsys):
+    """Runs one in this process, which has already paid for the imports."""
+
+    def run(name, *arguments):
         monkeypatch.chdir(tmp_path)
-        monkeypatch.setattr(sys, "argv", ["weighted_lasso.py", *map(str, arguments)])
-        runpy.run_path(str(EXAMPLES / "weighted_lasso.py"), run_name="__main__")
+        monkeypatch.setattr(sys, "argv", [f"{name}.py", *map(str, arguments)])
+        runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
         return capsys.readouterr().out
 
-    return run
+    verbosity = optuna.logging.get_verbosity()
+    yield run
+    optuna.logging.set_verbosity(verbosity)
+
+
+@pytest.fixture
+def lasso(example):
+    return partial(example, "weighted_lasso")
 
 
 def test_the_lasso_example_compares_both_forms_and_plots(lasso, tmp_path):
@@ -84,15 +94,18 @@ def test_a_bad_data_file_gets_one_line(content, lasso, tmp_path):
         ("dask_cluster", ["--workers", 2, "--trials", 50], 45),
     ],
 )
-def test_an_example_runs_and_improves(name, arguments, limit, tmp_path):
+def test_an_example_runs_and_improves(name, arguments, limit, example, tmp_path):
     if name == "dask_cluster":
         pytest.importorskip("distributed", reason="needs the extra `dask`")
-    output = python(EXAMPLES / f"{name}.py", *arguments, cwd=tmp_path).stdout
+    if "--workers" in arguments:
+        output = python(EXAMPLES / f"{name}.py", *arguments, cwd=tmp_path).stdout
+    else:
+        output = example(name)
     assert float(re.search(r"(?:to|value|loss) ([\d.e-]+)", output)[1]) < limit
 
 
-def test_the_boosting_example_tunes_three_studies(tmp_path):
-    output = python(EXAMPLES / "boosting_under_a_timeout.py", "--timeout", 0.5, cwd=tmp_path).stdout
+def test_the_boosting_example_tunes_three_studies(example):
+    output = example("boosting_under_a_timeout", "--timeout", 0.5)
     errors = re.findall(r"at first, ([\d.]+) after", output)
     # Predicting the mean would give 5.
     assert [float(error) < 3.5 for error in errors] == [True] * 3
