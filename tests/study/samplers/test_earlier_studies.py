@@ -160,3 +160,12 @@ def test_the_middle_is_third_and_ends_the_inheritance_if_it_wins(direction, n_in
     theirs = np.vstack([points(study) for study in sisters(direction)])
     assert found[2] == pytest.approx([0.5] * 8, abs=0.03)
     assert (np.abs(found[:, None] - theirs).max(2).min(1) < 1e-6).sum() == n_inherited
+
+
+def test_five_winners_are_tried_around_the_middle():
+    studies = [earlier(partial(bowl, dim=8, bottom=b), seed=1) for b in np.linspace(0.1, 0.3, 5)]
+    found = np.array(points(run(TODAY, 7, earlier_studies=studies)))
+    theirs = np.vstack([points(study) for study in studies])
+    inherited = np.abs(found[:, None] - theirs).max(2).min(1) < 1e-6
+    assert np.flatnonzero(inherited).tolist() == [0, 1, 3, 4, 5]
+    assert found[2] == pytest.approx([0.5] * 8, abs=0.03)
