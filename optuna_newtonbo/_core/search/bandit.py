@@ -19,8 +19,6 @@ _DISCOUNT = 0.97
 _PRIOR_REWARD = 0.25
 # A share follows this power of the mean reward.
 _GREED = 1.5
-# A pruned trial counts as this share of a whole one.
-_PRUNED_PRICE = 0.1
 # Ranks improve for as long as a region polishes digits. So a trial nearer than this to the best
 # point earns less, in proportion.
 _FULL_MOVE = 0.02
@@ -121,6 +119,6 @@ def order(state: SearchState) -> list[Arm]:
     discrete = 1 - state.allowed.cube.continuous[in_use].mean() if len(in_use) else 0.0
     earned = state.front.rewards(MEMORY) if state.front else rewards_of_moves(history)
     prior = weights(arms, len(in_use), discrete, noise)
-    paid = np.where(state.pruned[-MEMORY:], _PRUNED_PRICE, 1.0)
+    paid = history.trained[-MEMORY:]
     found = shares(arms, prior, *credits(history, state.replay, earned), paid)
     return [arms[i] for i in np.argsort(state.rng.exponential(size=len(arms)) / (found + 1e-300))]

@@ -30,7 +30,7 @@ _MIN_GRADIENT_NORM = 1e-5
 # Here a step is half as optimistic as in many dimensions.
 _FEW_DIMENSIONS = 6.5
 # A pruner stops a poor trial early, but lets a timid one near the best run to its end. So the
-# optimism grows by this times the share of the trials that were pruned.
+# optimism grows by up to this. A trial that is stopped halfway is still dear, and adds little.
 _BOLDNESS = 3.0
 
 
@@ -90,14 +90,16 @@ def acquisition_for(
         is_fine = outcomes is state.fine
         front = state.front if is_fine else Front(history, outcomes.objectives, state.rng)
         boxes = front.open_boxes(running)
-    if state.settings.sigma_scale is not None:
-        optimism *= 1 + _BOLDNESS * state.pruned.mean()
     return Acquisition(objectives, outcomes.constraints, optimism, history.cost_penalty, boxes)
 
 
-def _optimism(in_many_dimensions: float, dim: int) -> float:
+def _optimism(state: SearchState) -> float:
     """The factor on sigma. Plain LogEI takes steps too short to learn a gradient or a metric."""
-    return 1 + (in_many_dimensions - 1) * dim**4 / (dim**4 + _FEW_DIMENSIONS**4)
+    if (most := state.settings.sigma_scale) is None:
+        return 1.0
+    dim, saved = len(state.parameters_in_use), 1 - state.history.trained
+    by_dimension = 1 + (most - 1) * dim**4 / (dim**4 + _FEW_DIMENSIONS**4)
+    return by_dimension * (1 + _BOLDNESS * float(np.square(saved).mean()))
 
 
 def _step(
@@ -109,8 +111,7 @@ def _step(
 ) -> Proposal | None:
     """None if the gradient has vanished in a region that may restart."""
     settings, history, allowed, rng = state.settings, state.history, state.allowed, state.rng
-    optimism = _optimism(settings.sigma_scale or 1.0, len(state.parameters_in_use))
-    acquisition = acquisition_for(state, outcomes, target, placement.region, optimism)
+    acquisition = acquisition_for(state, outcomes, target, placement.region, _optimism(state))
     centre = allowed.snap(history.X[target.centre][None])[0]
     quadratic = acquisition.quadratic(centre, draw_lambda(settings.lambda_bound, rng))
     gradient_norm = float(np.linalg.norm(quadratic.gradient))

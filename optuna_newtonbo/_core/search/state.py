@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from optuna_newtonbo._core.acquisition.outcomes import OutcomeModels, Surrogates
-from optuna_newtonbo._core.arrays import Array, Indices, Mask
+from optuna_newtonbo._core.arrays import Array, Indices
 from optuna_newtonbo._core.model.surrogate import Model
 from optuna_newtonbo._core.search.front import Front
 from optuna_newtonbo._core.search.regions import Kind, Placement, Region, Replay
@@ -51,11 +51,6 @@ class SearchState:
     @property
     def several(self) -> bool:
         return self.history.Y.shape[1] > 1
-
-    @cached_property
-    def pruned(self) -> Mask:
-        """The rows that were stopped with a finite report."""
-        return np.isin(self.history.numbers, np.fromiter(self.replay.pruned, np.intp))
 
     @cached_property
     def local(self) -> OutcomeModels:

@@ -28,6 +28,8 @@ class History:
     Y: Array
     # The standard deviation of the first objective's estimate, and 0 for a measured value.
     std: Array
+    # The share of a whole training that each trial took: 1 unless it was pruned.
+    trained: Array
     # One column for each constraint, with NaN where it was not reported.
     constraints: Array
     # Complete, finite, valid and within today's ranges.

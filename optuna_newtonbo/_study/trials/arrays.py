@@ -121,6 +121,7 @@ class TrialArrays:
             self._X[:n],
             self._Y[:n],
             self._std[:n],
+            self._pruned.shares_trained(n),
             self._constraints[:n],
             self._measured[:n],
             outdated,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from array import array
 
 import numpy as np
 from optuna.trial import FrozenTrial
@@ -48,13 +49,17 @@ class PrunedValues:
         self._sign, self._model = sign, CurveModel()
         # Complete trials that the model has yet to see. Without a pruned one it need never.
         self._waiting: list[FrozenTrial] = []
-        self._pruned: list[tuple[int, Curve]] = []
+        self._pruned: list[Curve] = []
+        # The row of each pruned trial and its number of reports, and the most that any trial has.
+        self._rows, self._lengths = array("q"), array("q")
+        self._longest = 1
         self._n_written = self._n_complete = self._n_in_a_row = 0
         self._renewal_at = 0.0
         self._best, self._worst = math.inf, -math.inf
 
     def add_complete(self, trial: FrozenTrial, value: float) -> None:
         self._waiting.append(trial)
+        self._longest = max(self._longest, len(trial.intermediate_values))
         self._n_complete += 1
         if value < self._best or self._n_complete >= self._renewal_at or self._in_a_drought:
             self._n_written, self._renewal_at = 0, _RENEWAL_GROWTH * self._n_complete
@@ -64,7 +69,10 @@ class PrunedValues:
     def add_pruned(self, row: int, trial: FrozenTrial) -> None:
         curve = curve_of(trial, self._sign)
         assert curve is not None
-        self._pruned.append((row, curve))
+        self._pruned.append(curve)
+        self._rows.append(row)
+        self._lengths.append(len(curve.steps))
+        self._longest = max(self._longest, len(curve.steps))
         self._n_in_a_row += 1
         if self._n_in_a_row == _DROUGHT:
             self._n_written = 0
@@ -72,6 +80,11 @@ class PrunedValues:
     @property
     def _in_a_drought(self) -> bool:
         return self._n_in_a_row >= _DROUGHT
+
+    def shares_trained(self, n_rows: int) -> Array:
+        shares = np.ones(n_rows)
+        shares[np.array(self._rows)] = np.array(self._lengths) / self._longest
+        return shares
 
     def write_into(self, y: Array, std: Array) -> None:
         if self._n_written == len(self._pruned):
@@ -83,7 +96,8 @@ class PrunedValues:
         floor = -math.inf if self._in_a_drought or not self._n_complete else self._best
         # The reports themselves are then what must improve, and they are exact.
         doubt = 0.0 if self._in_a_drought else _DOUBT
-        for row, curve in self._pruned[self._n_written :]:
+        first = self._n_written
+        for row, curve in zip(self._rows[first:], self._pruned[first:], strict=True):
             mean, deviation, *_ = self._model.forecast(curve) or (curve.values[-1], 0.0)
             usable = math.isfinite(mean + deviation)
             y[row], std[row] = (

@@ -9,6 +9,7 @@ import pytest
 from optuna.trial import TrialState
 
 from optuna_newtonbo import NewtonBOPruner, NewtonBOSampler
+from optuna_newtonbo._core.search import generators, region_step
 from tests.helpers import bowl, new_study, records
 
 EPOCHS = np.arange(1, 31)
@@ -156,6 +157,36 @@ def test_with_the_sampler_it_beats_no_pruner_for_the_same_epochs():
     pruners = NewtonBOPruner(), optuna.pruners.NopPruner()
     ours, none = (np.median([best(pruner, seed) for seed in range(5)]) for pruner in pruners)
     assert ours < none / 2
+
+
+@pytest.mark.parametrize(("stopped_at", "boldness"), [(1, 1 + 3 * 0.81 / 2), (8, 1 + 3 * 0.04 / 2)])
+def test_only_steps_get_bolder_and_only_by_the_epochs_saved(stopped_at, boldness, monkeypatch):
+    def objective(trial):
+        value = bowl(trial, 2)
+        for epoch in range(1, 11):
+            trial.report(value + 1 / epoch, epoch)
+            if trial.number % 2 and epoch == stopped_at:
+                raise optuna.TrialPruned
+        return value
+
+    def watch(module):
+        def note(state, outcomes, target, region, optimism):
+            acquisition = acquisition_for(state, outcomes, target, region, optimism)
+            # Before an even trial, half of all were pruned.
+            if state.number % 2 == 0:
+                factors[module].append(acquisition.sigma_scale)
+            return acquisition
+
+        monkeypatch.setattr(module, "acquisition_for", note)
+
+    factors, acquisition_for = {region_step: [], generators: []}, region_step.acquisition_for
+    watch(region_step)
+    watch(generators)
+    new_study().optimize(objective, n_trials=50)
+    assert (min(factors[region_step]), max(factors[region_step])) == pytest.approx(
+        (boldness, boldness), rel=0.01
+    )
+    assert 1 < min(factors[generators]) < max(factors[generators]) <= 6
 
 
 def test_threads_share_it():
