@@ -15,7 +15,7 @@ from benchmarks.results import RunKey
 _RANDOM_SEEDS = 8
 _RIVAL_SEEDS = 5
 # Of the reported runs. Lower ones have guided a choice, and so count as tuning seeds.
-FIRST_SEED = 3000
+FIRST_SEED = 5000
 
 
 class Family(NamedTuple):
@@ -108,7 +108,6 @@ FAMILIES = {
         _each(6, _named(fronts.TUNING_LARGE, ":300")),
         _each(10, _named(fronts.LARGE, ":300")),
         _FOR_FRONTS,
-        4000,
     ),
     "designs": Family(
         _each(8, _named(fronts.TUNING_DESIGNS, ":60")),
@@ -124,7 +123,7 @@ FAMILIES = {
     ),
     "long-curves": _split((0, 5), [yahpo.LCBENCH], ":50:epochs", _PRUNED, taskset.TASKS),
     "live": Family(
-        {}, _each(8, ["live_network:20:epochs", "live_boosting:20:epochs"]), _each(1, _PRUNED)
+        {}, _each(8, ["live_network:20:epochs", "live_boosting:20:epochs"]), _each(1, _PRUNED), 6000
     ),
     "costs": _split(
         (6, 8),
@@ -135,9 +134,7 @@ FAMILIES = {
     "earlier": _split(
         (8, 12), yahpo.SCENARIOS, ":40:earlier", ["tpe-default+winners", "default+winners"]
     ),
-    "misled": _split((6, 8), yahpo.SCENARIOS, ":40:misled", ["default+none"])._replace(
-        first_seed=4000
-    ),
+    "misled": _split((6, 8), yahpo.SCENARIOS, ":40:misled", ["default+none"]),
 }
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks import results, run, suites
+from benchmarks import report, results, run, suites
 from benchmarks.baselines.rducb import minimise_on_forest
 from benchmarks.cases import Case
 from benchmarks.problems.base import Outcome
@@ -17,16 +17,18 @@ from benchmarks.running.study import hypervolume, run_study, score
 from tests.helpers import ROOT, python
 
 
-def test_the_smoke_suite_runs_resumes_survives_a_failure_and_reports(tmp_path):
-    common = ["-m", "benchmarks.run", "--results", tmp_path, "--data-dir", tmp_path, "--jobs", 1]
+def test_the_smoke_suite_runs_resumes_survives_a_failure_and_reports(tmp_path, monkeypatch, capfd):
+    common = ["--results", str(tmp_path), "--data-dir", str(tmp_path), "--jobs", "1"]
     some = ["--cases", "rover", "branin_2:14", "--seeds", 1]
-    first = python(*common, *some, check=False)
+    first = python("-m", "benchmarks.run", *common, *some, check=False)
     assert first.returncode == 1
     assert "rover_obstacles.csv is missing" in first.stdout
     with (tmp_path / "default.jsonl").open("a") as file:
         file.write('{"case":"cut short by a kill')
 
-    assert "1 of 4 runs are done already" in python(*common, "smoke").stdout
+    monkeypatch.setattr("sys.argv", ["run", *common, "smoke"])
+    assert not run.main()
+    assert "1 of 4 runs are done already" in capfd.readouterr().out
     assert set(results.load(tmp_path)) == set(suites.expand(suites.SUITES["smoke"]))
 
 
@@ -37,22 +39,23 @@ def test_the_first_seed_is_the_suites_unless_it_is_given(tmp_path, monkeypatch):
     for options in [[], ["--first-seed", "0"], ["--first-seed", "103", "--seeds", "2"]]:
         monkeypatch.setattr("sys.argv", [*common, "--results", str(tmp_path), *options])
         run.main()
-    assert asked == [[*range(3000, 3005)], [*range(5)], [103, 104]]
+    assert asked == [[*range(5000, 5005)], [*range(5)], [103, 104]]
 
 
-def test_the_report_fills_the_pages_and_draws(tmp_path):
+def test_the_report_fills_the_pages_and_draws(tmp_path, monkeypatch):
     results.append(tmp_path, RunKey("ackley_50:paper", "paper", 0), Curve([(1, 7.0)]))
     # Ours has TPE's result after 10 of 100 trials, and GPSampler's after 40.
     curves = {"default": [(1, 9), (10, 3), (40, 1)], "tpe-default": [(1, 3)], "gp": [(1, 2)]}
     for method, changes in (curves | {"random": [(1, 5)]}).items():
         results.append(
-            tmp_path / "scorecard", RunKey("lcbench_146212", method, 3000), Curve(changes)
+            tmp_path / "scorecard", RunKey("lcbench_146212", method, 5000), Curve(changes)
         )
     page = tmp_path / "README.md"
     page.write_text(
         "<!-- table: published -->\nold\n<!-- end --><!-- table: summary -->\n<!-- end -->"
     )
-    python("-m", "benchmarks.report", "--results", tmp_path, "--root", tmp_path)
+    monkeypatch.setattr("sys.argv", ["report", "--results", str(tmp_path), "--root", str(tmp_path)])
+    report.main()
     assert "| 150 | 7.00 [7.00, 7.00] | not run |" in page.read_text()
     assert "| **90%** [90, 90] | **60%** [60, 60] | GPSampler | 1 x 1 |" in page.read_text()
     assert (tmp_path / "docs" / "figures" / "summary.png").stat().st_size > 5000
