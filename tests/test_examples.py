@@ -100,7 +100,7 @@ def test_an_example_runs_and_improves(name, arguments, limit, example, tmp_path)
     if "--workers" in arguments:
         output = python(EXAMPLES / f"{name}.py", *arguments, cwd=tmp_path).stdout
     else:
-        output = example(name)
+        output = example(name, *arguments)
     assert float(re.search(r"(?:to|value|loss) ([\d.e-]+)", output)[1]) < limit
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -42,9 +41,10 @@ class Condition(NamedTuple):
     exact: bool = True
 
     def holds(self, X: Array) -> Mask:
-        if self.removed or not self.clauses:
-            return np.full(len(X), not self.removed)
-        return reduce(np.logical_and, [clause.holds(X) for clause in self.clauses])
+        holds = np.full(len(X), not self.removed)
+        for clause in self.clauses:
+            holds &= clause.holds(X)
+        return holds
 
 
 def _best_clause(cube: Cube, having: Array, lacking: Array, usable: Mask) -> Clause | None:
