@@ -77,6 +77,8 @@ def information_gain(
     """
     mean, covariance = gp.joint(np.vstack([compared, minima, pending, candidates]))
     jitter = _JITTER * np.abs(covariance.diagonal()).mean() + 1e-12 * gp.variance
+    # Where a trend fits exactly, little but rounding is left of the covariance.
+    jitter = max(jitter, -2 * np.linalg.eigvalsh(covariance)[0])
     covariance += jitter * np.eye(len(mean))
     n, n_minima = len(compared), len(minima)
     own, each = n + np.arange(n_minima), np.arange(n_minima)
