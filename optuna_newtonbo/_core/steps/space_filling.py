@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.arrays import Array, Mask
 from optuna_newtonbo._core.constants import BATCH, SMALL_BATCH
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.history import History
@@ -20,8 +20,10 @@ def on_a_plateau(history: History) -> bool:
     return int(n_best) > max(1, int(np.count_nonzero(~history.failed)) / 2)
 
 
-def farthest(candidates: Array, history: History, allowed: AllowedPoints) -> Array | None:
-    """From the trials, of those that are new and valid.
+def farthest(
+    candidates: Array, history: History, allowed: AllowedPoints, ignored: Mask | None = None
+) -> Array | None:
+    """From the trials, of those that are new and valid, in the columns that are not ``ignored``.
 
     Distances wrap around, or the faces of the cube would always win.
     """
@@ -29,6 +31,8 @@ def farthest(candidates: Array, history: History, allowed: AllowedPoints) -> Arr
     for candidate in candidates:
         offsets = np.abs(known - candidate)
         np.minimum(offsets, 1 - offsets, out=offsets, where=allowed.cube.ordered)
+        if ignored is not None:
+            offsets[:, ignored] = 0
         gaps.append(np.einsum("ij,ij->i", offsets, offsets).min())
     return allowed.first_open(candidates[np.argsort(gaps)[::-1]])
 
@@ -59,5 +63,6 @@ def in_an_owed_branch(
                 for clause in other.clauses:
                     kept[clause.switch] = False
             X = drawn[inside][:SMALL_BATCH]
-            return farthest(allowed.snap(np.where(kept, allowed.best_values, X)), history, allowed)
+            X = allowed.snap(np.where(kept, allowed.best_values, X))
+            return farthest(X, history, allowed, ignored=kept)
     return None
