@@ -16,8 +16,8 @@ Factory = Callable[[Case, int], samplers.BaseSampler]
 # The scorecard runs the default of this commit under this name.
 BASELINE = "726b2b4"
 ABLATIONS = [
-    *(f"no-{part}" for part in ("newton-point", "refinement", "metric", "global", "coarse")),
-    *("no-mutation", "no-restarts", "random-restarts"),
+    *(f"no-{part}" for part in ("newton-point", "refinement", "metric", "cross-terms", "global")),
+    *("no-coarse", "no-mutation", "no-restarts", "random-restarts"),
 ]
 
 # The paper's smallest radius, where it is not 0.05.

@@ -91,7 +91,7 @@ FAMILIES = {
     ),
     "basins": Family(
         _each(20, ["peaks_101_4", "peaks_21_3", "peaks_21_5"]),
-        _each(30, ["peaks_21_4", "peaks_101_3", "peaks_101_5"]),
+        _each(70, ["peaks_21_4", "peaks_101_3", "peaks_101_5"]),
         {"tpe-default": 1, "gp": 1},
     ),
     "practical": Family(
@@ -111,7 +111,7 @@ FAMILIES = {
     ),
     "designs": Family(
         _each(8, _named(fronts.TUNING_DESIGNS, ":60")),
-        _each(10, _named(fronts.REPORTED_DESIGNS, ":60")),
+        _each(30, _named(fronts.REPORTED_DESIGNS, ":60")),
         {"tpe-default": 1, "gp": 1},
     ),
     "curves": _split(

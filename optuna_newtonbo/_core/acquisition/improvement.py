@@ -14,6 +14,7 @@ from optuna_newtonbo._core.acquisition.hypervolume import OpenBoxes
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.constants import CERTAIN
 from optuna_newtonbo._core.model.gp import GaussianProcess, LocalPosterior
+from optuna_newtonbo._core.optimise.constrained import Limit
 from optuna_newtonbo._core.optimise.quadratic import Quadratic, weighted_sum
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
@@ -120,6 +121,11 @@ class Acquisition:
             slope *= weight
             gradient += local.gradient(slope / math.sqrt(variance), slope * u / (2 * variance))
         return total, gradient
+
+    def limits(self, centre: Array) -> list[Limit]:
+        """The constraints' posterior means, as quadratic models."""
+        at = [(gp.at(centre), threshold) for gp, threshold, _ in self.constraints]
+        return [Limit(local.quadratic(0.0), threshold - local.mean) for local, threshold in at]
 
     def quadratic(self, centre: Array, lam: float) -> Quadratic:
         """Of the objectives, or of the constraints while no point is feasible.

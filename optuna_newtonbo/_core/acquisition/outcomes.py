@@ -33,8 +33,8 @@ _SIGNIFICANCE_OF_FEW = 0.13
 # share that fails by chance.
 TOLERATED_RISK, _TOLERATED_RISK_BY_CHANCE = 0.13, 0.35
 # At a border, the gain that lies beyond outweighs any small chance of success. So each failure
-# among so many latest trials, after the first, raises that chance to this power.
-_RECENT, _CAUTION = 20, 5.0
+# among the latest trials, after the first, raises that chance to this power.
+_CAUTION = 5.0
 
 
 @dataclass(frozen=True)
@@ -179,11 +179,11 @@ class Surrogates:
             labels = np.where(history.failed_by_accident, np.nan, failed)
             prior = replace(fine.without(TREND), noise=_FAILURE_NOISE)
             model = self._follow(("failure", 0), prior).update(X, labels, centres)
-            constraints.append(_bound_on_failures(model, failed))
+            constraints.append(_bound_on_failures(model, failed, prior.failure_memory))
         return OutcomeModels(objectives, constraints, X[np.flatnonzero(failed)[-MEMORY:]])
 
 
-def _bound_on_failures(model: Model, failed: Mask) -> Bound:
+def _bound_on_failures(model: Model, failed: Mask, memory: int) -> Bound:
     """Caution helps only where the place is to blame. Else it would halt the search."""
     gp, warp, rows = model
     # The labels are 0 and 1, so a share lies between their warped values in proportion.
@@ -197,7 +197,7 @@ def _bound_on_failures(model: Model, failed: Mask) -> Bound:
     if by_chance:
         tolerated = 1 - (1 - _TOLERATED_RISK_BY_CHANCE) * (1 - failed[rows].mean())
         return Bound(gp, success + tolerated * (failure - success))
-    n_failed = min(max(int(np.count_nonzero(failed[-_RECENT:])), 1), FEW_TRIALS)
+    n_failed = min(max(int(np.count_nonzero(failed[-memory:])), 1), FEW_TRIALS)
     return Bound(gp, success + TOLERATED_RISK * (failure - success), _CAUTION ** (n_failed - 1))
 
 

@@ -50,9 +50,9 @@ def _likely_to_work(outcomes: OutcomeModels, X: Array) -> Array:
     return X[risk <= max(-np.log1p(-TOLERATED_RISK), np.quantile(risk, _KEPT))]
 
 
-def _away_from(gp: GaussianProcess, X: Array, known_minima: Array) -> Array:
-    """The part of X that is farthest from the known minima."""
-    distances = squared_distances(gp.kernel.scale(X), gp.kernel.scale(known_minima)).min(1)
+def _away_from(gp: GaussianProcess, X: Array, searched: Array) -> Array:
+    """The part of X that is farthest from the points whose basins are searched."""
+    distances = squared_distances(gp.kernel.scale(X), gp.kernel.scale(searched)).min(1)
     return X[distances >= np.quantile(distances, 1 - _KEPT)]
 
 
@@ -62,21 +62,21 @@ def maximise_pes(
     history: History,
     budget: Budget,
     rng: np.random.Generator,
-    known_minima: Array | None = None,
+    searched: Array | None = None,
 ) -> Array:
     """Optima are the minima of joint posterior samples on the candidates."""
     gp, _, rows = outcomes.objectives[0]
     best, running = history.X[rows[gp.y.argsort()[: budget.n_compared]]], history.running
     candidates = _draw_candidates(allowed, best, rng)
-    if known_minima is not None:
+    if searched is not None:
         # Far from the trials sigma is largest in the corners, which seldom lie in a good basin.
         inward = (candidates + allowed.cube.random(len(candidates), rng)) / 2
         candidates = allowed.snap(np.where(allowed.cube.ordered, inward, candidates))
     valid = allowed.is_valid(candidates)
     candidates = candidates[valid] if valid.any() else candidates
     candidates = _likely_to_work(outcomes, candidates)
-    if known_minima is not None:
-        candidates = _away_from(gp, candidates, known_minima)
+    if searched is not None:
+        candidates = _away_from(gp, candidates, searched)
     if not allowed.cube.continuous.any():
         candidates = np.unique(candidates, axis=0)
     new = allowed.is_new(candidates)
@@ -91,7 +91,7 @@ def maximise_pes(
     samples = mean + rng.normal(size=(budget.n_optima, len(mean))) @ cholesky(covariance).T
     optima = candidates[samples.argmin(1)]
     # Among the rest of the space, an optimum need not beat the minima that are known.
-    compared = best if known_minima is None else candidates[-budget.n_compared :]
+    compared = best if searched is None else candidates[-budget.n_compared :]
     gains = information_gain(
         gp, compared, optima, candidates, running[-_MAX_PENDING:], budget.n_ep_iterations
     )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.model.kernels import NOISE, TREND, Kernel, Term
+from optuna_newtonbo._core.model.kernels import CROSS, NOISE, TREND, Kernel, Term
 from optuna_newtonbo._core.model.metric import Metric
 
 LENGTHSCALE = "lengthscale"
@@ -50,6 +50,8 @@ class Prior:
     # The GP's size is bounded in all, and beyond its first points also for each column.
     max_points: int = 1000
     points_per_column: int = 1000
+    # A failure makes the search more cautious for this many trials.
+    failure_memory: int = 20
     # With a window, steps from the best point get a local model, which learns a metric.
     window: Window | None = None
     # A stiffer model, which looks past the bumps of a rugged objective.
@@ -61,11 +63,12 @@ class Prior:
         return {**self.weights, NOISE: self.noise, LENGTHSCALE: self.common}
 
     def without(self, name: str) -> Prior:
-        """The same prior, less one part of the kernel."""
+        """The same prior, less one part of the kernel. The trend takes its cross terms along."""
+        gone = (TREND, CROSS) if name == TREND else (name,)
         return replace(
             self,
             terms=tuple(term for term in self.terms if term.name != name),
-            weights={other: normal for other, normal in self.weights.items() if other != name},
+            weights={other: normal for other, normal in self.weights.items() if other not in gone},
         )
 
 
@@ -97,5 +100,6 @@ class Hyperparameters:
         values = dict(zip(self.logs, np.exp(list(self.logs.values())).tolist(), strict=True))
         terms = tuple(term._replace(weight=values.get(term.name, 1.0)) for term in prior.terms)
         lengthscales = math.sqrt(dim) * np.exp(self.deviations + self.logs[LENGTHSCALE])
-        kernel = Kernel(origin, lengthscales, terms, dim * values.get(TREND, 0.0), self.shear)
+        trend, cross = dim * values.get(TREND, 0.0), values.get(CROSS, 0.0)
+        kernel = Kernel(origin, lengthscales, terms, trend, self.shear, cross)
         return kernel, values[NOISE] + prior.noise_floor

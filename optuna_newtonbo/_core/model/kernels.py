@@ -1,6 +1,9 @@
 """The covariance function: a constant, stationary terms, and a quadratic trend.
 
-k(z, z') = 1 + sum of weight * phi(sharpness * |z - z'|^2) + trend * sum_j z_j^2 z'_j^2
+k(z, z') = 1 + sum of weight * phi(sharpness * |z - z'|^2)
+             + trend * sum_j z_j^2 z'_j^2 + cross * (z . z')^2
+
+The trend's first part bends along the axes, and its second in every direction.
 """
 
 from __future__ import annotations
@@ -19,38 +22,66 @@ _MAX_DECAY = 60.0
 # A share of each prior variance, and how that grows with the squared distance from the origin.
 _JITTER, _ROUNDING = 1e-10, 1e-3
 # Names of the weights that belong to no stationary term.
-TREND, NOISE = "trend", "noise"
+TREND, CROSS, NOISE = "trend", "cross", "noise"
 
 
 class Profile(NamedTuple):
     """phi, as a function of the squared distance."""
 
+    value: Callable[[Array], Array]
     value_and_slope: Callable[[Array], tuple[Array, Array]]
     curvature: Callable[[Array], Array]
 
 
-def _rbf(r2: Array) -> tuple[Array, Array]:
-    value = np.exp(-0.5 * np.minimum(r2, 2 * _MAX_DECAY))
+def _rbf(r2: Array) -> Array:
+    return np.exp(-0.5 * np.minimum(r2, 2 * _MAX_DECAY))
+
+
+def _rbf_and_slope(r2: Array) -> tuple[Array, Array]:
+    value = _rbf(r2)
     return value, -0.5 * value
 
 
-def _matern(r2: Array) -> tuple[Array, Array]:
-    root = np.minimum(np.sqrt(5 * r2), _MAX_DECAY)
-    decay = np.exp(-root)
-    linear = (1 + root) * decay
-    return linear + root * root * decay / 3, -5 / 6 * linear
+def _root_and_decay(r2: Array) -> tuple[Array, Array]:
+    """Matern's. It works in place, since fresh arrays of this size cost more than the sums."""
+    root = np.minimum(r2, _MAX_DECAY**2 / 5)
+    root *= 5
+    np.sqrt(root, out=root)
+    decay = -root
+    return root, np.exp(decay, out=decay)
+
+
+def _matern(r2: Array) -> Array:
+    root, decay = _root_and_decay(r2)
+    value = root + 3
+    value *= root
+    value += 3
+    value *= decay
+    value /= 3
+    return value
+
+
+def _matern_and_slope(r2: Array) -> tuple[Array, Array]:
+    root, slope = _root_and_decay(r2)
+    value = root * slope
+    slope += value
+    value *= root
+    value /= 3
+    value += slope
+    slope *= -5 / 6
+    return value, slope
 
 
 def _rbf_curvature(r2: Array) -> Array:
-    return _rbf(r2)[0] / 4
+    return _rbf(r2) / 4
 
 
 def _matern_curvature(r2: Array) -> Array:
-    return 25 / 12 * np.exp(-np.minimum(np.sqrt(5 * r2), _MAX_DECAY))
+    return 25 / 12 * _root_and_decay(r2)[1]
 
 
-RBF = Profile(_rbf, _rbf_curvature)
-MATERN_52 = Profile(_matern, _matern_curvature)
+RBF = Profile(_rbf, _rbf_and_slope, _rbf_curvature)
+MATERN_52 = Profile(_matern, _matern_and_slope, _matern_curvature)
 
 
 class Term(NamedTuple):
@@ -59,11 +90,20 @@ class Term(NamedTuple):
     sharpness: float = 1.0
     name: str = ""
 
+    def value(self, r2: Array) -> Array:
+        if self.weight == self.sharpness == 1:
+            return self.profile.value(r2)
+        value = self.profile.value(self.sharpness * r2)
+        value *= self.weight
+        return value
+
     def value_and_slope(self, r2: Array) -> tuple[Array, Array]:
         if self.weight == self.sharpness == 1:
             return self.profile.value_and_slope(r2)
         value, slope = self.profile.value_and_slope(self.sharpness * r2)
-        return self.weight * value, self.weight * self.sharpness * slope
+        value *= self.weight
+        slope *= self.weight * self.sharpness
+        return value, slope
 
     def curvature(self, r2: Array) -> Array:
         return self.weight * self.sharpness**2 * self.profile.curvature(self.sharpness * r2)
@@ -92,6 +132,8 @@ class Kernel:
     trend: float = 0.0
     # Mixes the first columns before the lengthscales divide them.
     shear: Array | None = None
+    # It counts only with a trend.
+    cross: float = 0.0
 
     def scale(self, X: Array) -> Array:
         return self.directions(X - self.origin)
@@ -122,9 +164,14 @@ class Kernel:
         return value, slope
 
     def between(self, A: Array, B: Array) -> Array:
-        covariance = self.stationary(squared_distances(A, B))[0] + 1
+        r2 = squared_distances(A, B)
+        covariance = self.terms[0].value(r2)
+        for term in self.terms[1:]:
+            covariance += term.value(r2)
+        covariance += 1
         if self.trend:
             covariance += self.trend * (A * A) @ (B * B).swapaxes(-1, -2)
+            covariance += np.square(self.cross**0.5 * A @ B.swapaxes(-1, -2))
         return covariance
 
     @cached_property
@@ -138,5 +185,6 @@ class Kernel:
     def diagonal(self, Z: Array) -> Array:
         if not self.trend:
             return np.full(Z.shape[:-1], self.at_origin)
-        variance: Array = self.at_origin + self.trend * np.square(Z * Z).sum(-1)
-        return variance
+        squares = Z * Z
+        along_axes = self.trend * (squares * squares).sum(-1)
+        return self.at_origin + along_axes + self.cross * np.square(squares.sum(-1))

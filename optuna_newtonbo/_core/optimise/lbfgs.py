@@ -12,6 +12,8 @@ import numpy as np
 
 from optuna_newtonbo._core.arrays import Array
 
+# Of the function, in one search.
+EVALUATIONS = 12
 _SUFFICIENT_DECREASE = 1e-4
 # The root mean square of the first step, in half widths of the box.
 _FIRST_STEP = 0.2

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices
-from optuna_newtonbo._core.constants import MEMORY, SAME_VALUE
+from optuna_newtonbo._core.constants import FEW_TRIALS, MEMORY, SAME_VALUE
 from optuna_newtonbo._core.search.regions import LEADER, Kind, Replay
 from optuna_newtonbo._core.search.state import Proposal, SearchState
 from optuna_newtonbo._core.space.history import History
@@ -36,17 +36,22 @@ class Arm(NamedTuple):
     weight: float = 1.0
     # Added in proportion to the share of discrete parameters.
     if_discrete: float = 0.0
-    # Both are halved at this many parameters, and fall with the square beyond.
+    # Added as far as the latest trials have earned nothing.
+    if_stalled: float = 0.0
+    # These three are halved at this many parameters, and fall with the square beyond.
     halved_at: float = np.inf
     # Added as far as the objective is rough.
     if_rough: float = 0.0
 
 
-def weights(arms: Sequence[Arm], dim: int, discrete: float, noise: float) -> Array:
+def weights(
+    arms: Sequence[Arm], dim: int, discrete: float, noise: float, stalled: float = 1.0
+) -> Array:
     rough = noise**3 / (noise**3 + _HALF_ROUGH**3)
     return np.array(
         [
-            (arm.weight + discrete * arm.if_discrete) / (1 + (dim / arm.halved_at) ** 2)
+            (arm.weight + discrete * arm.if_discrete + stalled * arm.if_stalled)
+            / (1 + (dim / arm.halved_at) ** 2)
             + rough * arm.if_rough
             for arm in arms
         ]
@@ -118,7 +123,8 @@ def order(state: SearchState) -> list[Arm]:
     noise *= len(history.X) / max(len(history.X), len(in_use))
     discrete = 1 - state.allowed.cube.continuous[in_use].mean() if len(in_use) else 0.0
     earned = state.front.rewards(MEMORY) if state.front else rewards_of_moves(history)
-    prior = weights(arms, len(in_use), discrete, noise)
+    stalled = (1 - earned[-FEW_TRIALS:].max()) ** 2
+    prior = weights(arms, len(in_use), discrete, noise, stalled)
     paid = history.trained[-MEMORY:]
     found = shares(arms, prior, *credits(history, state.replay, earned), paid)
     return [arms[i] for i in np.argsort(state.rng.exponential(size=len(arms)) / (found + 1e-300))]

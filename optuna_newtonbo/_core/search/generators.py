@@ -19,7 +19,7 @@ from optuna_newtonbo._core.steps import global_step, mutation
 
 # The range of the factor on sigma in a global step on the fine model. The regions already
 # exploit that model, so this explores.
-_GLOBAL_OPTIMISM = 1.5, 6.0
+_GLOBAL_OPTIMISM = 1.3, 3.0
 
 
 def regions_in_turn(state: SearchState) -> Proposal:
@@ -34,8 +34,13 @@ def newton_step(state: SearchState) -> Proposal:
 
 def restart(state: SearchState) -> Proposal | None:
     """By PES, and then the Newton steps of the region that began there."""
-    assignment = schedules.scout(state)
-    return assignment and step_or_restart(state, assignment)
+    if (assignment := schedules.scout(state)) is None:
+        return None
+    proposal = step_or_restart(state, assignment)
+    if assignment.centre is None or state.is_new(proposal.point):
+        return proposal
+    # It has converged. A repeat is never run, so no failures would ever end its life.
+    return step_or_restart(state, assignment._replace(centre=None, opens=True))
 
 
 def global_on_the_fine_model(state: SearchState) -> Proposal | None:
@@ -66,12 +71,13 @@ def _over_the_cube(
 
 
 def mutate(state: SearchState) -> Proposal | None:
-    n_earlier = list(state.replay.kinds.values()).count("mutation")
-    point = mutation.mutate(state.history, state.losses, state.allowed, n_earlier, state.rng)
+    turn = list(state.replay.kinds.values()).count("mutation")
+    best = state.history.X[state.incumbent]
+    point = mutation.mutate(state.history, best, state.allowed, turn, state.rng)
     if point is None:
         return None
     # No acquisition chose it, so the limits and the cost have their say here.
     risk = Acquisition([], state.local.constraints).loss(point[None])[0]
     if (penalty := state.history.cost_penalty) is not None:
-        risk += penalty @ (point - state.history.X[state.incumbent])
+        risk += penalty @ (point - best)
     return Proposal("mutation", point) if risk < state.rng.exponential() else None

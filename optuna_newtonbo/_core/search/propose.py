@@ -10,11 +10,11 @@ from optuna_newtonbo._core.steps import global_step, space_filling
 def propose(state: SearchState) -> Proposal:
     if proposal := _where_no_model_can_tell(state) or _into_reach(state):
         return proposal
-    allowed, repeats = state.allowed, []
+    repeats = []
     for arm in bandit.order(state):
         if proposal := arm.generate(state):
             # A generator that has converged yields its trial to the next.
-            if allowed.is_new(allowed.snap(proposal.point[None]))[0]:
+            if state.is_new(proposal.point):
                 return proposal
             repeats.append(proposal)
     return repeats[0]

@@ -9,26 +9,22 @@ import numpy as np
 from optuna_newtonbo._core.acquisition.improvement import Acquisition, Bound
 from optuna_newtonbo._core.acquisition.outcomes import OutcomeModels, with_unobserved
 from optuna_newtonbo._core.acquisition.pes import maximise_pes
-from optuna_newtonbo._core.optimise.quadratic import draw_lambda
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.model.kernels import Kernel
+from optuna_newtonbo._core.optimise.quadratic import Quadratic, draw_lambda
 from optuna_newtonbo._core.search.front import Front
 from optuna_newtonbo._core.search.regions import LEADER, Forecast, Placement, Region
 from optuna_newtonbo._core.search.schedules import Assignment
 from optuna_newtonbo._core.search.state import Proposal, SearchState
 from optuna_newtonbo._core.search.target import Target, finite, success_threshold, target_below
 from optuna_newtonbo._core.steps.border import best_valid
-from optuna_newtonbo._core.steps.newton_step import (
-    backtrack,
-    climb,
-    move_locally,
-    newton_step,
-    refine,
-)
-from optuna_newtonbo._core.steps.trust_box import TrustBox, off_the_faces, trust_box
+from optuna_newtonbo._core.steps.refinement import backtrack, climb, move_locally, refine
+from optuna_newtonbo._core.steps.trust_box import TrustBox, off_the_faces, trust_box, upright_box
 
 # The paper's second restart condition, on the model's scale of values.
 _MIN_GRADIENT_NORM = 1e-5
 # Here a step is half as optimistic as in many dimensions.
-_FEW_DIMENSIONS = 6.5
+_FEW_DIMENSIONS = 16
 # A pruner stops a poor trial early, but lets a timid one near the best run to its end. So the
 # optimism grows by up to this. A trial that is stopped halfway is still dear, and adds little.
 _BOLDNESS = 3.0
@@ -52,16 +48,18 @@ def step_or_restart(state: SearchState, assignment: Assignment) -> Proposal:
 
 
 def _restart(state: SearchState, outcomes: OutcomeModels, index: int) -> Proposal:
-    settings, history, minima = state.settings, state.history, None
+    settings, history, searched = state.settings, state.history, None
     if settings.restart_elsewhere:
-        bests = map(history.row_of, state.replay.minima())
-        minima = history.X[[state.incumbent, *history.front, *(r for r in bests if r is not None)]]
+        # A scout's start belongs to the basin that it led to.
+        minima = state.replay.minima()
+        rows = history.rows_of([*minima, *minima.values()])
+        searched = history.X[[state.incumbent, *history.front, *rows]]
     # PES looks for one objective's minimum, so the restarts share them out.
     turn = state.number % len(outcomes.objectives)
     outcomes = replace(outcomes, objectives=[outcomes.objectives[turn]])
     budget = settings.pes_budget
     point = state.restart(
-        lambda: maximise_pes(outcomes, state.allowed, history, budget, state.rng, minima)
+        lambda: maximise_pes(outcomes, state.allowed, history, budget, state.rng, searched)
     )
     placement = Placement(index, state.number, settings.initial_radius, settings.rule)
     return Proposal("restart", point, placement)
@@ -98,8 +96,36 @@ def _optimism(state: SearchState) -> float:
     if (most := state.settings.sigma_scale) is None:
         return 1.0
     dim, saved = len(state.parameters_in_use), 1 - state.history.trained
-    by_dimension = 1 + (most - 1) * dim**4 / (dim**4 + _FEW_DIMENSIONS**4)
+    by_dimension = 1 + (most - 1) * dim**2 / (dim**2 + _FEW_DIMENSIONS**2)
     return by_dimension * (1 + _BOLDNESS * float(np.square(saved).mean()))
+
+
+def _newton_point(
+    state: SearchState,
+    acquisition: Acquisition,
+    quadratic: Quadratic,
+    kernel: Kernel,
+    centre: Array,
+    radius: float,
+) -> tuple[TrustBox, Array]:
+    """As a step in the box within which it may be refined."""
+    settings, rng, stretch = state.settings, state.rng, state.settings.max_stretch
+    movable = state.allowed.movable(centre) & state.allowed.cube.ordered
+    box = upright_box(kernel, centre, radius, movable, stretch)
+    solve = settings.constrained_solver
+    # The model of failures has a jump and no curvature, so it alone is no reason.
+    if solve and acquisition.objectives and (state.history.constraints > 0).any():
+        return box, solve(quadratic, acquisition.limits(centre), box.low, box.high, rng)
+    if kernel.shear is None:
+        return box, settings.solver(quadratic, box.low, box.high, rng)
+    # A tilted box would be cut by the cube's faces. So the step is solved in an upright one,
+    # which shows the faces that it ends on, and the refinement's box moves there.
+    widest = TrustBox.upright(centre, np.where(movable, settings.rule.max_radius, 0.0))
+    offset = settings.solver_with_a_metric(quadratic, widest.low, widest.high, rng)
+    box = trust_box(kernel, centre, radius, movable, stretch)
+    newton = backtrack(acquisition, widest, box.shortened(offset))
+    box = trust_box(kernel, newton, radius, off_the_faces(newton, movable, rng), stretch)
+    return box, np.zeros_like(box.low)
 
 
 def _step(
@@ -120,18 +146,7 @@ def _step(
 
     model, cube = outcomes.objectives[0], allowed.cube
     kernel, radius, stretch = model.gp.kernel, placement.radius, settings.max_stretch
-    movable = allowed.movable(centre) & cube.ordered
-    box = trust_box(kernel, centre, radius, movable, stretch)
-    if kernel.shear is None:
-        step = newton_step(quadratic, box, settings.solver, rng)
-    else:
-        # A tilted box would be cut by the cube's faces. So the step is solved in an upright one,
-        # which shows the faces that it ends on, and the climb's box moves there.
-        widest = TrustBox.upright(centre, np.where(movable, settings.rule.max_radius, 0.0))
-        offset = newton_step(quadratic, widest, settings.solver_with_a_metric, rng)
-        newton = backtrack(acquisition, widest, box.shortened(offset))
-        box = trust_box(kernel, newton, radius, off_the_faces(newton, movable, rng), stretch)
-        step = np.zeros_like(box.low)
+    box, step = _newton_point(state, acquisition, quadratic, kernel, centre, radius)
     # A bare Newton step knows nothing of constraints, fronts or costs, so those are always refined.
     plain = len(target.thresholds) == 1 and not history.constraints.size
     refined = settings.sigma_scale is not None or not plain or history.cost_penalty is not None

@@ -185,16 +185,15 @@ class Replay:
         self.results[number] = score
         del self._after[number:]
 
-    def minima(self) -> list[int | None]:
-        """The best trial of each life that a scout has had."""
+    def minima(self) -> dict[int, int | None]:
+        """The best trial of each life that a scout has had, by the trial that opened it."""
         self.regions()
-        lives = {
+        return {
             region.opened: region.best
             for regions in self._after
             for index, region in regions.items()
             if index != LEADER
         }
-        return list(lives.values())
 
     def centres(self) -> list[int | None]:
         return [region.centre for region in self.regions().values()]

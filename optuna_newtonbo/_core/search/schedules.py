@@ -9,8 +9,8 @@ import numpy as np
 from optuna_newtonbo._core.search.regions import LEADER
 from optuna_newtonbo._core.search.state import SearchState
 
-# A scout that has come this share of the way to the best point is in the same basin.
-_SAME_BASIN = 0.4
+# A scout that has come this share of the way to a better minimum is in its basin.
+_SAME_BASIN = 0.5
 
 
 def _load(state: SearchState, index: int) -> int:
@@ -74,9 +74,11 @@ def _scout_is_spent(state: SearchState, index: int, centre: int) -> bool:
     region, history = state.regions[index], state.history
     start = history.row_of(region.opened)
     points = history.X[[centre if start is None else start, centre]]
-    at_first, now = np.linalg.norm(points - history.X[state.incumbent], axis=1)
+    minima = history.rows_of(state.replay.minima().values())
+    better = [state.incumbent, *minima[history.losses[minima] < history.losses[centre]]]
+    at_first, now = np.linalg.norm(points[:, None] - history.X[better], axis=2)
     patience = state.settings.rule.failures_to_shrink + len(history.running)
-    return bool(now <= (1 - _SAME_BASIN) * at_first) or region.idle >= patience
+    return bool((now <= (1 - _SAME_BASIN) * at_first).any()) or region.idle >= patience
 
 
 def leader(state: SearchState) -> Assignment:
@@ -98,7 +100,7 @@ def leader(state: SearchState) -> Assignment:
 
 
 def scout(state: SearchState) -> Assignment | None:
-    """It begins at a restart, and restarts when it stalls or reaches the leader's basin."""
+    """It begins at a restart, and restarts when it stalls or reaches a known basin."""
     free = [i for i in range(1, state.settings.n_regions) if not _awaits_restart(state, i)]
     if not free:
         return None

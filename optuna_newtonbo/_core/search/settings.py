@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from optuna_newtonbo._core.acquisition import pes
 from optuna_newtonbo._core.model.hyperparameters import Normal, Prior, Window
-from optuna_newtonbo._core.model.kernels import MATERN_52, RBF, TREND, Term
+from optuna_newtonbo._core.model.kernels import CROSS, MATERN_52, RBF, TREND, Term
+from optuna_newtonbo._core.optimise.constrained import ConstrainedSolver, solve_within_limits
 from optuna_newtonbo._core.optimise.quadratic import (
     Solver,
     solve_by_cma,
@@ -51,6 +52,8 @@ class Settings:
     restart_elsewhere: bool
     # Those that share the trials.
     arms: tuple[Arm, ...]
+    # None leaves the constraints to the refinement.
+    constrained_solver: ConstrainedSolver | None = None
     constant_liar: bool = True
     # A learned metric means an ill conditioned Hessian, and few enough columns to factorise it.
     solver_with_a_metric: Solver = solve_exactly
@@ -95,13 +98,14 @@ DEFAULT = Settings(
     adaptive_design=True,
     prior=Prior(
         terms=(Term(RBF), Term(MATERN_52, sharpness=16.0, name=ROUGH)),
-        weights={ROUGH: Normal(-5.0, 2.0), TREND: Normal(-4.0, 3.0)},
+        weights={ROUGH: Normal(-5.0, 2.0), TREND: Normal(-4.0, 3.0), CROSS: Normal(-2.0, 3.0)},
         common=Normal(-1.0, 0.7),
-        tie=0.3,
+        tie=0.5,
         noise=Normal(-6.5, 3.0),
         adaptive=True,
         max_points=500,
         points_per_column=20,
+        failure_memory=30,
         window=Window(first_points=30, points_per_column=8),
         coarse=Prior(
             terms=(Term(MATERN_52),),
@@ -116,7 +120,7 @@ DEFAULT = Settings(
     ),
     denoise=True,
     n_regions=2,
-    initial_radius=0.2,
+    initial_radius=0.15,
     rule=RadiusRule(
         min_radius=1e-6,
         max_radius=0.8,
@@ -129,21 +133,15 @@ DEFAULT = Settings(
     max_stretch=3.0,
     lambda_bound=0.0,
     solver=solve_by_descent,
+    constrained_solver=solve_within_limits,
     sigma_scale=2.0,
     pes_budget=pes.QUICK,
     restart_elsewhere=True,
     arms=(
         Arm("step", generators.newton_step),
         Arm("global", generators.global_on_the_fine_model, 2.0, if_discrete=6.0, halved_at=5.5),
-        Arm(
-            "coarse",
-            generators.global_on_the_coarse_model,
-            0.0,
-            if_discrete=2.0,
-            halved_at=5.5,
-            if_rough=16.0,
-        ),
-        Arm("mutation", generators.mutate, 0.4, halved_at=12.0),
-        Arm("restart", generators.restart, 0.4, halved_at=3.5),
+        Arm("coarse", generators.global_on_the_coarse_model, 0.0, if_rough=16.0),
+        Arm("mutation", generators.mutate, 0.25, halved_at=12.0),
+        Arm("restart", generators.restart, 0.0, if_stalled=2.0, halved_at=3.5),
     ),
 )

@@ -88,6 +88,9 @@ class SearchState:
         columns = self.allowed.cube.first_columns
         return columns[self.allowed.movable(self.history.X[self.incumbent])[columns]]
 
+    def is_new(self, point: Array) -> bool:
+        return bool(self.allowed.is_new(self.allowed.snap(point[None]))[0])
+
     def best_row_by(self, model: Model) -> int:
         history = self.history
         if self.front and np.isfinite(self.losses[history.may_be_centre]).any():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -80,6 +81,11 @@ class History:
         """None unless that trial has a value here."""
         rows = np.flatnonzero(self.numbers == (-1 if number is None else number))
         return int(rows[0]) if len(rows) and not self.failed[rows[0]] else None
+
+    def rows_of(self, numbers: Iterable[int | None]) -> Indices:
+        """Of those trials that have a value here."""
+        known = [number for number in numbers if number is not None]
+        return np.flatnonzero(np.isin(self.numbers, known) & ~self.failed)
 
     @cached_property
     def huge(self) -> Mask:

@@ -8,8 +8,8 @@ from scipy import optimize
 from optuna_newtonbo._core.acquisition.improvement import Acquisition
 from optuna_newtonbo._core.arrays import Array, Indices
 from optuna_newtonbo._core.constants import NEGLIGIBLE, SAME_PLACE, SMALL_BATCH
+from optuna_newtonbo._core.optimise.lbfgs import EVALUATIONS
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
-from optuna_newtonbo._core.steps.newton_step import EVALUATIONS
 
 _MAX_PLANES = 4
 _BISECTIONS = 20

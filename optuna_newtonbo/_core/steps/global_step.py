@@ -11,7 +11,7 @@ from optuna_newtonbo._core.constants import BATCH, NEAR, SAME_PLACE
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.history import History
 from optuna_newtonbo._core.steps.border import best_valid
-from optuna_newtonbo._core.steps.newton_step import climb, move_locally
+from optuna_newtonbo._core.steps.refinement import climb, move_locally
 from optuna_newtonbo._core.steps.trust_box import TrustBox
 
 # The share of a candidate's parameters that are drawn anew. From 1 on, all are.

@@ -50,16 +50,23 @@ class TrustBox:
         return by_point if self.axes is None else by_point @ self.axes.T
 
 
+def upright_box(
+    kernel: Kernel, centre: Array, radius: float, movable: Mask, max_stretch: float
+) -> TrustBox:
+    """The sides follow the lengthscales, and their geometric mean is the radius, as in TuRBO."""
+    stretch = np.clip(_stretches(kernel.axis_lengthscales), 1 / max_stretch, max_stretch)
+    return TrustBox.upright(centre, radius * stretch * movable)
+
+
 def trust_box(
     kernel: Kernel, centre: Array, radius: float, movable: Mask, max_stretch: float
 ) -> TrustBox:
-    """The sides' geometric mean is the radius, as in TuRBO.
+    """The same, but tilted where the kernel has a metric.
 
     ``max_stretch`` does not bind a learned metric, whose sides also precondition the climb.
     """
     if kernel.shear is None or not movable.any():
-        stretch = np.clip(_stretches(kernel.axis_lengthscales), 1 / max_stretch, max_stretch)
-        return TrustBox.upright(centre, radius * stretch * movable)
+        return upright_box(kernel, centre, radius, movable, max_stretch)
     n_sheared = len(kernel.shear)
     scaled = (kernel.shear / kernel.lengthscales[:n_sheared])[movable[:n_sheared]]
     directions, steepness, _ = np.linalg.svd(scaled, full_matrices=False)

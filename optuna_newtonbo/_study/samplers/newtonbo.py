@@ -59,7 +59,7 @@ class NewtonBOSampler(StudySampler):
             Number of regions. By default 2: one at the best point or on the Pareto front, and
             one that restarts elsewhere.
         initial_radius:
-            Half the side of a new region's box, as a share of each range. By default 0.2.
+            Half the side of a new region's box, as a share of each range. By default 0.15.
         min_radius:
             A region that shrinks below this radius restarts, or reopens if it holds the best
             point. By default 1e-6.

@@ -3,7 +3,7 @@ import pytest
 
 from optuna_newtonbo._core.search import bandit
 from optuna_newtonbo._core.search.settings import DEFAULT
-from tests.helpers import bowl, run
+from tests.helpers import bowl, kinds, run
 
 ARMS = DEFAULT.arms[:2]
 
@@ -55,3 +55,12 @@ def test_polishing_digits_earns_little():
     assert polished.any()
     assert earned[polished].min() < 0.1
     assert whose[:5] == ["start"] * 5
+
+
+def test_restarts_wait_while_other_trials_gain():
+    def weight(stalled):
+        return bandit.weights(DEFAULT.arms, 3, 0, 0, stalled)[-1]
+
+    assert weight(0) == 0 < weight(0.5) < weight(1)
+    gains = iter(range(0, -30, -1))
+    assert "restart" not in kinds(run(lambda trial: 0.1 * bowl(trial, 2) + next(gains), 12))

@@ -127,4 +127,4 @@ def test_the_minima_are_the_best_trials_of_all_the_lives_of_the_scouts():
     for number, (region, opened, value) in enumerate(lives):
         replay.place(number, Placement(region, opened, 0.2, RULE))
         replay.finish(number, score(value))
-    assert replay.minima() == [2, 4, 5]
+    assert replay.minima() == {1: 2, 4: 4, 5: 5}

@@ -183,9 +183,9 @@ def test_only_steps_get_bolder_and_only_by_the_epochs_saved(stopped_at, boldness
     watch(region_step)
     watch(generators)
     new_study().optimize(objective, n_trials=50)
-    assert (min(factors[region_step]), max(factors[region_step])) == pytest.approx(
-        (boldness, boldness), rel=0.01
-    )
+    in_two_dimensions = 1 + 2**2 / (2**2 + 16**2)
+    assert factors[region_step]
+    assert np.array(factors[region_step]) == pytest.approx(in_two_dimensions * boldness)
     assert 1 < min(factors[generators]) < max(factors[generators]) <= 6
 
 

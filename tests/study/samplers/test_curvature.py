@@ -43,11 +43,12 @@ def test_a_small_radius_holds_the_newton_point_under_a_metric(regions_only):
 
 def test_a_new_worker_gets_the_metric_back_from_the_records(study):
     copy = new_study(seed=2)
-    copy.add_trials(study.trials)
+    # Once the bottom is found, the trials no longer pin the metric down.
+    copy.add_trials(study.trials[:80])
     discus(copy.ask())
     with copy.sampler._cache(copy) as cache:
         stored = [record for record in cache.reader.records.values() if record.packed_metric]
-        latest = stored[-1 - (stored[-1].number == 130)].metric(
+        latest = stored[-1 - (stored[-1].number == 80)].metric(
             cache.space.fingerprint, cache.space.cube
         )
         own = cache.surrogates.local.metric

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import optuna
+import pytest
 from optuna.distributions import FloatDistribution
 from scipy.optimize import lsq_linear
 
 from benchmarks.ablations import CHANGES
 from optuna_newtonbo import NewtonBOSampler
 from optuna_newtonbo._core.search import bandit
-from tests.helpers import kinds, records
+from tests.helpers import bowl, kinds, new_study, records, run
 
 
 def filled(function, X, seed):
@@ -60,6 +61,29 @@ def test_the_newton_point_finds_the_faces_that_a_steep_valley_ends_on(regions_on
     assert np.exp(np.log(ratios).mean()) < 0.5
 
 
+@pytest.mark.skipif(not hasattr(optuna.Trial, "set_constraint"), reason="needs Optuna 5")
+def test_the_newton_point_finds_the_corner_where_the_constraints_meet():
+    loads = np.array([5.0, 4, 3, 2, 1])
+
+    def beam(trial):
+        """Each of five sections must bear its load, and be at most four times as high as wide."""
+        widths = np.array([trial.suggest_float(f"width{i}", 0.2, 2) for i in range(5)])
+        heights = np.array([trial.suggest_float(f"height{i}", 1, 4) for i in range(5)])
+        for i, ratio in enumerate([*(loads / widths / heights**2), *(heights / widths / 4)]):
+            trial.set_constraint(str(i), ratio - 1)
+        return widths @ heights
+
+    def regret(seed, **changes):
+        study = new_study(seed=seed)
+        study.sampler._settings = replace(study.sampler._settings, **changes)
+        study.optimize(beam, n_trials=40)
+        return study.best_value - 4 * ((loads / 16) ** (2 / 3)).sum()
+
+    without = CHANGES["no-newton-point"]
+    ratios = [regret(seed) / regret(seed, **without) for seed in range(2)]
+    assert max(ratios) < 0.05
+
+
 def test_a_restart_goes_to_the_promising_basin_that_is_not_the_best_one(monkeypatch):
     def wells(x):
         return -np.exp(-20 * np.square(x - 0.2).sum()) - 0.8 * np.exp(-8 * np.square(x - 0.7).sum())
@@ -73,3 +97,15 @@ def test_a_restart_goes_to_the_promising_basin_that_is_not_the_best_one(monkeypa
         assert (kinds(study)[-1], records(study)[-1]["region"]) == ("restart", 1)
     # Random points would lie about 0.6 away.
     assert np.median(distances) < 0.25
+
+
+@pytest.mark.parametrize("seed", [1, 7])
+def test_restarts_go_on_after_a_scout_has_converged_and_on_a_model_that_fits_exactly(seed):
+    def objective(trial):
+        if trial.suggest_categorical("branch", ["a", "b"]) == "a":
+            return 0.5 + trial.suggest_float("a", 0, 1)
+        return bowl(trial, 5)
+
+    study = run(objective, 60, seed=seed, deterministic_objective=True)
+    assert kinds(study).count("restart") > 3
+    assert not any(record.get("error") for record in records(study))

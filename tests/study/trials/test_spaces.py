@@ -198,7 +198,7 @@ def test_a_parameter_added_later_joins_the_model():
 
 
 @pytest.mark.parametrize(("low", "high", "best"), [(-1, 2, 0), (0.2, 0.5, 0), (0.45, 1, 0.09)])
-def test_a_changed_range_keeps_the_history(low, high, best):
+def test_a_changed_range_keeps_the_history(low, high, best, regions_only):
     def objective(trial):
         return sum((trial.suggest_float(f"x{i}", low, high) - 0.3) ** 2 for i in range(4))
 
@@ -245,7 +245,10 @@ def test_a_name_that_another_thread_adds_meanwhile_is_not_taken_as_fixed():
     sampler, trial = study.sampler, study.ask()
     frozen = study.trials[trial.number]
     offered = sampler.infer_relative_search_space(study, frozen)
-    study.optimize(lambda other: bowl(other, 5), n_trials=4)
+    study.optimize(lambda other: bowl(other, 5), n_trials=3)
+    # A fixed name repeats its last value. This one is so poor that no search would.
+    study.enqueue_trial({"x4": 0.99})
+    study.optimize(lambda other: bowl(other, 5), n_trials=1)
     sampler.sample_relative(study, frozen, offered)
     value = sampler.sample_independent(study, frozen, "x4", study.trials[-1].distributions["x4"])
     assert value != study.trials[-1].params["x4"]

@@ -1,4 +1,4 @@
-"""One step of a region: the Newton point, its refinement, and moves on grids and categories."""
+"""From a Newton point up the acquisition: a line search, a climb, and discrete moves."""
 
 from __future__ import annotations
 
@@ -7,21 +7,11 @@ import numpy as np
 from optuna_newtonbo._core.acquisition.improvement import Acquisition
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.constants import NEAR, SAME_VALUE, SCALES
-from optuna_newtonbo._core.optimise.lbfgs import minimise_in_box
-from optuna_newtonbo._core.optimise.quadratic import Quadratic, Solver
+from optuna_newtonbo._core.optimise.lbfgs import EVALUATIONS, minimise_in_box
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.steps.trust_box import TrustBox
 
-# Of an acquisition, in one climb.
-EVALUATIONS = 12
 _MAX_MOVES = 3
-
-
-def newton_step(model: Quadratic, box: TrustBox, solver: Solver, rng: np.random.Generator) -> Array:
-    def hessian_product(steps: Array) -> Array:
-        return box.by_step(model.hessian_product(box.offsets(steps)))
-
-    return solver(Quadratic(box.by_step(model.gradient), hessian_product), box.low, box.high, rng)
 
 
 def backtrack(acquisition: Acquisition, box: TrustBox, step: Array) -> Array:

@@ -1,0 +1,60 @@
+"""The Newton step under constraints, each of which has a quadratic model of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.constants import SMALL_BATCH
+from optuna_newtonbo._core.optimise.lbfgs import EVALUATIONS
+from optuna_newtonbo._core.optimise.quadratic import Quadratic
+
+
+class Limit(NamedTuple):
+    """A step may raise this model by at most ``slack``."""
+
+    model: Quadratic
+    slack: float
+
+
+ConstrainedSolver = Callable[[Quadratic, Sequence[Limit], Array, Array, np.random.Generator], Array]
+
+
+def solve_within_limits(
+    objective: Quadratic, limits: Sequence[Limit], low: Array, high: Array, rng: np.random.Generator
+) -> Array:
+    """By sequential quadratic programming, which finds the corner where several limits meet.
+
+    That is cubic in the columns, so of very many only a random part moves.
+    """
+    step, free = np.zeros_like(low), rng.permutation(np.flatnonzero(low < high))[: 2 * SMALL_BATCH]
+    if not len(free):
+        return step
+    # The solver's tolerances are absolute, so the box and each model's rise in it become about 1.
+    widths = (high - low)[free]
+    sides = (free[:, None] == np.arange(len(low))) * widths[:, None]
+    models = [objective, *(limit.model for limit in limits)]
+    G = np.array([model.gradient[free] * widths for model in models])
+    H = np.array([model.hessian_product(sides)[:, free] * widths for model in models])
+    units = np.linalg.norm(G, axis=1) + 1e-12
+    G, H = G / units[:, None], H / units[:, None, None]
+    slacks = np.array([limit.slack for limit in limits]) / units[1:]
+    found = optimize.minimize(
+        lambda u: ((G[0] + H[0] @ u / 2) @ u, G[0] + H[0] @ u),
+        np.zeros(len(free)),
+        jac=True,
+        method="SLSQP",
+        bounds=optimize.Bounds(low[free] / widths, high[free] / widths),
+        constraints={
+            "type": "ineq",
+            "fun": lambda u: slacks - (G[1:] + H[1:] @ u / 2) @ u,
+            "jac": lambda u: -G[1:] - H[1:] @ u,
+        },
+        options={"maxiter": EVALUATIONS},
+    )
+    step[free] = np.nan_to_num(found.x) * widths
+    return step.clip(low, high)
