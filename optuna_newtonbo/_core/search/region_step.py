@@ -95,6 +95,8 @@ def _optimism(state: SearchState) -> float:
     """The factor on sigma. Plain LogEI takes steps too short to learn a gradient or a metric."""
     if (most := state.settings.sigma_scale) is None:
         return 1.0
+    # A front offers small sure gains everywhere, which would hold the steps back from large ones.
+    most += state.several
     dim, saved = len(state.parameters_in_use), 1 - state.history.trained
     by_dimension = 1 + (most - 1) * dim**2 / (dim**2 + _FEW_DIMENSIONS**2)
     return by_dimension * (1 + _BOLDNESS * float(np.square(saved).mean()))
