@@ -106,13 +106,14 @@ FAMILIES = {
     ),
     "large-fronts": Family(
         _each(6, _named(fronts.TUNING_LARGE, ":300")),
-        _each(10, _named(fronts.LARGE, ":300")),
+        _each(16, _named(fronts.LARGE, ":300")),
         _FOR_FRONTS,
     ),
     "designs": Family(
         _each(8, _named(fronts.TUNING_DESIGNS, ":60")),
         _each(30, _named(fronts.REPORTED_DESIGNS, ":60")),
         {"tpe-default": 1, "gp": 1},
+        6000,
     ),
     "curves": _split(
         (12, 20),

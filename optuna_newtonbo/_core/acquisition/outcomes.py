@@ -19,6 +19,7 @@ from optuna_newtonbo._core.model.metric import Metric
 from optuna_newtonbo._core.model.outliers import find_outliers
 from optuna_newtonbo._core.model.row_noise import Errors
 from optuna_newtonbo._core.model.surrogate import LocalSurrogate, Model, Surrogate
+from optuna_newtonbo._core.model.warp import with_short_tails
 from optuna_newtonbo._core.space.cube import Cube
 from optuna_newtonbo._core.space.history import History
 
@@ -166,8 +167,9 @@ class Surrogates:
             objectives[i] = Model(transfer.inform(gp, X[rows]), warp, rows)
         # A bound must be found exactly, so its roughness is never taken for noise.
         fine = replace(self._prior, coarse=None)
+        tamed = with_short_tails if fine.adaptive else np.asarray
         bounded = [
-            self._follow(("constraint", i), fine).update(X, _finite(y), centres)
+            self._follow(("constraint", i), fine).update(X, tamed(_finite(y)), centres)
             for i, y in enumerate(history.constraints.T)
             if (y > 0).any()
         ]

@@ -1,4 +1,4 @@
-"""A monotone map of the observed values, which tames a long tail of bad ones."""
+"""Monotone maps of the observed values, which tame their long tails."""
 
 from __future__ import annotations
 
@@ -7,11 +7,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.constants import SMALL_BATCH
+from optuna_newtonbo._core.constants import FEW_TRIALS, SMALL_BATCH
 
 # Keeps squares of scaled values finite.
 _LIMIT = 1e50
 _MAX_STRENGTH = 16.0
+
+
+def with_short_tails(constraint: Array) -> Array:
+    """Linear around 0 and logarithmic far out, since a ratio may be huge on either side.
+
+    The first values set the unit, so it stays as the study grows.
+    """
+    sizes = np.sort(np.abs(constraint[np.abs(constraint) > 0][:FEW_TRIALS]))
+    quartile = float(sizes[len(sizes) // 4]) if len(sizes) else 1.0
+    return np.arcsinh(constraint.clip(-_LIMIT * quartile, _LIMIT * quartile) / quartile / 4)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from optuna_newtonbo._core.model.fit import Data, _newton_step, fit
 from optuna_newtonbo._core.model.hyperparameters import Hyperparameters
 from optuna_newtonbo._core.model.kernels import TREND
 from optuna_newtonbo._core.model.surrogate import Surrogate, choose_rows
-from optuna_newtonbo._core.model.warp import Warp
+from optuna_newtonbo._core.model.warp import Warp, with_short_tails
 from optuna_newtonbo._core.search import bandit
 from optuna_newtonbo._core.search.settings import DEFAULT, PAPER
 
@@ -146,3 +146,14 @@ def test_the_liar_makes_running_points_certain_and_disappointing():
     lied_mean, lied_sigma = with_unobserved(gp, running).predict(running)
     assert np.all((mean < lied_mean) & (lied_mean < mean + sigma))
     assert np.all(lied_sigma < sigma / 2)
+
+
+@pytest.mark.parametrize("scale", [1e-300, 1.0, 1e290])
+def test_a_constraint_keeps_its_sign_and_order_and_loses_its_tails(scale):
+    values = np.array([0, np.nan, 1, -1, 2, -1e9, 0.1, 3, 1e12, -4, 5, 2, 1e-9])
+    tamed, known = with_short_tails(scale * values), ~np.isnan(values)
+    assert np.array_equal(np.sign(tamed), np.sign(values), equal_nan=True)
+    assert np.array_equal(tamed[known].argsort(kind="stable"), values[known].argsort(kind="stable"))
+    assert tamed[6] == pytest.approx(0.1 / 4, rel=1e-3)
+    assert np.nanmax(np.abs(tamed)) < 30
+    assert np.array_equal(with_short_tails(scale * values[:12]), tamed[:12], equal_nan=True)

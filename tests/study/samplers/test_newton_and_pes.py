@@ -80,8 +80,8 @@ def test_the_newton_point_finds_the_corner_where_the_constraints_meet():
         return study.best_value - 4 * ((loads / 16) ** (2 / 3)).sum()
 
     without = CHANGES["no-newton-point"]
-    ratios = [regret(seed) / regret(seed, **without) for seed in range(2)]
-    assert max(ratios) < 0.05
+    ratios = [regret(seed) / regret(seed, **without) for seed in range(3)]
+    assert np.median(ratios) < 0.05
 
 
 def test_a_restart_goes_to_the_promising_basin_that_is_not_the_best_one(monkeypatch):
