@@ -96,3 +96,14 @@ def test_each_parameter_leaves_its_own_poor_basin():
     study.enqueue_trial({f"x{i:02d}": 0.25 + i % 2 / 2 for i in range(12)})
     study.optimize(wells, n_trials=180)
     assert study.best_value < 0.3
+
+
+def test_a_new_process_fits_a_rotated_bowl_exactly_after_the_study_has_converged():
+    def objective(trial):
+        x = np.array([trial.suggest_float(f"x{i}", 0, 1) for i in range(9)])
+        return np.square(x[1:] - x[0]).sum() + 0.05 * (x[0] - 0.1) ** 2
+
+    study = run(objective, 120)
+    study.sampler = optuna.samplers.PartialFixedSampler({"x0": 0.9}, NewtonBOSampler(seed=0))
+    study.optimize(objective, n_trials=25)
+    assert min(trial.value for trial in study.trials[120:]) == pytest.approx(0.032, abs=1e-4)
