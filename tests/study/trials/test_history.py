@@ -128,7 +128,7 @@ def test_the_search_leaves_an_area_that_fails(failure):
         return failure if isinstance(failure, float) else 1 / 0
 
     figures = []
-    for seed in range(3):
+    for seed in range(7):
         study = new_study(seed=seed)
         study.optimize(objective, n_trials=60, catch=ZeroDivisionError)
         working = [trial.value for trial in study.trials if trial.params["x0"] >= 0.4]
