@@ -172,11 +172,16 @@ class Replay:
         self._after: list[dict[int, Region]] = []
         self._n_trials = 0
 
-    def place(self, number: int, placement: Placement) -> None:
-        if self.placements.get(number) != placement:
+    def place(self, number: int, placement: Placement | None) -> None:
+        """A worker that clashes with another proposes anew, perhaps outside any region."""
+        if self.placements.get(number) == placement:
+            return
+        if placement is None:
+            del self.placements[number]
+        else:
             self.placements[number] = placement
             self._n_trials = max(self._n_trials, number + 1)
-            del self._after[number:]
+        del self._after[number:]
 
     def finish(self, number: int, score: Score | None, pruned: bool = False) -> None:
         """``pruned`` is for a trial that was stopped with a finite report."""

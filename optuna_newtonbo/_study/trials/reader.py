@@ -59,8 +59,7 @@ class TrialReader:
             if found is not None:
                 self.replay.kinds[trial.number] = found.kind
                 self.records[trial.number] = found
-                if found.placement is not None:
-                    self.replay.place(trial.number, found.placement)
+                self.replay.place(trial.number, found.placement)
             if not trial.state.is_finished():
                 self._unfinished.append(trial.number)
                 continue

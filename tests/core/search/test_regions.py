@@ -128,3 +128,14 @@ def test_the_minima_are_the_best_trials_of_all_the_lives_of_the_scouts():
         replay.place(number, Placement(region, opened, 0.2, RULE))
         replay.finish(number, score(value))
     assert replay.minima() == {1: 2, 4: 4, 5: 5}
+
+
+def test_a_step_that_is_withdrawn_after_a_clash_leaves_no_trace():
+    saw_it, came_later = Replay(), Replay()
+    for replay in (saw_it, came_later):
+        replay.place(0, Placement(0, 0, 0.2, RULE))
+    saw_it.place(1, Placement(1, 1, 0.2, RULE))
+    assert saw_it.regions() != came_later.regions()
+    for replay in (saw_it, came_later):
+        replay.place(1, None)
+    assert saw_it.regions() == came_later.regions()
