@@ -3,6 +3,7 @@
 from benchmarks.problems import (
     bbob,
     control,
+    corners,
     erratic,
     fronts,
     hyperparameters,
@@ -26,6 +27,7 @@ PROBLEMS = {
         practical,
         erratic,
         fronts,
+        corners,
     )
     for problem in module.PROBLEMS
 }

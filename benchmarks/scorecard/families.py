@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from benchmarks.cases import Case
-from benchmarks.problems import fronts, practical
+from benchmarks.problems import corners, fronts, practical
 from benchmarks.problems.base import Problem
 from benchmarks.problems.hyperparameters import taskset, trade_offs, yahpo
 from benchmarks.results import RunKey
@@ -115,6 +115,11 @@ FAMILIES = {
         {"tpe-default": 1, "gp": 1},
         6000,
     ),
+    "corners": Family(
+        _each(8, _named(corners.TUNING)),
+        _each(8, _named(corners.REPORTED)),
+        {"tpe-default": 1},
+    ),
     "curves": _split(
         (12, 20),
         [yahpo.LCBENCH],
@@ -141,7 +146,7 @@ FAMILIES = {
 
 def is_logarithmic(case: str) -> bool:
     """Whether the optimum is 0, and runs end orders of magnitude apart."""
-    return case.startswith(("bbob", "griewank"))
+    return case.startswith(("bbob", "griewank", "cec"))
 
 
 def keys_of(family: Family, reported: bool, method: str, most: int | None = None) -> list[RunKey]:

@@ -20,6 +20,8 @@ COLUMNS = ("a quarter of the budget", "half", "all")
 _PRECISION = 1e-6
 # The regret of a run that has finished no training yet.
 _WITHOUT_A_RESULT = 5.0
+# Random search seldom finds a feasible point of a CEC problem, and must still set the unit.
+_GAP_IF_INFEASIBLE = 10.0
 _RESAMPLES = 2000
 
 
@@ -41,6 +43,8 @@ class Regrets:
         for (case, method, seed), curve in runs.items():
             budget = Case.parse(case).budget
             scores = curve.by_trial(budget)[np.maximum(_PERCENTS * budget // 100, 1) - 1]
+            if case.startswith("cec"):
+                scores = np.minimum(scores, _GAP_IF_INFEASIBLE)
             scores = np.log(np.maximum(scores, _PRECISION)) if is_logarithmic(case) else scores
             self._scores[case][method][seed] = scores
 
