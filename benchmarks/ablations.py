@@ -11,14 +11,11 @@ from optuna.samplers import RandomSampler
 from benchmarks.cases import Case
 from optuna_newtonbo import NewtonBOSampler
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.model.hyperparameters import Normal
-from optuna_newtonbo._core.model.kernels import CROSS
 from optuna_newtonbo._core.optimise.quadratic import Quadratic
 from optuna_newtonbo._core.search.settings import DEFAULT
 
 _PRIOR = DEFAULT.prior
 assert _PRIOR.window is not None
-_NEXT_TO_NOTHING = Normal(-30.0, 1e-3)
 
 
 def _without(kind: str) -> dict[str, Any]:
@@ -35,9 +32,6 @@ CHANGES: dict[str, dict[str, Any]] = {
     ),
     "no-refinement": {"sigma_scale": None},
     "no-metric": {"prior": replace(_PRIOR, window=_PRIOR.window._replace(learns_a_metric=False))},
-    "no-cross-terms": {
-        "prior": replace(_PRIOR, weights={**_PRIOR.weights, CROSS: _NEXT_TO_NOTHING})
-    },
     "no-global": _without("global"),
     "no-coarse": _without("coarse"),
     "no-mutation": _without("mutation"),

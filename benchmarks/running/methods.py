@@ -16,7 +16,7 @@ Factory = Callable[[Case, int], samplers.BaseSampler]
 # The scorecard runs the default of this commit under this name.
 BASELINE = "726b2b4"
 ABLATIONS = [
-    *(f"no-{part}" for part in ("newton-point", "refinement", "metric", "cross-terms", "global")),
+    *(f"no-{part}" for part in ("newton-point", "refinement", "metric", "global")),
     *("no-coarse", "no-mutation", "no-restarts", "random-restarts"),
 ]
 

@@ -130,9 +130,8 @@ class LocalPosterior:
         prior_variance = kernel.at_origin
         if kernel.trend:
             squares = z * z
-            self._dots, self._norm = gp.Z @ z, float(z @ z)
-            covariance += gp._Z2 @ (kernel.trend * squares) + kernel.cross * self._dots**2
-            prior_variance += kernel.trend * float(squares @ squares) + kernel.cross * self._norm**2
+            covariance += gp._Z2 @ (kernel.trend * squares)
+            prior_variance += kernel.trend * float(squares @ squares)
         whitened = gp.inverse_factor @ covariance
         self._beta = whitened @ gp.inverse_factor
         self._prior: LocalPosterior | None = gp.prior_mean.at(x) if gp.prior_mean else None
@@ -149,9 +148,7 @@ class LocalPosterior:
         pull = weights * self._slope
         half = pull.sum() * z - pull @ gp.Z
         if trend:
-            of_prior = 2 * of_variance * gp.variance
-            half += trend * z * (weights @ gp._Z2 + of_prior * z * z)
-            half += gp.kernel.cross * ((weights * self._dots) @ gp.Z + of_prior * self._norm * z)
+            half += trend * z * (weights @ gp._Z2 + 2 * of_variance * gp.variance * z * z)
         own = gp.kernel.by_x(2 * half)
         return own + self._prior.gradient(of_mean, 0) if self._prior else own
 
@@ -167,21 +164,14 @@ class LocalPosterior:
         gp, z, kernel = self._gp, self._z, self._gp.kernel
         weights = self._weights(of_mean, of_variance)
         of_variance *= gp.variance
-        # The Hessian is a diagonal, plus the outer product of each offset times its bend.
         offsets = z - gp.Z
         bends = 4 * weights * sum(term.curvature(self._r2) for term in kernel.terms)
-        diagonal = np.full(len(z), 2 * weights @ self._slope)
-        if kernel.trend:
-            diagonal += kernel.trend * (2 * weights @ gp._Z2 + 12 * of_variance * z * z)
-            diagonal += 4 * kernel.cross * of_variance * self._norm
-            offsets = np.vstack([offsets, gp.Z, z])
-            bends = np.append(bends, kernel.cross * np.append(2 * weights, 8 * of_variance))
+        of_trend = kernel.trend * (2 * weights @ gp._Z2 + 12 * of_variance * z * z)
+        diagonal = 2 * weights @ self._slope + of_trend
         if of_variance:
-            jacobian = self._slope[:, None] * (z - gp.Z)
-            if kernel.trend:
-                jacobian += kernel.trend * z * gp._Z2 + kernel.cross * self._dots[:, None] * gp.Z
+            jacobian = self._slope[:, None] * offsets + kernel.trend * z * gp._Z2
             offsets = np.vstack([offsets, gp.inverse_factor @ (2 * jacobian)])
-            bends = np.append(bends, np.full(len(weights), -2 * of_variance))
+            bends = np.append(bends, np.full(len(bends), -2 * of_variance))
         if kernel.shear is not None:
             if len(z) > len(offsets):
                 return lambda v: kernel.by_x(

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.model.kernels import CROSS, NOISE, TREND, Kernel, Term
+from optuna_newtonbo._core.model.kernels import NOISE, TREND, Kernel, Term
 from optuna_newtonbo._core.model.metric import Metric
 
 LENGTHSCALE = "lengthscale"
@@ -63,12 +63,11 @@ class Prior:
         return {**self.weights, NOISE: self.noise, LENGTHSCALE: self.common}
 
     def without(self, name: str) -> Prior:
-        """The same prior, less one part of the kernel. The trend takes its cross terms along."""
-        gone = (TREND, CROSS) if name == TREND else (name,)
+        """The same prior, less one part of the kernel."""
         return replace(
             self,
             terms=tuple(term for term in self.terms if term.name != name),
-            weights={other: normal for other, normal in self.weights.items() if other not in gone},
+            weights={other: normal for other, normal in self.weights.items() if other != name},
         )
 
 
@@ -100,6 +99,5 @@ class Hyperparameters:
         values = dict(zip(self.logs, np.exp(list(self.logs.values())).tolist(), strict=True))
         terms = tuple(term._replace(weight=values.get(term.name, 1.0)) for term in prior.terms)
         lengthscales = math.sqrt(dim) * np.exp(self.deviations + self.logs[LENGTHSCALE])
-        trend, cross = dim * values.get(TREND, 0.0), values.get(CROSS, 0.0)
-        kernel = Kernel(origin, lengthscales, terms, trend, self.shear, cross)
+        kernel = Kernel(origin, lengthscales, terms, dim * values.get(TREND, 0.0), self.shear)
         return kernel, values[NOISE] + prior.noise_floor

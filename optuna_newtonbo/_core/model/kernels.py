@@ -1,9 +1,6 @@
 """The covariance function: a constant, stationary terms, and a quadratic trend.
 
-k(z, z') = 1 + sum of weight * phi(sharpness * |z - z'|^2)
-             + trend * sum_j z_j^2 z'_j^2 + cross * (z . z')^2
-
-The trend's first part bends along the axes, and its second in every direction.
+k(z, z') = 1 + sum of weight * phi(sharpness * |z - z'|^2) + trend * sum_j z_j^2 z'_j^2
 """
 
 from __future__ import annotations
@@ -22,7 +19,7 @@ _MAX_DECAY = 60.0
 # A share of each prior variance, and how that grows with the squared distance from the origin.
 _JITTER, _ROUNDING = 1e-10, 1e-3
 # Names of the weights that belong to no stationary term.
-TREND, CROSS, NOISE = "trend", "cross", "noise"
+TREND, NOISE = "trend", "noise"
 
 
 class Profile(NamedTuple):
@@ -132,8 +129,6 @@ class Kernel:
     trend: float = 0.0
     # Mixes the first columns before the lengthscales divide them.
     shear: Array | None = None
-    # It counts only with a trend.
-    cross: float = 0.0
 
     def scale(self, X: Array) -> Array:
         return self.directions(X - self.origin)
@@ -171,7 +166,6 @@ class Kernel:
         covariance += 1
         if self.trend:
             covariance += self.trend * (A * A) @ (B * B).swapaxes(-1, -2)
-            covariance += np.square(self.cross**0.5 * A @ B.swapaxes(-1, -2))
         return covariance
 
     @cached_property
@@ -185,6 +179,5 @@ class Kernel:
     def diagonal(self, Z: Array) -> Array:
         if not self.trend:
             return np.full(Z.shape[:-1], self.at_origin)
-        squares = Z * Z
-        along_axes = self.trend * (squares * squares).sum(-1)
-        return self.at_origin + along_axes + self.cross * np.square(squares.sum(-1))
+        variance: Array = self.at_origin + self.trend * np.square(Z * Z).sum(-1)
+        return variance

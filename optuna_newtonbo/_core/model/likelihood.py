@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.constants import NEGLIGIBLE
 from optuna_newtonbo._core.model.gp import GaussianProcess, cholesky, invert_lower
-from optuna_newtonbo._core.model.kernels import CROSS, NOISE, TREND, Kernel, squared_distances
+from optuna_newtonbo._core.model.kernels import NOISE, TREND, Kernel, squared_distances
 from optuna_newtonbo._core.model.row_noise import RowNoise
 
 
@@ -58,8 +58,6 @@ class Likelihood:
         if kernel.trend:
             squares = math.sqrt(kernel.trend) * Z * Z
             self._parts[TREND] = squares @ squares.T
-            self._dots = Z @ Z.T
-            self._parts[CROSS] = kernel.cross * self._dots**2
         for part in self._parts.values():
             K += part
         K += 1
@@ -97,11 +95,6 @@ class Likelihood:
         # For each variable, dK times alpha and the trace of K^-1 dK.
         pull, mixed = slope * alpha, inverse * slope
         moments, spread = pull @ Z, mixed @ Z
-        if trend:
-            # The cross terms change with z . z' as the stationary ones do with -r^2 / 2.
-            dots = self._kernel.cross * self._dots
-            moments -= dots @ (alpha[:, None] * Z)
-            spread -= (inverse * dots) @ Z
         products = -2 * (squares * pull.sum(1)[:, None] - 2 * Z * moments + pull @ squares)
         traces = 4 * ((Z * spread).sum(0) - mixed.sum(1) @ squares)
         if trend:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from optuna_newtonbo._core.constants import REVIEW_GROWTH, SMALL_BATCH
+from optuna_newtonbo._core.constants import REVIEW_GROWTH
 from optuna_newtonbo._core.model.fit import COLD_STEPS, Data, Fit, fit
 from optuna_newtonbo._core.model.hyperparameters import Hyperparameters, Prior
 from optuna_newtonbo._core.model.kernels import TREND
@@ -23,46 +23,27 @@ class ModelSelection:
         self._full_prior = prior
         self._prior = prior.without(TREND)
         self._fit: Fit | None = None
-        self._trend_trial_at = self._n_known = self._settled_at = 0.0
+        self._trend_trial_at = self._n_known = 0.0
 
     def fit(self, data: Data, n_known: int) -> Fit:
         """The data are chosen from ``n_known`` points."""
-        n, dim = data.X.shape
-        if self._fit is None and self._n_sheared and shows_curvature(n, dim):
-            self._settled_at = n_known + SMALL_BATCH
         if self._fit is None and self._stored_metric is not None:
             # With the trend, which a metric mostly goes with. It is put to the test below.
             self._prior = self._full_prior
-            start = Hyperparameters.from_metric(self._prior, self._stored_metric, dim)
+            start = Hyperparameters.from_metric(self._prior, self._stored_metric, data.X.shape[1])
             self._fit = fit(self._prior, data, start, COLD_STEPS)
         if self._fit is None:
-            start, n_steps = Hyperparameters.initial(self._prior, dim), COLD_STEPS
+            start, n_steps = Hyperparameters.initial(self._prior, data.X.shape[1]), COLD_STEPS
         else:
             # The default follows one or two new points with one step.
             few = self._prior.adaptive and n_known <= self._n_known + 2
             start, n_steps = self._fit.hyperparameters, 1 if few else _WARM_STEPS
         self._fit, self._n_known = fit(self._prior, data, start, n_steps, self._n_sheared), n_known
-        if shows_curvature(n, dim) and n_known >= self._trend_trial_at:
+        if shows_curvature(*data.X.shape) and n_known >= self._trend_trial_at:
             self._trend_trial_at = REVIEW_GROWTH * n_known
             self._fit = self._try_other_trend(self._fit, data)
         self._fit = self._try_no_warp(self._fit, data)
-        fixes_a_quadratic = 2 * n >= (dim + 1) * (dim + 2)
-        if n_known < self._settled_at and self._fit.warp.strength and fixes_a_quadratic:
-            self._fit = self._try_plain_trend(self._fit, data)
         return self._fit
-
-    def _try_plain_trend(self, current: Fit, data: Data) -> Fit:
-        """For a new process, whose first fits see trials that have already closed in.
-
-        Those suggest a strong warp, from which no step leads to a trend that fits exactly.
-        """
-        prior = self._full_prior
-        start = Hyperparameters.initial(prior, data.X.shape[1])
-        other = fit(prior, data, start, 2 * COLD_STEPS, may_warp=False)
-        if current.loss - other.loss <= _TREND_MIN_GAIN * len(data.y):
-            return current
-        self._prior = prior
-        return other
 
     def _try_other_trend(self, current: Fit, data: Data) -> Fit:
         """Fit with the trend if it is off, or without if it is on, and keep the better."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from optuna_newtonbo._core.acquisition import pes
 from optuna_newtonbo._core.model.hyperparameters import Normal, Prior, Window
-from optuna_newtonbo._core.model.kernels import CROSS, MATERN_52, RBF, TREND, Term
+from optuna_newtonbo._core.model.kernels import MATERN_52, RBF, TREND, Term
 from optuna_newtonbo._core.optimise.constrained import ConstrainedSolver, solve_within_limits
 from optuna_newtonbo._core.optimise.quadratic import (
     Solver,
@@ -98,7 +98,7 @@ DEFAULT = Settings(
     adaptive_design=True,
     prior=Prior(
         terms=(Term(RBF), Term(MATERN_52, sharpness=16.0, name=ROUGH)),
-        weights={ROUGH: Normal(-5.0, 2.0), TREND: Normal(-4.0, 3.0), CROSS: Normal(-2.0, 3.0)},
+        weights={ROUGH: Normal(-5.0, 2.0), TREND: Normal(-4.0, 3.0)},
         common=Normal(-1.0, 0.7),
         tie=0.5,
         noise=Normal(-6.5, 3.0),

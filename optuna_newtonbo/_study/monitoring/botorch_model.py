@@ -31,7 +31,6 @@ class NewtonBOKernel(gpytorch.kernels.Kernel):  # type: ignore[misc]
         self.register_buffer("origin", _tensor(kernel.origin / units))
         self.register_buffer("lengthscales", _tensor(kernel.lengthscales / units))
         self.register_buffer("trend", _tensor(kernel.trend))
-        self.register_buffer("cross", _tensor(kernel.cross))
         self.terms = torch.nn.ModuleList()
         for term in kernel.terms:
             part = gpytorch.kernels.ScaleKernel(_FAMILIES[term.profile]()).double()
@@ -42,9 +41,7 @@ class NewtonBOKernel(gpytorch.kernels.Kernel):  # type: ignore[misc]
     def forward(self, x1: Any, x2: Any, diag: bool = False, **_: Any) -> Any:
         z1, z2 = ((x - self.origin) / self.lengthscales for x in (x1, x2))
         trend = (z1 * z2).square().sum(-1) if diag else z1.square() @ z2.square().mT
-        dots = (z1 * z2).sum(-1) if diag else z1 @ z2.mT
-        stationary = sum(term.forward(z1, z2, diag=diag) for term in self.terms)
-        return 1 + self.trend * trend + self.cross * dots.square() + stationary
+        return 1 + self.trend * trend + sum(term.forward(z1, z2, diag=diag) for term in self.terms)
 
 
 def _single(model: Model, X: Array, units: Array) -> Any:

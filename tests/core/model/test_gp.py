@@ -29,7 +29,7 @@ KERNELS = {
     "rbf": Kernel(ORIGIN, LENGTHSCALES, (Term(RBF),)),
     "matern": Kernel(ORIGIN, LENGTHSCALES, (Term(MATERN_52),)),
     "two scales and a trend": Kernel(
-        ORIGIN, LENGTHSCALES, (Term(RBF), Term(MATERN_52, 0.2, 9.0, "rough")), 0.3, cross=0.15
+        ORIGIN, LENGTHSCALES, (Term(RBF), Term(MATERN_52, 0.2, 9.0, "rough")), trend=0.3
     ),
 }
 KERNELS["sheared"] = replace(
@@ -59,9 +59,8 @@ class Oracle(gpytorch.models.ExactGP):
         centred = inputs - torch.tensor(ORIGIN)
         if self.kernel.shear is not None:
             centred = centred @ torch.tensor(self.kernel.shear)
-        scaled = centred / torch.tensor(LENGTHSCALES)
-        covariance = 1 + self.kernel.trend * scaled**2 @ scaled.T**2
-        covariance = covariance + self.kernel.cross * (scaled @ scaled.T) ** 2
+        squares = (centred / torch.tensor(LENGTHSCALES)) ** 2
+        covariance = 1 + self.kernel.trend * squares @ squares.T
         for term in self.kernel.terms:
             family = gpytorch.kernels.RBFKernel
             family = family if term.profile is RBF else gpytorch.kernels.MaternKernel
@@ -109,10 +108,10 @@ def test_likelihood_gradient_agrees_with_finite_differences(kernel, free_varianc
         changed = replace(kernel, lengthscales=values[:3])
         if kernel.trend:
             terms = (kernel.terms[0], kernel.terms[1]._replace(weight=values[3]))
-            changed = replace(changed, terms=terms, trend=values[4], cross=values[5])
+            changed = replace(changed, terms=terms, trend=values[4])
         return Likelihood(changed, values[-1], X, free_variance)
 
-    logs = np.log([*LENGTHSCALES, *([0.2, 0.3, 0.15] if kernel.trend else []), NOISE])
+    logs = np.log([*LENGTHSCALES, *([0.2, 0.3] if kernel.trend else []), NOISE])
     expected = finite_differences(lambda at: likelihood(at).loss(Y), logs)
     assert_allclose(likelihood(logs).derivatives(Y)[0], expected, atol=1e-6)
 

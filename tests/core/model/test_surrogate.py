@@ -54,13 +54,6 @@ def test_the_trend_is_used_for_a_bowl_and_not_for_waves():
     assert follow(lambda X: np.sin(9 * X).prod(1), 70, 2).gp.kernel.trend == 0
 
 
-def test_the_cross_terms_give_a_rotated_bowl_its_hessian():
-    A = np.random.default_rng(1).normal(size=(4, 4))
-    gp, warp, _ = follow(lambda X: np.square((X - 0.4) @ A).sum(1), 50, 4)
-    hessian = gp.at(np.full(4, 3.0)).quadratic(0.0).hessian_product(np.eye(4))
-    assert 2 * warp.half_unit * hessian == pytest.approx(2 * A @ A.T, abs=0.05)
-
-
 def terraces(X, height=0.15):
     return X.sum(1) + height * np.sign(np.sin(40 * X)).sum(1)
 
