@@ -33,10 +33,11 @@ CHANGES: dict[str, dict[str, Any]] = {
     "no-refinement": {"sigma_scale": None},
     "no-metric": {"prior": replace(_PRIOR, window=_PRIOR.window._replace(learns_a_metric=False))},
     "no-global": _without("global"),
-    "no-coarse": _without("coarse"),
     "no-mutation": _without("mutation"),
     "no-restarts": _without("restart"),
     "random-restarts": {},
+    # The candidate with the best LogEI, whatever it would tell.
+    "greedy-restarts": {"pes_budget": DEFAULT.pes_budget._replace(n_candidates=1)},
 }
 
 

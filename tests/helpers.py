@@ -12,7 +12,7 @@ from optuna_newtonbo._study.storage.record import KEY
 
 ROOT = Path(__file__).parents[1]
 # The kinds of trial that the model chooses.
-SEARCHED = {"step", "restart", "global", "coarse", "mutation", "fill", "reach"}
+SEARCHED = {"step", "restart", "global", "mutation", "fill", "reach"}
 
 
 def bowl(trial, dim=4, bottom=0.3):

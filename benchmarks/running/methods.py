@@ -17,7 +17,7 @@ Factory = Callable[[Case, int], samplers.BaseSampler]
 BASELINE = "726b2b4"
 ABLATIONS = [
     *(f"no-{part}" for part in ("newton-point", "refinement", "metric", "global")),
-    *("no-coarse", "no-mutation", "no-restarts", "random-restarts"),
+    *("no-mutation", "no-restarts", "random-restarts", "greedy-restarts"),
 ]
 
 # The paper's smallest radius, where it is not 0.05.

@@ -77,7 +77,7 @@ class Surrogates:
         self._prior, self._transfers = prior, transfers
         self._surrogates: dict[tuple[str, int], Surrogate] = {}
         self.local: LocalSurrogate | None = None
-        self._roughness = self._roughness_due = 0.0
+        self._noise = self._noise_due = 0.0
         self._unlucky: set[int] = set()
         if cube is not None and prior.window is not None:
             n_sheared = cube.n_ordered if prior.window.learns_a_metric else 0
@@ -130,12 +130,12 @@ class Surrogates:
             objectives.append(surrogate.update(history.X, y, centres, self._errors(history)))
         return self._with_bounds(objectives, history, centres, failed)
 
-    def roughness(self, history: History, numbers: Sequence[int | None]) -> float:
+    def coarse_noise(self, history: History, numbers: Sequence[int | None]) -> float:
         """The share of the objective's variance that the coarse model takes for noise."""
-        if self._prior.coarse and len(history.X) >= self._roughness_due:
-            self._roughness_due = REVIEW_GROWTH * len(history.X)
-            self._roughness = self.update(history, numbers, coarse=True).objectives[0].gp.noise
-        return self._roughness
+        if self._prior.coarse and len(history.X) >= self._noise_due:
+            self._noise_due = REVIEW_GROWTH * len(history.X)
+            self._noise = self.update(history, numbers, coarse=True).objectives[0].gp.noise
+        return self._noise
 
     def _errors(self, history: History) -> Errors | None:
         if self._prior.adaptive and (history.std.any() or history.outdated.any()):

@@ -22,8 +22,6 @@ _GREED = 1.5
 # Ranks improve for as long as a region polishes digits. So a trial nearer than this to the best
 # point earns less, in proportion.
 _FULL_MOVE = 0.02
-# An objective counts as half rough if the coarse model takes this share of it for noise.
-_HALF_ROUGH = 0.035
 
 Generator = Callable[[SearchState], Proposal | None]
 
@@ -44,10 +42,7 @@ class Arm(NamedTuple):
     if_rough: float = 0.0
 
 
-def weights(
-    arms: Sequence[Arm], dim: int, discrete: float, noise: float, stalled: float = 1.0
-) -> Array:
-    rough = noise**3 / (noise**3 + _HALF_ROUGH**3)
+def weights(arms: Sequence[Arm], dim: int, discrete: float, rough: float, stalled: float) -> Array:
     return np.array(
         [
             (arm.weight + discrete * arm.if_discrete + stalled * arm.if_stalled)
@@ -117,14 +112,11 @@ def order(state: SearchState) -> list[Arm]:
     arms, history = state.settings.arms, state.history
     if len(arms) == 1:
         return list(arms)
-    noise = state.surrogates.roughness(history, state.replay.centres())
-    in_use = state.parameters_in_use
-    # With fewer trials than parameters, much of any objective is unexplained.
-    noise *= len(history.X) / max(len(history.X), len(in_use))
+    rough, in_use = state.roughness, state.parameters_in_use
     discrete = 1 - state.allowed.cube.continuous[in_use].mean() if len(in_use) else 0.0
     earned = state.front.rewards(MEMORY) if state.front else rewards_of_moves(history)
     stalled = (1 - earned[-FEW_TRIALS:].max()) ** 2
-    prior = weights(arms, len(in_use), discrete, noise, stalled)
+    prior = weights(arms, len(in_use), discrete, rough, stalled)
     paid = history.trained[-MEMORY:]
     found = shares(arms, prior, *credits(history, state.replay, earned), paid)
     return [arms[i] for i in np.argsort(state.rng.exponential(size=len(arms)) / (found + 1e-300))]

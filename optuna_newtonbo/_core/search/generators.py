@@ -3,22 +3,18 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from optuna_newtonbo._core.acquisition.improvement import Acquisition
-from optuna_newtonbo._core.acquisition.outcomes import OutcomeModels
 from optuna_newtonbo._core.constants import NEAR
 from optuna_newtonbo._core.search import schedules
-from optuna_newtonbo._core.search.region_step import acquisition_for, step_or_restart
-from optuna_newtonbo._core.search.regions import Kind
+from optuna_newtonbo._core.search.region_step import step_or_restart
 from optuna_newtonbo._core.search.state import Proposal, SearchState
-from optuna_newtonbo._core.search.target import target_below
-from optuna_newtonbo._core.steps import global_step, mutation
+from optuna_newtonbo._core.search.target import over_the_cube
+from optuna_newtonbo._core.steps import mutation
 
-# The range of the factor on sigma in a global step on the fine model. The regions already
-# exploit that model, so this explores.
+# The range of the factor on sigma in a global step. The regions already exploit, so this explores.
 _GLOBAL_OPTIMISM = 1.3, 3.0
 
 
@@ -43,31 +39,13 @@ def restart(state: SearchState) -> Proposal | None:
     return step_or_restart(state, assignment._replace(centre=None, opens=True))
 
 
-def global_on_the_fine_model(state: SearchState) -> Proposal | None:
+def global_step(state: SearchState) -> Proposal | None:
     optimism = math.exp(state.rng.uniform(*np.log(_GLOBAL_OPTIMISM)))
     # The gaps of a front are reason enough to go elsewhere.
-    return _over_the_cube(state, "global", state.fine, 1.0 if state.several else optimism)
-
-
-def global_on_the_coarse_model(state: SearchState) -> Proposal | None:
-    return _over_the_cube(state, "coarse", state.coarse, state.settings.sigma_scale or 1.0)
-
-
-def _over_the_cube(
-    state: SearchState, kind: Kind, outcomes: OutcomeModels, optimism: float
-) -> Proposal | None:
-    history, rng = state.history, state.rng
-    best = state.best_row_by(outcomes.objectives[0])
-    target = target_below(history, outcomes.objectives, best, state.settings.denoise)
-    acquisition = acquisition_for(state, outcomes, target, None, optimism)
-    hints = state.surrogates.hints
-    allowed = state.allowed
-    if state.several:
-        allowed = replace(allowed, best_values=allowed.completed(history.X[best]))
-    point = global_step.search_the_cube(acquisition, allowed, history.X, hints, rng)
+    _, point = over_the_cube(state, state.fine, 1.0 if state.several else optimism)
     # A point near the best is the leader's business.
-    is_far = np.abs(point - history.X[state.incumbent]).max() > NEAR
-    return Proposal(kind, point) if is_far else None
+    is_far = np.abs(point - state.history.X[state.incumbent]).max() > NEAR
+    return Proposal("global", point) if is_far else None
 
 
 def mutate(state: SearchState) -> Proposal | None:

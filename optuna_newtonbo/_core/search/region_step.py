@@ -1,4 +1,4 @@
-"""One step of a trust region, and the restart that gives it a new centre."""
+"""One step of a trust region, or its restart."""
 
 from __future__ import annotations
 
@@ -6,17 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from optuna_newtonbo._core.acquisition.improvement import Acquisition, Bound
-from optuna_newtonbo._core.acquisition.outcomes import OutcomeModels, with_unobserved
-from optuna_newtonbo._core.acquisition.pes import maximise_pes
+from optuna_newtonbo._core.acquisition.improvement import Acquisition
+from optuna_newtonbo._core.acquisition.outcomes import OutcomeModels
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.model.kernels import Kernel
 from optuna_newtonbo._core.optimise.quadratic import Quadratic, draw_lambda
-from optuna_newtonbo._core.search.front import Front
 from optuna_newtonbo._core.search.regions import LEADER, Forecast, Placement, Region
+from optuna_newtonbo._core.search.restarts import restart_region
 from optuna_newtonbo._core.search.schedules import Assignment
 from optuna_newtonbo._core.search.state import Proposal, SearchState
-from optuna_newtonbo._core.search.target import Target, finite, success_threshold, target_below
+from optuna_newtonbo._core.search.target import (
+    Target,
+    acquisition_for,
+    finite,
+    success_threshold,
+    target_below,
+)
 from optuna_newtonbo._core.steps.border import best_valid
 from optuna_newtonbo._core.steps.refinement import backtrack, climb, move_locally, refine
 from optuna_newtonbo._core.steps.trust_box import TrustBox, off_the_faces, trust_box, upright_box
@@ -44,51 +49,7 @@ def step_or_restart(state: SearchState, assignment: Assignment) -> Proposal:
         placement = Placement(index, region.opened, region.radius, settings.rule)
         if found := _step(state, outcomes, placement, target, may_restart):
             return found
-    return _restart(state, outcomes, index)
-
-
-def _restart(state: SearchState, outcomes: OutcomeModels, index: int) -> Proposal:
-    settings, history, searched = state.settings, state.history, None
-    if settings.restart_elsewhere:
-        # A scout's start belongs to the basin that it led to.
-        minima = state.replay.minima()
-        rows = history.rows_of([*minima, *minima.values()])
-        searched = history.X[[state.incumbent, *history.front, *rows]]
-    # PES looks for one objective's minimum, so the restarts share them out.
-    turn = state.number % len(outcomes.objectives)
-    outcomes = replace(outcomes, objectives=[outcomes.objectives[turn]])
-    budget = settings.pes_budget
-    point = state.restart(
-        lambda: maximise_pes(outcomes, state.allowed, history, budget, state.rng, searched)
-    )
-    placement = Placement(index, state.number, settings.initial_radius, settings.rule)
-    return Proposal("restart", point, placement)
-
-
-def acquisition_for(
-    state: SearchState, outcomes: OutcomeModels, target: Target, region: int | None, optimism: float
-) -> Acquisition:
-    history = state.history
-    running = history.running if state.settings.constant_liar else history.running[:0]
-    if history.violations[target.centre] > 0:
-        bounds = [b._replace(gp=with_unobserved(b.gp, running)) for b in outcomes.constraints]
-        return Acquisition([], bounds, cost_penalty=history.cost_penalty)
-    own = running[history.running_regions[: len(running)] == region]
-    objectives = []
-    for model, threshold in zip(outcomes.objectives, target.thresholds, strict=True):
-        # A failed point has no value, but is no longer worth a visit for its uncertainty.
-        gp = with_unobserved(with_unobserved(model.gp, outcomes.failed_points, 0.0), running)
-        if len(own) and len(target.thresholds) == 1:
-            # A gain that a running trial is expected to bring cannot be had twice.
-            threshold = min(threshold, float(gp.predict(own)[0].min()))
-        objectives.append(Bound(gp, threshold))
-    boxes = None
-    # A scout is behind the front, and has only its own centre to beat.
-    if state.front and region in (None, LEADER):
-        is_fine = outcomes is state.fine
-        front = state.front if is_fine else Front(history, outcomes.objectives, state.rng)
-        boxes = front.open_boxes(running)
-    return Acquisition(objectives, outcomes.constraints, optimism, history.cost_penalty, boxes)
+    return restart_region(state, outcomes, index)
 
 
 def _optimism(state: SearchState) -> float:
@@ -113,18 +74,18 @@ def _newton_point(
     """As a step in the box within which it may be refined."""
     settings, rng, stretch = state.settings, state.rng, state.settings.max_stretch
     movable = state.allowed.movable(centre) & state.allowed.cube.ordered
-    box = upright_box(kernel, centre, radius, movable, stretch)
     solve = settings.constrained_solver
     # The model of failures has a jump and no curvature, so it alone is no reason.
     if solve and acquisition.objectives and (state.history.constraints > 0).any():
+        box = upright_box(kernel, centre, radius, movable, stretch)
         return box, solve(quadratic, acquisition.limits(centre), box.low, box.high, rng)
+    box = trust_box(kernel, centre, radius, movable, stretch)
     if kernel.shear is None:
         return box, settings.solver(quadratic, box.low, box.high, rng)
     # A tilted box would be cut by the cube's faces. So the step is solved in an upright one,
     # which shows the faces that it ends on, and the refinement's box moves there.
     widest = TrustBox.upright(centre, np.where(movable, settings.rule.max_radius, 0.0))
     offset = settings.solver_with_a_metric(quadratic, widest.low, widest.high, rng)
-    box = trust_box(kernel, centre, radius, movable, stretch)
     newton = backtrack(acquisition, widest, box.shortened(offset))
     box = trust_box(kernel, newton, radius, off_the_faces(newton, movable, rng), stretch)
     return box, np.zeros_like(box.low)

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
-# The last three are in studies of earlier releases only.
+# The last four are in studies of earlier releases only.
 Kind = Literal[
-    "start", "fill", "reach", "step", "restart", "global", "coarse", "mutation", "pes", "fallback",
-    "probe", "redraw", "rank",
+    "start", "fill", "reach", "step", "restart", "global", "mutation", "pes", "fallback",
+    "coarse", "probe", "redraw", "rank",
 ]  # fmt: skip
 # In the default, the region that stays at the best point. The others are scouts.
 LEADER = 0
@@ -190,15 +190,16 @@ class Replay:
         self.results[number] = score
         del self._after[number:]
 
-    def minima(self) -> dict[int, int | None]:
-        """The best trial of each life that a scout has had, by the trial that opened it."""
+    def minima(self) -> list[int | None]:
+        """The best trial of each life in which a scout has got beyond its start."""
         self.regions()
-        return {
+        bests = {
             region.opened: region.best
             for regions in self._after
             for index, region in regions.items()
             if index != LEADER
         }
+        return [best for opened, best in bests.items() if best != opened]
 
     def centres(self) -> list[int | None]:
         return [region.centre for region in self.regions().values()]

@@ -74,11 +74,13 @@ def _scout_is_spent(state: SearchState, index: int, centre: int) -> bool:
     region, history = state.regions[index], state.history
     start = history.row_of(region.opened)
     points = history.X[[centre if start is None else start, centre]]
-    minima = history.rows_of(state.replay.minima().values())
+    minima = history.rows_of(state.replay.minima())
     better = [state.incumbent, *minima[history.losses[minima] < history.losses[centre]]]
     at_first, now = np.linalg.norm(points[:, None] - history.X[better], axis=2)
+    # On a rough objective, steps from a poor point find only the next bump.
     patience = state.settings.rule.failures_to_shrink + len(history.running)
-    return bool((now <= (1 - _SAME_BASIN) * at_first).any()) or region.idle >= patience
+    stalled = region.idle >= round((1 - state.roughness) * patience)
+    return stalled or bool((now <= (1 - _SAME_BASIN) * at_first).any())
 
 
 def leader(state: SearchState) -> Assignment:
@@ -101,9 +103,12 @@ def leader(state: SearchState) -> Assignment:
 
 def scout(state: SearchState) -> Assignment | None:
     """It begins at a restart, and restarts when it stalls or reaches a known basin."""
-    free = [i for i in range(1, state.settings.n_regions) if not _awaits_restart(state, i)]
+    scouts = range(1, state.settings.n_regions)
+    free = [i for i in scouts if not _awaits_restart(state, i)]
     if not free:
-        return None
+        # The rougher the objective, the less reason to wait for a running restart.
+        waits = not scouts or state.rng.random() >= state.roughness
+        return None if waits else Assignment(_least_busy(state, scouts), None, opens=True)
     index = _least_busy(state, free)
     assignment = _go_on_or_restart(state, index)
     if assignment.centre is not None and _scout_is_spent(state, index, assignment.centre):

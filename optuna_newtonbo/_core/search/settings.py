@@ -139,9 +139,8 @@ DEFAULT = Settings(
     restart_elsewhere=True,
     arms=(
         Arm("step", generators.newton_step),
-        Arm("global", generators.global_on_the_fine_model, 2.0, if_discrete=6.0, halved_at=5.5),
-        Arm("coarse", generators.global_on_the_coarse_model, 0.0, if_rough=16.0),
+        Arm("global", generators.global_step, 2.0, if_discrete=6.0, halved_at=5.5),
         Arm("mutation", generators.mutate, 0.25, halved_at=12.0),
-        Arm("restart", generators.restart, 0.0, if_stalled=2.0, halved_at=3.5),
+        Arm("restart", generators.restart, 0.0, if_stalled=2.0, halved_at=3.5, if_rough=16.0),
     ),
 )

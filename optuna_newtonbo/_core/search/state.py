@@ -20,6 +20,14 @@ from optuna_newtonbo._core.space.history import History
 if TYPE_CHECKING:
     from optuna_newtonbo._core.search.settings import Settings
 
+# An objective counts as half rough if the coarse model takes this share of it for noise.
+_HALF_ROUGH = 0.035
+
+
+def roughness_of(noise: float) -> float:
+    """From 0 to 1."""
+    return noise**3 / (noise**3 + _HALF_ROUGH**3)
+
 
 class Proposal(NamedTuple):
     kind: Kind
@@ -74,9 +82,12 @@ class SearchState:
         return Front(history, self.local.objectives, self.rng) if len(history.front) else None
 
     @cached_property
-    def losses(self) -> Array:
-        """With a front: how far behind it each row is, in a direction that this trial draws."""
-        return self.front.losses() if self.front else self.history.losses
+    def _foremost(self) -> int | None:
+        """The row that lies furthest ahead on the front, in a direction that this trial draws."""
+        if not self.front:
+            return None
+        losses = np.where(self.history.may_be_centre, self.front.losses(), np.inf)
+        return int(losses.argmin()) if np.isfinite(losses).any() else None
 
     @cached_property
     def incumbent(self) -> int:
@@ -88,13 +99,20 @@ class SearchState:
         columns = self.allowed.cube.first_columns
         return columns[self.allowed.movable(self.history.X[self.incumbent])[columns]]
 
+    @cached_property
+    def roughness(self) -> float:
+        noise = self.surrogates.coarse_noise(self.history, self.replay.centres())
+        # With fewer trials than parameters, much of any objective is unexplained.
+        n_trials = len(self.history.X)
+        return roughness_of(noise * n_trials / max(n_trials, len(self.parameters_in_use)))
+
     def is_new(self, point: Array) -> bool:
         return bool(self.allowed.is_new(self.allowed.snap(point[None]))[0])
 
     def best_row_by(self, model: Model) -> int:
         history = self.history
-        if self.front and np.isfinite(self.losses[history.may_be_centre]).any():
-            return int(np.where(history.may_be_centre, self.losses, np.inf).argmin())
+        if self._foremost is not None:
+            return self._foremost
         feasible = (history.may_be_centre & (history.violations == 0))[model.rows]
         if self.settings.denoise and feasible.any():
             return int(model.rows[feasible][model.gp.fitted_values[feasible].argmin()])

@@ -25,11 +25,11 @@ else:
 
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
 _GREY = "#999999"
-# Of the kinds that belong to no region. The last three are in studies of earlier releases.
+# Of the kinds that belong to no region. The last four are in studies of earlier releases.
 _SYMBOLS = {
     "global": "diamond",
-    "coarse": "square",
     "mutation": "x",
+    "coarse": "square",
     "probe": "cross",
     "redraw": "triangle-up",
     "rank": "triangle-down",
@@ -51,7 +51,7 @@ _TEMPLATE = {"layout": {"xaxis": _AXIS, "yaxis": _AXIS, "title": {"x": 0.05}}}
 def plot_trust_regions(study: Study) -> Figure:
     """Plot the values by trial, coloured by region, above the radii.
 
-    Stars mark restarts. Global steps, coarse steps and mutations have a symbol each.
+    Stars mark restarts. Global steps and mutations have a symbol each.
 
     A study of several objectives gets one panel for each, the hypervolume by trial as a share of
     today's, and the front in its first two objectives. Beyond 2000 trials the points are thinned

@@ -12,6 +12,7 @@ from optuna_newtonbo._core.model.surrogate import Surrogate, choose_rows
 from optuna_newtonbo._core.model.warp import Warp, with_short_tails
 from optuna_newtonbo._core.search import bandit
 from optuna_newtonbo._core.search.settings import DEFAULT, PAPER
+from optuna_newtonbo._core.search.state import roughness_of
 
 
 def follow(function, n, dim, prior=DEFAULT.prior, surrogate=None):
@@ -58,19 +59,19 @@ def terraces(X, height=0.15):
     return X.sum(1) + height * np.sign(np.sin(40 * X)).sum(1)
 
 
-def weight_of_the_coarse_arm(function, n, dim):
-    """Beside the Newton step's 1."""
+def weight_of_the_coarse_model(function, n, dim):
+    """That of restarts while nothing stalls, beside the Newton step's 1."""
     noise = follow(function, n, dim, DEFAULT.prior.coarse).gp.noise
-    return bandit.weights([arm for arm in DEFAULT.arms if arm.kind == "coarse"], dim, 0, noise)[0]
+    return bandit.weights(DEFAULT.arms, dim, 0, roughness_of(noise), 0)[-1]
 
 
 @pytest.mark.parametrize("scale", [1, 1e-9, 1e12])
 def test_the_coarse_model_is_favoured_for_a_rugged_objective_at_any_scale(scale):
-    assert weight_of_the_coarse_arm(lambda X: scale * terraces(X), 150, 10) > 5
+    assert weight_of_the_coarse_model(lambda X: scale * terraces(X), 150, 10) > 5
 
 
 def test_the_fine_model_is_favoured_for_slight_ruggedness():
-    assert weight_of_the_coarse_arm(lambda X: terraces(X, height=0.05), 150, 10) < 1
+    assert weight_of_the_coarse_model(lambda X: terraces(X, height=0.05), 150, 10) < 1
 
 
 @pytest.mark.parametrize(
@@ -83,7 +84,7 @@ def test_the_fine_model_is_favoured_for_slight_ruggedness():
     ids=["bowl", "waves", "three among forty"],
 )
 def test_the_fine_model_is_kept_for_a_smooth_objective(function, dim):
-    assert weight_of_the_coarse_arm(function, 90, dim) < 0.1
+    assert weight_of_the_coarse_model(function, 90, dim) < 0.1
 
 
 def test_the_coarse_model_never_calls_most_of_the_variance_noise():

@@ -3,6 +3,7 @@ import pytest
 
 from optuna_newtonbo._core.search import bandit
 from optuna_newtonbo._core.search.settings import DEFAULT
+from optuna_newtonbo._core.search.state import roughness_of
 from tests.helpers import bowl, kinds, run
 
 ARMS = DEFAULT.arms[:2]
@@ -37,8 +38,11 @@ def test_shares_follow_recent_rewards_and_never_vanish():
 
 
 def test_no_weight_jumps_with_the_dimension_or_the_roughness():
-    by_dim = [bandit.weights(DEFAULT.arms, dim, 0.2, 0.02) for dim in range(5, 300)]
-    by_noise = [bandit.weights(DEFAULT.arms, 9, 0.2, n) for n in np.geomspace(1e-3, 0.2, 100)]
+    by_dim = [bandit.weights(DEFAULT.arms, dim, 0.2, 0.16, 1) for dim in range(5, 300)]
+    by_noise = [
+        bandit.weights(DEFAULT.arms, 9, 0.2, roughness_of(n), 1)
+        for n in np.geomspace(1e-3, 0.2, 100)
+    ]
     for weights in (by_dim, by_noise):
         assert np.abs(np.diff(np.log(weights), axis=0)).max() < 0.3
 
@@ -63,4 +67,6 @@ def test_restarts_wait_while_other_trials_gain():
 
     assert weight(0) == 0 < weight(0.5) < weight(1)
     gains = iter(range(0, -30, -1))
-    assert "restart" not in kinds(run(lambda trial: 0.1 * bowl(trial, 2) + next(gains), 12))
+    # The drift would otherwise count as roughness, which calls for restarts too.
+    study = run(lambda trial: 0.1 * bowl(trial, 2) + next(gains), 12, deterministic_objective=True)
+    assert "restart" not in kinds(study)

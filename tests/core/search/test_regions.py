@@ -121,13 +121,14 @@ def test_a_pruned_step_counts_as_the_part_of_a_failure_that_its_rule_says(pruned
     assert radii == [0.4] * (n_to_shrink - 1) + [0.2]
 
 
-def test_the_minima_are_the_best_trials_of_all_the_lives_of_the_scouts():
+def test_the_minima_are_the_best_trials_of_the_lives_in_which_a_scout_has_moved():
     replay = Replay()
     lives = [(0, 0, 1.0), (1, 1, 5.0), (1, 1, 3.0), (1, 1, 4.0), (1, 4, 9.0), (2, 5, 7.0)]
+    lives += [(2, 5, 8.0), (1, 4, 2.0)]
     for number, (region, opened, value) in enumerate(lives):
         replay.place(number, Placement(region, opened, 0.2, RULE))
         replay.finish(number, score(value))
-    assert replay.minima() == {1: 2, 4: 4, 5: 5}
+    assert replay.minima() == [2, 7]
 
 
 def test_a_step_that_is_withdrawn_after_a_clash_leaves_no_trace():

@@ -233,10 +233,10 @@ def test_labels_do_not_leak_into_another_study_of_the_same_name(tmp_path):
 def test_the_plot_names_the_kinds_of_today_and_of_earlier_releases():
     source, study = run(bowl, 40), new_study()
     for trial in source.trials:
-        if trial.number == 3:
-            trial.system_attrs["newtonbo:record"]["kind"] = "probe"
+        if earlier := {2: "coarse", 3: "probe"}.get(trial.number):
+            trial.system_attrs["newtonbo:record"]["kind"] = earlier
         study.add_trial(trial)
     traces = {trace.name: trace.x for trace in plot_trust_regions(study).data}
-    for kind in ("global", "mutation", "probe"):
+    for kind in ("global", "mutation", "coarse", "probe"):
         numbers = tuple(n for n, own in enumerate(kinds(study)) if own == kind)
         assert traces[kind.capitalize()] == numbers

@@ -9,7 +9,7 @@ import pytest
 from optuna.trial import TrialState
 
 from optuna_newtonbo import NewtonBOPruner, NewtonBOSampler
-from optuna_newtonbo._core.search import generators, region_step
+from optuna_newtonbo._core.search import region_step, target
 from tests.helpers import bowl, new_study, records
 
 EPOCHS = np.arange(1, 31)
@@ -170,8 +170,8 @@ def test_only_steps_get_bolder_and_only_by_the_epochs_saved(stopped_at, boldness
         return value
 
     def watch(module):
-        def note(state, outcomes, target, region, optimism):
-            acquisition = acquisition_for(state, outcomes, target, region, optimism)
+        def note(state, *arguments):
+            acquisition = acquisition_for(state, *arguments)
             # Before an even trial, half of all were pruned.
             if state.number % 2 == 0:
                 factors[module].append(acquisition.sigma_scale)
@@ -179,14 +179,14 @@ def test_only_steps_get_bolder_and_only_by_the_epochs_saved(stopped_at, boldness
 
         monkeypatch.setattr(module, "acquisition_for", note)
 
-    factors, acquisition_for = {region_step: [], generators: []}, region_step.acquisition_for
+    factors, acquisition_for = {region_step: [], target: []}, region_step.acquisition_for
     watch(region_step)
-    watch(generators)
+    watch(target)
     new_study().optimize(objective, n_trials=50)
     in_two_dimensions = 1 + 2**2 / (2**2 + 16**2)
     assert factors[region_step]
     assert np.array(factors[region_step]) == pytest.approx(in_two_dimensions * boldness)
-    assert 1 < min(factors[generators]) < max(factors[generators]) <= 6
+    assert 1 < min(factors[target]) < max(factors[target]) <= 6
 
 
 def test_threads_share_it():

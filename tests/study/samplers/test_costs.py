@@ -20,7 +20,7 @@ def idle_size(trial):
 
 def test_a_size_that_gains_nothing_is_kept_small():
     def spent(**arguments):
-        studies = [run(idle_size, 30, seed=seed, **arguments) for seed in range(3)]
+        studies = [run(idle_size, 30, seed=seed, **arguments) for seed in range(9)]
         assert np.median([study.best_value for study in studies]) < 1e-3
         return sum(cost(trial) for study in studies for trial in study.trials)
 

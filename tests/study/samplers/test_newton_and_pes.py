@@ -84,19 +84,42 @@ def test_the_newton_point_finds_the_corner_where_the_constraints_meet():
     assert np.median(ratios) < 0.05
 
 
-def test_a_restart_goes_to_the_promising_basin_that_is_not_the_best_one(monkeypatch):
+def test_a_restart_is_promising_apart_from_the_best_and_less_certain_than_a_greedy_one(monkeypatch):
     def wells(x):
         return -np.exp(-20 * np.square(x - 0.2).sum()) - 0.8 * np.exp(-8 * np.square(x - 0.7).sum())
 
-    monkeypatch.setattr(bandit, "order", lambda state: state.settings.arms[-1:])
-    distances = []
-    for seed in range(7):
+    def restart(seed, **changes):
         X = np.vstack([np.full(3, 0.2), np.random.default_rng(seed).random((40, 3))])
         study, space = filled(wells, X, seed)
-        distances.append(np.linalg.norm(next_point(study, space) - 0.7))
+        study.sampler._settings = replace(study.sampler._settings, **changes)
+        point = next_point(study, space)
         assert (kinds(study)[-1], records(study)[-1]["region"]) == ("restart", 1)
-    # Random points would lie about 0.6 away.
-    assert np.median(distances) < 0.25
+        assert np.abs(point - 0.2).max() > 0.099
+        return wells(point), np.linalg.norm(X - point, axis=1).min()
+
+    monkeypatch.setattr(bandit, "order", lambda state: state.settings.arms[-1:])
+    values, gaps = np.transpose([restart(seed) for seed in range(9)])
+    _, greedy_gaps = np.transpose(
+        [restart(seed, **CHANGES["greedy-restarts"]) for seed in range(9)]
+    )
+    anywhere = [wells(x) for x in np.random.default_rng(0).random((500, 3))]
+    assert np.median(values) < np.quantile(anywhere, 0.25)
+    assert gaps.mean() > 1.1 * greedy_gaps.mean()
+
+
+def test_restarts_find_the_deeper_well_that_a_wider_one_hides():
+    def best(seed):
+        side = np.random.default_rng(seed).choice([-1, 1], 5)
+
+        def wells(trial):
+            x = side * [trial.suggest_float(f"x{i}", -0.5, 0.5) for i in range(5)]
+            wide, deep = np.square(x + 0.12).sum(), np.square(x - 0.3).sum()
+            return -np.exp(-5 * wide) - 1.5 * np.exp(-10 * deep)
+
+        return run(wells, 120, seed=seed).best_value
+
+    # Without restarts, one study in six finds it.
+    assert np.median([best(seed) for seed in range(7)]) < -1.3
 
 
 @pytest.mark.parametrize("seed", [1, 7])

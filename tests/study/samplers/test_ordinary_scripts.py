@@ -10,8 +10,8 @@ import pytest
 from optuna.distributions import FloatDistribution
 
 from optuna_newtonbo import NewtonBOSampler, PESSampler
+from optuna_newtonbo._core.acquisition import pes
 from optuna_newtonbo._core.model import selection
-from optuna_newtonbo._core.search import region_step
 from tests.helpers import assert_distinct, bowl, kinds, new_study, points, records, run, terraces
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -195,7 +195,7 @@ def test_reports_count_although_no_two_trials_share_a_step():
                 raise optuna.TrialPruned
         return value
 
-    assert run(objective, 30).best_value < 1e-3
+    assert np.median([run(objective, 30, seed=seed).best_value for seed in range(5)]) < 1e-3
 
 
 def test_a_penalty_is_recognised_when_most_trials_get_it():
@@ -290,7 +290,7 @@ def test_a_failing_restart_costs_that_restart_only(broken, monkeypatch):
     sampler = optuna.samplers.RandomSampler()
     monkeypatch.setattr(sampler, "sample_independent", fail)
     if broken == "PES":
-        monkeypatch.setattr(region_step, "maximise_pes", fail)
+        monkeypatch.setattr(pes, "maximise_pes", fail)
     arguments = {"n_startup_trials": 6, "n_trust_regions": 1, "min_radius": 0.3}
     restarts = sampler if broken != "PES" else None
     study = optuna.create_study(

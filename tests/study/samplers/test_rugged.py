@@ -33,14 +33,21 @@ def test_a_narrow_well_is_not_mistaken_for_chance():
     assert study.best_value < -0.99
 
 
-def test_coarse_steps_follow_the_slope_under_the_bumps():
+def test_restarts_follow_the_slope_under_the_bumps():
     def objective(trial):
         x = floats(trial, 20)
         return 4 * np.square(x - 0.2).sum() + 0.2 * np.sign(np.sin(997 * x)).sum()
 
     study = run(objective, 100)
-    assert {"coarse", "step"} <= set(kinds(study)[40:])
+    assert {"restart", "step"} <= set(kinds(study)[40:])
     assert np.square(np.array(points(study)[-20:]) - 0.2).sum(1).min() < 0.5
+
+
+def test_on_a_rough_objective_workers_do_not_wait_for_each_others_restarts():
+    study = run(lambda trial: np.sign(np.sin(997 * floats(trial, 8))).sum(), 40)
+    for _ in range(12):
+        floats(study.ask(), 8)
+    assert kinds(study)[40:].count("restart") > 3
 
 
 def test_few_trials_fail_at_a_border_that_holds_the_optimum():
@@ -48,7 +55,7 @@ def test_few_trials_fail_at_a_border_that_holds_the_optimum():
         x = floats(trial, 6)
         return np.nan if x[0] + x[1] > 1.2 else np.square(x - 0.7).sum()
 
-    studies = [run(objective, 100, seed=seed) for seed in range(3)]
+    studies = [run(objective, 100, seed=seed) for seed in range(7)]
     assert np.median([np.mean([t.value is None for t in s.trials[20:]]) for s in studies]) <= 0.25
     assert np.median([study.best_value for study in studies]) < 0.02 + 0.01
 
