@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -179,7 +180,9 @@ class Surrogates:
         excused = list(self._unlucky) if len(self._unlucky) <= 2 else []
         if np.count_nonzero(failed) > np.count_nonzero(failed[excused]):
             labels = np.where(history.failed_by_accident, np.nan, failed)
-            prior = replace(fine.without(TREND), noise=_FAILURE_NOISE)
+            # With less noise, trials on both sides of a border blow up sigma everywhere else.
+            floor = math.exp(_FAILURE_NOISE.mean) if fine.adaptive else fine.noise_floor
+            prior = replace(fine.without(TREND), noise=_FAILURE_NOISE, noise_floor=floor)
             model = self._follow(("failure", 0), prior).update(X, labels, centres)
             constraints.append(_bound_on_failures(model, failed, prior.failure_memory))
         return OutcomeModels(objectives, constraints, X[np.flatnonzero(failed)[-MEMORY:]])
