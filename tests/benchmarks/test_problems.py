@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from benchmarks.problems import PROBLEMS, control, lasso, mopta, rover, synthetic
+from benchmarks.problems import PROBLEMS, control, corners, lasso, mopta, rover, synthetic
 from benchmarks.problems.data import DNA, UnavailableError
 from benchmarks.running.study import midpoint
 
@@ -74,6 +74,17 @@ def test_a_problem_is_fixed_by_its_seed(name, tmp_path):
     first, second = (problem.build(1, tmp_path)(params) for _ in range(2))
     assert first == second
     assert np.isfinite(first.values).sum() == len(problem.reference_point or [0])
+
+
+@pytest.mark.parametrize("problem", corners.PROBLEMS, ids=lambda problem: problem.name)
+def test_a_corner_problem_scores_its_known_optimum_as_zero(problem, tmp_path, monkeypatch):
+    original = pytest.importorskip("pymoo.problems").get_problem(f"g{int(problem.name[5:7])}")
+    monkeypatch.setattr(corners, "warped_axes", lambda *_: lambda point: point)
+    optimum = (np.atleast_2d(original.pareto_set())[0] - original.xl) / (original.xu - original.xl)
+    outcome = problem.build(0, tmp_path)(dict(zip(problem.space, optimum, strict=True)))
+    assert outcome.noise_free == pytest.approx((0,), abs=1e-6)
+    assert outcome.values == pytest.approx(original.pareto_front().ravel(), rel=1e-5)
+    assert max(outcome.constraints) == pytest.approx(0, abs=1e-4)
 
 
 @pytest.mark.parametrize(

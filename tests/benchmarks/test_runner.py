@@ -14,6 +14,7 @@ from benchmarks.results import Curve, RunKey
 from benchmarks.running.methods import METHODS
 from benchmarks.running.pool import METHOD_NAMES
 from benchmarks.running.study import hypervolume, run_study, score
+from benchmarks.scorecard.families import FIRST_SEED
 from tests.helpers import ROOT, python
 
 
@@ -39,7 +40,7 @@ def test_the_first_seed_is_the_suites_unless_it_is_given(tmp_path, monkeypatch):
     for options in [[], ["--first-seed", "0"], ["--first-seed", "103", "--seeds", "2"]]:
         monkeypatch.setattr("sys.argv", [*common, "--results", str(tmp_path), *options])
         run.main()
-    assert asked == [[*range(5000, 5005)], [*range(5)], [103, 104]]
+    assert asked == [[*range(FIRST_SEED, FIRST_SEED + 5)], [*range(5)], [103, 104]]
 
 
 def test_the_report_fills_the_pages_and_draws(tmp_path, monkeypatch):
@@ -48,7 +49,7 @@ def test_the_report_fills_the_pages_and_draws(tmp_path, monkeypatch):
     curves = {"default": [(1, 9), (10, 3), (40, 1)], "tpe-default": [(1, 3)], "gp": [(1, 2)]}
     for method, changes in (curves | {"random": [(1, 5)]}).items():
         results.append(
-            tmp_path / "scorecard", RunKey("lcbench_146212", method, 5000), Curve(changes)
+            tmp_path / "scorecard", RunKey("lcbench_146212", method, FIRST_SEED), Curve(changes)
         )
     page = tmp_path / "README.md"
     page.write_text(
