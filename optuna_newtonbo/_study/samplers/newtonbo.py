@@ -70,8 +70,9 @@ class NewtonBOSampler(StudySampler):
             ``"ratio"`` compares each step's decrease with the predicted one, as in the paper's
             appendix; it needs one objective and no constraints, and is ``"streak"`` otherwise.
         restart_sampler:
-            Sampler that chooses the centre of a restarted region. By default it is the search of
-            :class:`PESSampler`, on this sampler's own model.
+            Sampler that chooses the centre of a restarted region. By default it is predictive
+            entropy search on this sampler's own model. On a rough objective, restarts take many
+            of the trials.
         independent_sampler:
             Sampler for a parameter that first appears after the start design, until a trial with
             it has finished. By default the start design gives its value.
