@@ -15,7 +15,9 @@ from benchmarks.results import RunKey
 _RANDOM_SEEDS = 8
 _RIVAL_SEEDS = 5
 # Of the reported runs. Lower ones have guided a choice, and so count as tuning seeds.
-FIRST_SEED = 5000
+FIRST_SEED = 7000
+# Of the families whose runs have guided no choice since an earlier release.
+_EARLIER_SEED = 5000
 
 
 class Family(NamedTuple):
@@ -59,7 +61,7 @@ def _split(
         _each(n, [task + setting for task in tasks if n])
         for n, tasks in zip(n_seeds, halves, strict=True)
     )
-    return Family(tuning, reported, _each(1, rivals))
+    return Family(tuning, reported, _each(1, rivals), _EARLIER_SEED)
 
 
 _PRUNED = ["tpe-default+hyperband", "dehb", "default+none"]
@@ -103,11 +105,13 @@ FAMILIES = {
         _each(4, _named([*fronts.TUNING, *trade_offs.TUNING])),
         _each(6, _named([*fronts.REPORTED, *trade_offs.REPORTED])),
         _FOR_FRONTS,
+        _EARLIER_SEED,
     ),
     "large-fronts": Family(
         _each(6, _named(fronts.TUNING_LARGE, ":300")),
         _each(16, _named(fronts.LARGE, ":300")),
         _FOR_FRONTS,
+        _EARLIER_SEED,
     ),
     "designs": Family(
         _each(8, _named(fronts.TUNING_DESIGNS, ":60")),
@@ -116,8 +120,8 @@ FAMILIES = {
         6000,
     ),
     "corners": Family(
-        _each(8, _named(corners.TUNING)),
-        _each(8, _named(corners.REPORTED)),
+        _each(4, _named(corners.TUNING)),
+        _each(12, _named(corners.REPORTED)),
         {"tpe-default": 1},
     ),
     "curves": _split(
