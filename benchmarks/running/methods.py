@@ -9,6 +9,7 @@ from typing import Any
 
 from optuna import samplers
 
+import optuna_newtonbo
 from benchmarks.cases import PAPER_START_POINTS, Case
 from optuna_newtonbo import NewtonBOSampler, PESSampler
 
@@ -50,8 +51,15 @@ def _ablation(name: str, case: Case, seed: int) -> samplers.BaseSampler:
     return importlib.import_module("benchmarks.ablations").build(name, case, seed)
 
 
+def _released(case: Case, seed: int) -> samplers.BaseSampler:
+    # The pruner came later. Today's package would pass for the baseline, and tie with itself.
+    if hasattr(optuna_newtonbo, "NewtonBOPruner"):
+        raise RuntimeError(f"{BASELINE} needs that commit's package. Use benchmarks.scorecard.")
+    return NewtonBOSampler(seed=seed)
+
+
 METHODS: dict[str, Factory] = {
-    BASELINE: lambda case, seed: NewtonBOSampler(seed=seed),
+    BASELINE: _released,
     "default": lambda case, seed: NewtonBOSampler(**_common(case, seed)),
     "paper": _paper,
     "paper-random": partial(_paper, random_restarts=True),

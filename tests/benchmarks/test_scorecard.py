@@ -5,7 +5,7 @@ from benchmarks import results
 from benchmarks.cases import Case
 from benchmarks.problems import PROBLEMS, practical
 from benchmarks.results import Curve, RunKey
-from benchmarks.running.methods import BASELINE
+from benchmarks.running.methods import BASELINE, METHODS
 from benchmarks.running.study import first_point
 from benchmarks.scorecard.__main__ import KEPT
 from benchmarks.scorecard.families import FAMILIES, keys_of
@@ -53,6 +53,11 @@ def test_the_baseline_is_stored_for_every_run():
     for family in FAMILIES.values():
         for split in (False, True):
             assert {*keys_of(family, split, BASELINE), *keys_of(family, split, "random")} <= stored
+
+
+def test_todays_package_cannot_pass_for_the_baseline():
+    with pytest.raises(RuntimeError, match="that commit's package"):
+        METHODS[BASELINE](Case.parse("hartmann_6"), 0)
 
 
 @pytest.mark.parametrize("name", [problem.name for problem in practical.PROBLEMS])
