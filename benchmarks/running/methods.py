@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from optuna import samplers
@@ -14,8 +15,9 @@ from benchmarks.cases import PAPER_START_POINTS, Case
 from optuna_newtonbo import NewtonBOSampler, PESSampler
 
 Factory = Callable[[Case, int], samplers.BaseSampler]
-# The scorecard runs the default of this commit under this name.
-BASELINE = "726b2b4"
+# The scorecard runs the default of each of these commits under its name. The last is the baseline.
+RELEASES = ["726b2b4", "de0206f"]
+BASELINE = RELEASES[-1]
 ABLATIONS = [
     *(f"no-{part}" for part in ("newton-point", "refinement", "metric", "global")),
     *("no-mutation", "no-restarts", "random-restarts", "greedy-restarts"),
@@ -51,15 +53,15 @@ def _ablation(name: str, case: Case, seed: int) -> samplers.BaseSampler:
     return importlib.import_module("benchmarks.ablations").build(name, case, seed)
 
 
-def _released(case: Case, seed: int) -> samplers.BaseSampler:
-    # The pruner came later. Today's package would pass for the baseline, and tie with itself.
-    if hasattr(optuna_newtonbo, "NewtonBOPruner"):
-        raise RuntimeError(f"{BASELINE} needs that commit's package. Use benchmarks.scorecard.")
+def _released(commit: str, case: Case, seed: int) -> samplers.BaseSampler:
+    # Today's package would pass for the release, and tie with itself.
+    if Path(optuna_newtonbo.__file__).parents[1].name != commit:
+        raise RuntimeError(f"{commit} needs that commit's package. Use benchmarks.scorecard.")
     return NewtonBOSampler(seed=seed)
 
 
 METHODS: dict[str, Factory] = {
-    BASELINE: _released,
+    **{commit: partial(_released, commit) for commit in RELEASES},
     "default": lambda case, seed: NewtonBOSampler(**_common(case, seed)),
     "paper": _paper,
     "paper-random": partial(_paper, random_restarts=True),

@@ -19,7 +19,7 @@ from benchmarks.running.costs import cost_of, run_timed_study
 from benchmarks.running.derivative_free import SOLVERS, run_solver
 from benchmarks.running.earlier import earlier_studies
 from benchmarks.running.external import PEERS, run_peer
-from benchmarks.running.methods import METHODS
+from benchmarks.running.methods import BASELINE, METHODS
 from benchmarks.running.pruning import PRUNERS, run_pruned_study
 from benchmarks.running.study import run_study
 from optuna_newtonbo import NewtonBOSampler
@@ -34,7 +34,7 @@ METHOD_NAMES = [*METHODS, *_AIDED, *SOLVERS, *PEERS]
 
 def _run_sampler(case: Case, key: RunKey, data_dir: Path) -> Curve:
     method, _, aid = key.method.partition("+")
-    aid, seed = aid or ("own" if method == "default" else "none"), key.seed
+    aid, seed = aid or ("own" if method in ("default", BASELINE) else "none"), key.seed
     sampler = METHODS[method](case, seed)
     if case.setting == "epochs":
         return run_pruned_study(case, sampler, aid, seed, data_dir)

@@ -14,7 +14,7 @@ from benchmarks import results
 from benchmarks.reporting.tables import markdown
 from benchmarks.results import RunKey
 from benchmarks.run import add_run_options, positive
-from benchmarks.running.methods import BASELINE
+from benchmarks.running.methods import BASELINE, RELEASES
 from benchmarks.running.pool import METHOD_NAMES, run_all
 from benchmarks.scorecard.families import FAMILIES, keys_of
 from benchmarks.scorecard.regret import COLUMNS, Regrets, cells
@@ -22,11 +22,12 @@ from benchmarks.scorecard.regret import COLUMNS, Regrets, cells
 KEPT = results.KEPT_RESULTS / "scorecard"
 
 
-def _run_baseline(keys: list[RunKey], data_dir: Path, jobs: int) -> list[RunKey]:
+def _run_release(commit: str, keys: list[RunKey], data_dir: Path, jobs: int) -> list[RunKey]:
     """With the package as it was at that commit, first on the workers' path."""
-    command = ["git", "-C", str(KEPT.parents[2]), "archive", BASELINE, "optuna_newtonbo"]
+    command = ["git", "-C", str(KEPT.resolve().parents[2]), "archive", commit, "optuna_newtonbo"]
     archive = subprocess.run(command, check=True, capture_output=True).stdout
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+    with tempfile.TemporaryDirectory() as parent, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        folder = str(Path(parent) / commit)
         tar.extractall(folder, filter="data")
         sys.path.insert(0, folder)
         try:
@@ -57,10 +58,11 @@ def main() -> int:
         return [k for name in names for k in keys_of(FAMILIES[name], not args.quick, method, most)]
 
     failed = run_all(_missing(keys("random"), KEPT), KEPT, args.data_dir, args.jobs)
-    if lacking := _missing(keys(BASELINE), KEPT):
-        failed += _run_baseline(lacking, args.data_dir, args.jobs)
+    for commit in {BASELINE, args.method} & set(RELEASES):
+        if lacking := _missing(keys(commit), KEPT):
+            failed += _run_release(commit, lacking, args.data_dir, args.jobs)
     with tempfile.TemporaryDirectory() as temporary:
-        folder = KEPT if args.method == BASELINE else args.results or Path(temporary)
+        folder = KEPT if args.method in RELEASES else args.results or Path(temporary)
         failed += run_all(_missing(keys(args.method), folder), folder, args.data_dir, args.jobs)
         regrets = Regrets(results.load(KEPT) | results.load(folder))
 
