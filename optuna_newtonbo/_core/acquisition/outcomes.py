@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.special import bdtr
@@ -80,9 +81,19 @@ class Surrogates:
         self.local: LocalSurrogate | None = None
         self._noise = self._noise_due = 0.0
         self._unlucky: set[int] = set()
+        self._of: History | None = None
+        self._once: dict[object, Model] = {}
         if cube is not None and prior.window is not None:
             n_sheared = cube.n_ordered if prior.window.learns_a_metric else 0
             self.local = LocalSurrogate(prior, cube.dim, n_sheared, metric)
+
+    def _model(self, history: History, key: object, update: Callable[[], Model]) -> Model:
+        """Each is updated once for a history, so that the order of the questions plays no part."""
+        if history is not self._of:
+            self._of, self._once = history, {}
+        if key not in self._once:
+            self._once[key] = update()
+        return self._once[key]
 
     def _follow(self, name: tuple[str, int], prior: Prior) -> Surrogate:
         if name not in self._surrogates:
@@ -112,6 +123,7 @@ class Surrogates:
         if (unlucky := self._unlucky - again | found) != self._unlucky:
             self._unlucky = unlucky
             model = without(failed := self._failed(history))
+        self._model(history, local, lambda: model)
         return self._with_bounds([model], history, centres, failed)
 
     def update(
@@ -128,7 +140,8 @@ class Surrogates:
                 surrogate = self._follow(("coarse", i), self._prior.coarse)
             else:
                 surrogate = self._fine(i, len(Y), int(np.count_nonzero(~failed)))
-            objectives.append(surrogate.update(history.X, y, centres, self._errors(history)))
+            update = partial(surrogate.update, history.X, y, centres, self._errors(history))
+            objectives.append(self._model(history, surrogate, update))
         return self._with_bounds(objectives, history, centres, failed)
 
     def coarse_noise(self, history: History, numbers: Sequence[int | None]) -> float:
@@ -170,7 +183,13 @@ class Surrogates:
         fine = replace(self._prior, coarse=None)
         tamed = with_short_tails if fine.adaptive else np.asarray
         bounded = [
-            self._follow(("constraint", i), fine).update(X, tamed(_finite(y)), centres)
+            self._model(
+                history,
+                i,
+                partial(
+                    self._follow(("constraint", i), fine).update, X, tamed(_finite(y)), centres
+                ),
+            )
             for i, y in enumerate(history.constraints.T)
             if (y > 0).any()
         ]
@@ -183,7 +202,11 @@ class Surrogates:
             # With less noise, trials on both sides of a border blow up sigma everywhere else.
             floor = math.exp(_FAILURE_NOISE.mean) if fine.adaptive else fine.noise_floor
             prior = replace(fine.without(TREND), noise=_FAILURE_NOISE, noise_floor=floor)
-            model = self._follow(("failure", 0), prior).update(X, labels, centres)
+            model = self._model(
+                history,
+                "failure",
+                partial(self._follow(("failure", 0), prior).update, X, labels, centres),
+            )
             constraints.append(_bound_on_failures(model, failed, prior.failure_memory))
         return OutcomeModels(objectives, constraints, X[np.flatnonzero(failed)[-MEMORY:]])
 

@@ -73,7 +73,7 @@ def _bests_before(losses: Array) -> Indices:
 def rewards_of_moves(history: History) -> Array:
     """Until a trial is feasible, the violations count as the losses."""
     losses = history.losses
-    if not np.isfinite(losses).any():
+    if not np.isfinite(losses[history.may_be_centre]).any():
         losses = np.where(history.failed, np.inf, history.violations)
     losses = np.where(history.reachable, losses, np.inf)
     moves = history.X[-MEMORY:] - history.X[_bests_before(losses)[-MEMORY:]]

@@ -20,7 +20,9 @@ _GLOBAL_OPTIMISM = 1.3, 3.0
 
 def regions_in_turn(state: SearchState) -> Proposal:
     """The paper has no fronts, so there one region moves along it."""
-    return step_or_restart(state, (schedules.leader if state.several else schedules.in_turn)(state))
+    return step_or_restart(
+        state, (schedules.leader if state.on_a_front else schedules.in_turn)(state)
+    )
 
 
 def newton_step(state: SearchState) -> Proposal:
@@ -42,7 +44,7 @@ def restart(state: SearchState) -> Proposal | None:
 def global_step(state: SearchState) -> Proposal | None:
     optimism = math.exp(state.rng.uniform(*np.log(_GLOBAL_OPTIMISM)))
     # The gaps of a front are reason enough to go elsewhere.
-    _, point = over_the_cube(state, state.fine, 1.0 if state.several else optimism)
+    _, point = over_the_cube(state, state.fine, 1.0 if state.on_a_front else optimism)
     # A point near the best is the leader's business.
     is_far = np.abs(point - state.history.X[state.incumbent]).max() > NEAR
     return Proposal("global", point) if is_far else None

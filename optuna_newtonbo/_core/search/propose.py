@@ -37,5 +37,5 @@ def _into_reach(state: SearchState) -> Proposal | None:
         return Proposal(
             "reach", global_step.step_into_reach(history, state.fine, allowed, state.rng)
         )
-    point = global_step.best_within_reach(history, allowed)
+    point = None if state.front else global_step.best_within_reach(history, allowed)
     return None if point is None else Proposal("reach", point)

@@ -43,7 +43,7 @@ def step_or_restart(state: SearchState, assignment: Assignment) -> Proposal:
     if centre is not None:
         target = target_below(history, outcomes.objectives, centre, settings.denoise)
         # On a front the leader opens anew at each step, so its radius could never grow.
-        wide = state.several and index == LEADER
+        wide = state.on_a_front and index == LEADER
         radius = settings.rule.max_radius if wide else settings.initial_radius
         region = Region(state.number, radius) if opens else state.regions[index]
         placement = Placement(index, region.opened, region.radius, settings.rule)
@@ -57,7 +57,7 @@ def _optimism(state: SearchState) -> float:
     if (most := state.settings.sigma_scale) is None:
         return 1.0
     # A front offers small sure gains everywhere, which would hold the steps back from large ones.
-    most += state.several
+    most += state.on_a_front
     dim, saved = len(state.parameters_in_use), 1 - state.history.trained
     by_dimension = 1 + (most - 1) * dim**2 / (dim**2 + _FEW_DIMENSIONS**2)
     return by_dimension * (1 + _BOLDNESS * float(np.square(saved).mean()))

@@ -41,7 +41,11 @@ def _elsewhere(state: SearchState, outcomes: OutcomeModels, model: Model) -> Arr
     candidates = pes.draw_candidates(outcomes, state.allowed, top[None], rng)
     if state.is_new(top):
         candidates = np.vstack([top, candidates])
-    searched = [state.incumbent, *history.front, *history.rows_of(state.replay.minima())]
+    searched = [
+        state.incumbent,
+        *(history.front if state.front else []),
+        *history.rows_of(state.replay.minima()),
+    ]
     distances = cdist(candidates, history.X[searched], "chebyshev").min(1)
     candidates = candidates[distances >= min(NEAR, distances.max())]
     ranked = candidates[acquisition.loss(candidates).argsort()]

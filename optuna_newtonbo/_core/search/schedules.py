@@ -94,7 +94,7 @@ def leader(state: SearchState) -> Assignment:
     found_by_leader = placement is not None and placement.region == LEADER
     opens = (
         region is None
-        or state.several
+        or state.on_a_front
         or region.collapsed
         or not (found_by_leader or number in (region.centre, region.best))
     )

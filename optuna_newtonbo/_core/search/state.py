@@ -61,6 +61,12 @@ class SearchState:
         return self.history.Y.shape[1] > 1
 
     @cached_property
+    def on_a_front(self) -> bool:
+        history = self.history
+        feasible = (history.violations[history.may_be_centre] == 0).any()
+        return self.several and bool(feasible) and len(history.front) > 0
+
+    @cached_property
     def local(self) -> OutcomeModels:
         """The fine models of the points near the best one, or near a front."""
         if self.several:
@@ -79,7 +85,7 @@ class SearchState:
     def front(self) -> Front | None:
         """None with one objective, and until a trial is feasible."""
         history = self.history
-        return Front(history, self.local.objectives, self.rng) if len(history.front) else None
+        return Front(history, self.local.objectives, self.rng) if self.on_a_front else None
 
     @cached_property
     def _foremost(self) -> int | None:

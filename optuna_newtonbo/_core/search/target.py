@@ -102,7 +102,7 @@ def over_the_cube(
     best = state.best_row_by(outcomes.objectives[0])
     target = target_below(history, outcomes.objectives, best, state.settings.denoise)
     acquisition = acquisition_for(state, outcomes, target, None, optimism)
-    if state.several:
+    if state.on_a_front:
         allowed = replace(allowed, best_values=allowed.completed(history.X[best]))
     hints = state.surrogates.hints
     return acquisition, search_the_cube(acquisition, allowed, history.X, hints, state.rng)

@@ -52,10 +52,7 @@ def search_the_cube(
 def best_within_reach(history: History, allowed: AllowedPoints) -> Array | None:
     """The best trial, moved into today's ranges and to the fixed values, unless that is tried."""
     best = history.losses.argmin()
-    if (
-        history.Y.shape[1] > 1
-        or history.losses[best] >= history.losses[history.may_be_centre].min()
-    ):
+    if history.losses[best] >= history.losses[history.may_be_centre].min():
         return None
     moved = allowed.snap(history.X[[best]])
     if np.abs(moved - history.X[best]).max() < SAME_PLACE:

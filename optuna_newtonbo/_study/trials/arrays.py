@@ -221,9 +221,8 @@ class TrialArrays:
         single = self._Y.shape[1] == 1
         if (score := self._reader.replay.results[trial.number]) is not None:
             self._Y[row], self._measured[row] = score.values, inside
-            if single:
-                self._pruned.add_complete(trial, score.values[0])
-            elif inside and not score.violation:
+            self._pruned.add_complete(trial, score.values[0])
+            if inside and not score.violation:
                 self._front = add_to_front(self._front, self._Y, row)
         elif single and trial.state == TrialState.PRUNED and has_report(trial):
             self._pruned.add_pruned(row, trial)
