@@ -8,41 +8,52 @@ from typing import Any
 import numpy as np
 from optuna.samplers import RandomSampler
 
-from benchmarks.cases import Case
 from optuna_newtonbo import NewtonBOSampler
+from optuna_newtonbo._core.acquisition import pes
 from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.generators.region_step import Bare
+from optuna_newtonbo._core.generators.restart import Restart
 from optuna_newtonbo._core.optimise.quadratic import Quadratic
-from optuna_newtonbo._core.search.settings import DEFAULT
+from optuna_newtonbo._core.search.presets import DEFAULT, REFINED_STEP, Search
 
-_PRIOR = DEFAULT.prior
-assert _PRIOR.window is not None
+_MODELLING = DEFAULT.modelling
+assert _MODELLING.window is not None
 
 
-def _without(kind: str) -> dict[str, Any]:
-    return {"arms": tuple(arm for arm in DEFAULT.arms if arm.kind != kind)}
+def _without(kind: str) -> Search:
+    return replace(DEFAULT, generators=tuple(g for g in DEFAULT.generators if g.kind != kind))
+
+
+def _with_steps(**changes: Any) -> Search:
+    step = replace(REFINED_STEP, **changes)
+    generators = (replace(g, step=step) if hasattr(g, "step") else g for g in DEFAULT.generators)
+    return replace(DEFAULT, generators=tuple(generators))
 
 
 def _no_step(model: Quadratic, *box: Any) -> Array:
     return np.zeros_like(model.gradient)
 
 
-CHANGES: dict[str, dict[str, Any]] = {
-    "no-newton-point": dict.fromkeys(
-        ["solver", "solver_with_a_metric", "constrained_solver"], _no_step
+# The candidate with the best LogEI, whatever it would tell.
+_GREEDY = Restart(REFINED_STEP, pes.QUICK._replace(n_candidates=1))
+_NO_METRIC = replace(_MODELLING, window=_MODELLING.window._replace(learns_a_metric=False))
+
+SEARCHES = {
+    "no-newton-point": _with_steps(
+        solver=_no_step, solver_with_a_metric=_no_step, constrained_solver=_no_step
     ),
-    "no-refinement": {"sigma_scale": None},
-    "no-metric": {"prior": replace(_PRIOR, window=_PRIOR.window._replace(learns_a_metric=False))},
+    "no-refinement": _with_steps(refinement=Bare()),
+    "no-metric": replace(DEFAULT, modelling=_NO_METRIC),
     "no-global": _without("global"),
     "no-mutation": _without("mutation"),
     "no-restarts": _without("restart"),
-    "random-restarts": {},
-    # The candidate with the best LogEI, whatever it would tell.
-    "greedy-restarts": {"pes_budget": DEFAULT.pes_budget._replace(n_candidates=1)},
+    "random-restarts": DEFAULT,
+    "greedy-restarts": replace(DEFAULT, generators=(*_without("restart").generators, _GREEDY)),
 }
 
 
-def build(name: str, case: Case, seed: int) -> NewtonBOSampler:
+def build(name: str, seed: int) -> NewtonBOSampler:
     restarts = RandomSampler(seed) if name == "random-restarts" else None
     sampler = NewtonBOSampler(seed=seed, restart_sampler=restarts)
-    sampler._settings = replace(DEFAULT, **CHANGES[name])
+    sampler._search = SEARCHES[name]
     return sampler

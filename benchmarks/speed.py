@@ -26,9 +26,7 @@ from benchmarks.problems.synthetic import ackley
 from benchmarks.results import KEPT_RESULTS, RunKey
 from benchmarks.running.methods import METHODS
 from benchmarks.running.pool import run_one
-from optuna_newtonbo._core.search.bandit import Arm
-from optuna_newtonbo._core.search.region_step import step_or_restart
-from optuna_newtonbo._core.search.schedules import Assignment
+from optuna_newtonbo._core.generators import restart
 
 SPEED_RESULTS = KEPT_RESULTS / "speed.json"
 # Each with the rivals that it is timed beside.
@@ -107,10 +105,10 @@ def suggestions(method: str, trials: list[FrozenTrial], dim: int) -> dict[str, f
     first, *later = (_suggest(study, dim) for _ in range(1 + N_TIMED[method]))
     found = {"first": first, "mean": float(np.mean(later)), "slowest": max(later)}
     if method == "default":
-        settings = study.sampler._settings
-        always = Arm("restart", lambda state: step_or_restart(state, Assignment(1, None, True)))
-        study.sampler._settings = replace(settings, arms=(always,))
-        found["restart"] = float(np.mean([_suggest(study, dim) for _ in range(3)]))
+        search = study.sampler._search
+        study.sampler._search = replace(search, generators=search.generators[-1:])
+        with mock.patch.object(restart, "_is_spent", return_value=True):
+            found["restart"] = float(np.mean([_suggest(study, dim) for _ in range(3)]))
     return found
 
 

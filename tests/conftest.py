@@ -30,5 +30,5 @@ def data_dir():
 def regions_only(monkeypatch):
     """No other kinds of step, for the tests of where a region stands."""
     monkeypatch.setattr(
-        "optuna_newtonbo._core.search.bandit.order", lambda state: state.settings.arms[:1]
+        "optuna_newtonbo._core.search.bandit.order", lambda generators, turn: generators[:1]
     )

@@ -1,3 +1,4 @@
+import os
 import socket
 import subprocess
 import sys
@@ -7,12 +8,21 @@ from pathlib import Path
 import numpy as np
 import optuna
 
+from benchmarks import ablations
 from optuna_newtonbo import NewtonBOSampler
+from optuna_newtonbo._study.monitoring.study_model import arrange
 from optuna_newtonbo._study.storage.record import KEY
+from optuna_newtonbo._study.trials.reader import read_study
 
+# Tests of the search's quality add this to their seeds, and must hold for any value.
+FIRST_SEED = int(os.environ.get("NEWTONBO_FIRST_SEED", 0))
 ROOT = Path(__file__).parents[1]
 # The kinds of trial that the model chooses.
 SEARCHED = {"step", "restart", "global", "mutation", "fill", "reach"}
+
+
+def seeds(count):
+    return range(FIRST_SEED, FIRST_SEED + count)
 
 
 def bowl(trial, dim=4, bottom=0.3):
@@ -39,6 +49,24 @@ def run(objective, n_trials, **arguments):
     study = new_study(**arguments)
     study.optimize(objective, n_trials=n_trials)
     return study
+
+
+def history_of(study):
+    return arrange(read_study(study))[1]
+
+
+def study_with(search, seed=0, **options):
+    """``search`` is "default", or the name of an ablation."""
+    sampler = NewtonBOSampler(seed=seed) if search == "default" else ablations.build(search, seed)
+    return optuna.create_study(sampler=sampler, **options)
+
+
+def best_with(search, objective, n_trials, seed, first=None):
+    study = study_with(search, seed)
+    if first:
+        study.enqueue_trial(first)
+    study.optimize(objective, n_trials=n_trials)
+    return study.best_value
 
 
 def records(study):

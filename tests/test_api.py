@@ -97,8 +97,8 @@ def test_a_wrong_argument_is_named_with_its_range(make, arguments, error, messag
     "given", [{"max_radius": 1e-4}, {"min_radius": 0.9}, {"initial_radius": 1e-6}]
 )
 def test_radii_that_are_not_given_yield_to_those_that_are(given):
-    settings = NewtonBOSampler(**given)._settings
-    assert settings.rule.min_radius <= settings.initial_radius <= settings.rule.max_radius
+    rules = NewtonBOSampler(**given)._search.regions
+    assert rules.radius.min_radius <= rules.initial_radius <= rules.radius.max_radius
 
 
 @pytest.mark.parametrize("name", SIGNATURES)

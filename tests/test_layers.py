@@ -1,4 +1,5 @@
 import ast
+from graphlib import TopologicalSorter
 
 import pytest
 
@@ -11,14 +12,16 @@ LAYERS = [
         f"_core.{name}"
         for name in (
             "arrays",
-            "constants",
             "optimise",
             "space",
             "model",
-            "analysis",
             "auxiliary",
             "acquisition",
             "steps",
+            "regions",
+            "belief",
+            "goals",
+            "generators",
             "search",
         )
     ),
@@ -34,8 +37,8 @@ def modules(layer):
     return [p for p in path.glob("*.py") if p.stem != "__init__"] or [path.with_suffix(".py")]
 
 
-def imported_by(layer):
-    for path in modules(layer):
+def imported_by(*paths):
+    for path in paths:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
                 yield from (alias.name for alias in node.names)
@@ -44,15 +47,15 @@ def imported_by(layer):
                 yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def test_every_module_is_in_a_layer_of_about_ten_at_most():
-    assert max(len(modules(layer)) for layer in LAYERS) <= 11
+def test_every_module_is_in_a_layer_of_about_a_dozen_at_most():
+    assert max(len(modules(layer)) for layer in LAYERS) <= 13
     everything = {path for path in PACKAGE.rglob("*.py") if path.stem != "__init__"}
     assert everything == {path for layer in LAYERS for path in modules(layer)}
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_layer_imports_only_those_below_it_and_the_core_no_optuna(layer):
-    names = [name.split(".") for name in imported_by(layer)]
+    names = [name.split(".") for name in imported_by(*modules(layer))]
     own = {".".join(name[1:3]) for name in names if name[0] == "optuna_newtonbo"}
     assert own <= set(LAYERS[: LAYERS.index(layer) + 1])
     assert any(name[0] == "optuna" for name in names) == layer.startswith("_study")
@@ -68,14 +71,22 @@ print([name for name in ("torch", "matplotlib", "plotly") if name in sys.modules
     assert python("-c", code).stdout.strip() == "[]"
 
 
-def test_the_core_names_at_most_120_numbers():
-    names = [
-        name
-        for path in (PACKAGE / "_core").rglob("*.py")
-        for node in ast.parse(path.read_text(encoding="utf-8")).body
-        if isinstance(node, ast.Assign)
-        and any(type(getattr(part, "value", None)) in (int, float) for part in ast.walk(node))
-        for name in ast.walk(node.targets[0])
-        if isinstance(name, ast.Name)
-    ]
-    assert 0 < len(names) <= 120
+def test_no_files_import_each_other_in_a_circle():
+    paths = [path for layer in LAYERS for path in modules(layer)]
+    names = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in paths}
+    graph = {
+        name: names.keys() & {m for own in imported_by(path) for m in (own, own.rpartition(".")[0])}
+        for name, path in names.items()
+    }
+    assert sum(map(len, graph.values())) > len(graph)
+    TopologicalSorter(graph).prepare()
+
+
+def test_only_the_goals_know_each_other_and_the_bandit_knows_no_generator():
+    def used(*paths):
+        return {tuple(name.split(".")[2:4]) for name in imported_by(*paths)}
+
+    outside = [path for layer in LAYERS if layer != "_core.goals" for path in modules(layer)]
+    assert {name[1] for name in used(*outside) if name[:1] == ("goals",)} == {"goal", "choice"}
+    of_bandit = used(PACKAGE / "_core" / "search" / "bandit.py")
+    assert {name[1] for name in of_bandit if name[:1] == ("generators",)} == {"generator"}

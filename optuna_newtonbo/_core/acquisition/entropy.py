@@ -12,8 +12,7 @@ import math
 import numpy as np
 from scipy.special import erfcx
 
-from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.constants import CERTAIN
+from optuna_newtonbo._core.arrays import CERTAIN, Array
 from optuna_newtonbo._core.model.gp import GaussianProcess
 
 # A share of the mean variance. It softens each condition, since d is 0 where x is x* itself.

@@ -7,8 +7,7 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.constants import NEGLIGIBLE
+from optuna_newtonbo._core.arrays import NEGLIGIBLE, Array
 
 _TINY = np.finfo(float).tiny
 

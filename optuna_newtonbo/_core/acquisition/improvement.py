@@ -11,8 +11,7 @@ import numpy as np
 from scipy.special import erfcx, log_ndtr
 
 from optuna_newtonbo._core.acquisition.hypervolume import OpenBoxes
-from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.constants import CERTAIN
+from optuna_newtonbo._core.arrays import CERTAIN, Array
 from optuna_newtonbo._core.model.gp import GaussianProcess, LocalPosterior
 from optuna_newtonbo._core.optimise.constrained import Limit
 from optuna_newtonbo._core.optimise.quadratic import Quadratic, weighted_sum

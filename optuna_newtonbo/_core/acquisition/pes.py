@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from optuna_newtonbo._core.acquisition.entropy import information_gain
-from optuna_newtonbo._core.acquisition.improvement import Acquisition
-from optuna_newtonbo._core.acquisition.outcomes import TOLERATED_RISK, OutcomeModels
+from optuna_newtonbo._core.acquisition.improvement import Acquisition, Bound
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.constants import BATCH
 from optuna_newtonbo._core.model.gp import cholesky
 from optuna_newtonbo._core.model.surrogate import Model
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
@@ -23,6 +22,8 @@ _MAX_PENDING = 4
 _OPTIMISM = 2.0
 # Where all candidates are risky, this share of them is kept.
 _SAFEST = 0.3
+# Candidates of each kind, and the chance of breaking a constraint that one may have.
+_DRAWN, _TOLERATED_RISK = 256, 0.13
 
 
 class Budget(NamedTuple):
@@ -38,16 +39,16 @@ QUICK = Budget(n_optima=4, n_candidates=12, n_compared=8, n_ep_iterations=6)
 
 
 def draw_candidates(
-    outcomes: OutcomeModels, allowed: AllowedPoints, good: Array, rng: np.random.Generator
+    constraints: Sequence[Bound], allowed: AllowedPoints, good: Array, rng: np.random.Generator
 ) -> Array:
     """Valid and new ones that should be feasible and not fail, as far as there are any."""
-    spreads = np.exp(rng.uniform(np.log(_MIN_SPREAD), np.log(_MAX_SPREAD), (BATCH, 1)))
+    spreads = np.exp(rng.uniform(np.log(_MIN_SPREAD), np.log(_MAX_SPREAD), (_DRAWN, 1)))
     near = good[rng.integers(len(good), size=len(spreads))]
     near = near + spreads * rng.normal(size=near.shape)
-    X = allowed.snap(np.vstack([near, allowed.cube.random(BATCH, rng)]))
+    X = allowed.snap(np.vstack([near, allowed.cube.random(_DRAWN, rng)]))
     X = X[valid] if (valid := allowed.is_valid(X)).any() else X
-    risk = Acquisition([], outcomes.constraints).loss(X)
-    X = X[risk <= max(-np.log1p(-TOLERATED_RISK), np.quantile(risk, _SAFEST))]
+    risk = Acquisition([], constraints).loss(X)
+    X = X[risk <= max(-np.log1p(-_TOLERATED_RISK), np.quantile(risk, _SAFEST))]
     if not allowed.cube.continuous.any():
         X = np.unique(X, axis=0)
     return X[new] if (new := allowed.is_new(X)).any() else X[[rng.integers(len(X))]]
@@ -74,15 +75,15 @@ def most_informative(
 
 
 def maximise_pes(
-    outcomes: OutcomeModels,
+    model: Model,
+    constraints: Sequence[Bound],
     allowed: AllowedPoints,
     history: History,
     budget: Budget,
     rng: np.random.Generator,
 ) -> Array:
-    """For the first objective, in the whole cube."""
-    model = outcomes.objectives[0]
-    candidates = draw_candidates(outcomes, allowed, _best_points(model, history, budget), rng)
+    """In the whole cube."""
+    candidates = draw_candidates(constraints, allowed, _best_points(model, history, budget), rng)
     mean, sigma = model.gp.predict(candidates)
     ranked = candidates[np.argsort(mean - _OPTIMISM * sigma)]
     return most_informative(model, ranked, history, budget, rng)

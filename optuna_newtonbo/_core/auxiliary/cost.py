@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Mask
-from optuna_newtonbo._core.constants import MEMORY
 
 # The variance of a log cost's error over that of a slope's prior.
 _RIDGE = 0.05
 # Cost counts in full at first, and half once this many mean trials are paid for.
 _HALVING = 25
+# Machines and data change, so only the latest trials count.
+_LATEST = 128
 
 
 class Costs(NamedTuple):
@@ -49,8 +50,7 @@ def penalty(X: Array, costs: Costs) -> Array | None:
         return None
     paid = costs.paid / costs.paid[known].max()
     n_spent = paid[known].sum() / paid[known & costs.whole].mean()
-    # Machines and data change, so only the latest count.
-    rows = np.flatnonzero(known)[-MEMORY:]
+    rows = np.flatnonzero(known)[-_LATEST:]
     X, logs, whole = X[rows], np.log(costs.paid[rows]), costs.whole[rows]
     slopes, fitted = _slopes(X, logs, whole, costs.foreign[rows])
     if (dearer := ~whole & (logs > fitted)).any():

@@ -14,7 +14,6 @@ import numpy as np
 from scipy.special import expit
 
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.constants import SMALL_BATCH, STRONG_EVIDENCE
 
 # So many different reports in a row do not agree with another curve by chance.
 _TELLING = 4
@@ -28,6 +27,10 @@ _DOUBT = 0.5
 _SURPRISE = 0.5
 # That prior counts as this many curves, and this share of its variance always remains.
 _PRIOR_CURVES, _LEAST_ERROR = 1.5, 0.02
+# So many of the best curves are kept, and as many of the latest.
+_KEPT = 32
+# In nats, how far the prior is believed before any curve is complete.
+_PRIOR_EVIDENCE = 3.0
 
 
 class Curve:
@@ -75,8 +78,8 @@ class CurveModel:
 
     def add(self, curve: Curve, final: float, feasible: bool = True) -> None:
         complete = [*self._complete, (curve, final, final if feasible else math.inf)]
-        older = sorted(complete[:-SMALL_BATCH], key=lambda entry: entry[2])
-        self._complete, self._regressions = older[:SMALL_BATCH] + complete[-SMALL_BATCH:], {}
+        older = sorted(complete[:-_KEPT], key=lambda entry: entry[2])
+        self._complete, self._regressions = older[:_KEPT] + complete[-_KEPT:], {}
         # Steps may count batches, whose number differs. Then reports are matched by their count.
         ends = np.log([(own.steps[-1], len(own.steps)) for own, _, _ in self._complete])
         of_steps, of_counts = ends.std(0)
@@ -151,7 +154,7 @@ class CurveModel:
         # It fades if it explains the complete curves worse than no feature at all would.
         shares, residuals = weights / weights.sum(), np.array([y, y - X @ prior]).T
         without, with_it = shares @ np.square(residuals - shares @ residuals) + 1e-12
-        prior *= expit(STRONG_EVIDENCE + len(y) / 2 * np.log(without / with_it))
+        prior *= expit(_PRIOR_EVIDENCE + len(y) / 2 * np.log(without / with_it))
         precisions = np.array([1e3, _DOUBT, _DOUBT + persistence, _DOUBT]) ** -2.0
         to_come = np.minimum(to_come, 10 * to_come[weights.argmax()] + unit)
         expected = (_SURPRISE * (shares @ to_come) / unit) ** 2 + 1e-6

@@ -9,18 +9,21 @@ from typing import NamedTuple
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
-from optuna_newtonbo._core.constants import BATCH
 from optuna_newtonbo._core.model.fit import Data, fit_afresh
 from optuna_newtonbo._core.model.gp import GaussianProcess
 from optuna_newtonbo._core.model.hyperparameters import Normal, Prior
 from optuna_newtonbo._core.model.kernels import MATERN_52, Kernel, Term
+from optuna_newtonbo._core.model.tie import FixedTie
 from optuna_newtonbo._core.space.cube import Cube
 
-_PRIOR = Prior((Term(MATERN_52),), common=Normal(-1.0, 0.5), tie=0.7, noise=Normal(-3.0, 1.0))
+_PRIOR = Prior(
+    (Term(MATERN_52),), common=Normal(-1.0, 0.5), tie=FixedTie(0.7), noise=Normal(-3.0, 1.0)
+)
 # All sources are interpolated on one batch of anchors, so their sum costs what one does.
 _ANCHOR_NOISE = 1e-3
 # The prior of the weights' sum, in standard deviations of the new values.
 _WEIGHT = Normal(1.0, 0.5)
+_N_ANCHORS = 256
 
 
 class Source(NamedTuple):
@@ -39,8 +42,8 @@ class Transfer:
         pooled = [np.where(s.columns, s.X, cube.random(len(s.X), rng)) for s in sources]
         best_first = np.concatenate([source.scores for source in sources]).argsort(kind="stable")
         # The sources' best points, and random ones for the rest of the cube.
-        self.good = np.vstack(pooled)[best_first[: BATCH // 2]].clip(0, 1)
-        anchors = np.vstack([self.good, cube.random(BATCH - len(self.good), rng)])
+        self.good = np.vstack(pooled)[best_first[: _N_ANCHORS // 2]].clip(0, 1)
+        anchors = np.vstack([self.good, cube.random(_N_ANCHORS - len(self.good), rng)])
         relevance = np.full(cube.dim, 1e-3)
         self._at_anchors = np.empty((len(anchors), len(sources)))
         for i, (source, gp) in enumerate(zip(sources, models, strict=True)):

@@ -23,13 +23,8 @@ _MAX_WEIGHT_STEP = 3.0
 _MIN_LENGTHSCALE = 2e-3
 _DAMPING = 0.1
 _STEP_FRACTIONS = (1.0, 0.3, 0.1)
-# Heavy tails let a few lengthscales leave a tight tie. Its prior counts as this many of them.
-_TIE_DEGREES_OF_FREEDOM = 3.0
 # Gauss-Newton steps from the prior's means.
 COLD_STEPS = 6
-# Nats charged for each point and each unit of log(1 + strength), since clustered points flatter
-# a strong warp.
-_WARP_COST = 0.15
 
 
 class Data(NamedTuple):
@@ -53,15 +48,13 @@ def _prior_terms(prior: Prior, at: Hyperparameters) -> tuple[float, Array, Array
     Vectors of variables hold the deviations, and then ``prior.normals`` in their order.
     """
     means, spreads = np.array(list(prior.normals.values())).T
-    dim = len(at.deviations)
-    offsets = np.concatenate([at.deviations, [at.logs[name] for name in prior.normals] - means])
-    precisions = np.concatenate([np.full(dim, at.tie**-2), spreads**-2])
-    losses = precisions * offsets**2 / 2
-    if prior.adaptive:
-        stretch = 1 + 2 * losses[:dim] / _TIE_DEGREES_OF_FREEDOM
-        losses[:dim] = (_TIE_DEGREES_OF_FREEDOM + 1) / 2 * np.log(stretch)
-        precisions[:dim] *= (1 + 1 / _TIE_DEGREES_OF_FREEDOM) / stretch
-    return float(losses.sum()), precisions * offsets, precisions
+    named = [at.logs[name] for name in prior.normals] - means
+    losses, precisions = prior.tie.terms(at.deviations, at.tie)
+    losses, precisions = (
+        np.append(losses, spreads**-2 * named**2 / 2),
+        np.append(precisions, spreads**-2),
+    )
+    return float(losses.sum()), precisions * np.append(at.deviations, named), precisions
 
 
 def _newton_step(gradient: Array, U: Array, precisions: Array) -> tuple[Array, Array]:
@@ -76,21 +69,6 @@ def _newton_step(gradient: Array, U: Array, precisions: Array) -> tuple[Array, A
         return -scale * ((root @ gradient) @ root), 1 - (root * root).sum(0)
     root = invert_lower(cholesky(np.eye(len(U)) + U @ U.T)) @ U
     return -scale * (gradient - (root @ gradient) @ root), (root * root).sum(0)
-
-
-def _likeliest_warp(likelihood: Likelihood, y: Array) -> tuple[Warp, float]:
-    """Also returns what the warp adds to the loss."""
-    linear = Warp.by_median(y)
-    strengths, warped, log_jacobians = linear.candidates(y)
-    costs = _WARP_COST * len(y) * np.log1p(strengths) - log_jacobians
-    best = np.argmin(likelihood.loss(warped) + costs)
-    return replace(linear, strength=float(strengths[best])).centred(y), float(costs[best])
-
-
-def _next_tie(prior: Prior, tie: float, weighted_squares: float, determined: float) -> float:
-    """MacKay's evidence update, shrunk towards the prior's tie."""
-    total = weighted_squares * tie**2 + _TIE_DEGREES_OF_FREEDOM * prior.tie**2
-    return math.sqrt(total / (determined + _TIE_DEGREES_OF_FREEDOM))
 
 
 def _likelihood_terms(
@@ -126,28 +104,18 @@ def _moved(prior: Prior, at: Hyperparameters, step: Array) -> Hyperparameters:
     return replace(at, deviations=np.maximum(at.deviations + step[:dim], shortest), logs=logs)
 
 
-def fit(
-    prior: Prior,
-    data: Data,
-    start: Hyperparameters,
-    n_steps: int,
-    n_sheared: int = 0,
-    may_warp: bool = True,
-) -> Fit:
+def fit(prior: Prior, data: Data, start: Hyperparameters, n_steps: int, n_sheared: int = 0) -> Fit:
     """A shear is learned between the first ``n_sheared`` columns, where the data support it."""
     X, y, row_noise = data
     dim, origin, at = X.shape[1], X[y.argmin()], start.under(prior)
 
     def likelihood_at(at: Hyperparameters) -> Likelihood:
-        return Likelihood(*at.kernel_and_noise(prior, origin), X, prior.adaptive, row_noise)
+        kernel, noise = at.kernel_and_noise(prior, origin)
+        return Likelihood(kernel, noise, X, prior.scale, row_noise)
 
     likelihood = likelihood_at(at)
     for remaining in reversed(range(n_steps)):
-        warp, warp_cost = (
-            _likeliest_warp(likelihood, y)
-            if prior.adaptive and may_warp
-            else (Warp.standardising(y), 0.0)
-        )
+        warp, warp_cost = prior.scale.warp(likelihood.loss, y)
         warped = warp(y)
         prior_loss, prior_gradient, precisions = _prior_terms(prior, at)
         loss = float(likelihood.loss(warped)) + prior_loss
@@ -174,9 +142,8 @@ def fit(
             if moved_loss + of_pairs @ pairs**2 / 2 < loss:
                 at, likelihood, loss = moved, candidate, moved_loss
                 break
-        if prior.adaptive:
-            squares = float(precisions[:dim] @ at.deviations**2)
-            at = replace(at, tie=_next_tie(prior, at.tie, squares, float(determined[:dim].sum())))
+        squares = float(precisions[:dim] @ at.deviations**2)
+        at = replace(at, tie=prior.tie.next_spread(at.tie, squares, float(determined[:dim].sum())))
     loss += warp_cost + len(y) * math.log(warp.half_unit)
     return Fit(prior, likelihood.posterior(warped), warp, at, loss)
 

@@ -10,8 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.constants import NEGLIGIBLE
+from optuna_newtonbo._core.arrays import NEGLIGIBLE, Array
 from optuna_newtonbo._core.model.kernels import Kernel
 from optuna_newtonbo._core.model.row_noise import RowNoise
 from optuna_newtonbo._core.optimise.quadratic import Quadratic

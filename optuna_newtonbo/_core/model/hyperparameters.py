@@ -13,6 +13,8 @@ import numpy as np
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.model.kernels import NOISE, TREND, Kernel, Term
 from optuna_newtonbo._core.model.metric import Metric
+from optuna_newtonbo._core.model.scale import STANDARDISED, Scale
+from optuna_newtonbo._core.model.tie import FixedTie
 
 LENGTHSCALE = "lengthscale"
 
@@ -22,14 +24,6 @@ class Normal(NamedTuple):
     spread: float
 
 
-class Window(NamedTuple):
-    """How many of the nearest points a local model holds."""
-
-    first_points: int
-    points_per_column: int
-    learns_a_metric: bool = True
-
-
 @dataclass(frozen=True)
 class Prior:
     """Normal priors on logarithms. A lengthscale is sqrt(D) * common * its own deviation."""
@@ -37,25 +31,19 @@ class Prior:
     # The first has weight 1. Each other has a name, and a prior of that name in ``weights``.
     terms: tuple[Term, ...]
     common: Normal
-    # The spread of the deviations.
-    tie: float
+    tie: FixedTie
     noise: Normal
     weights: Mapping[str, Normal] = field(default_factory=dict)
     noise_floor: float = 0.0
     max_noise: float = math.inf
-    # Learn the tie, the variance and a warp from the data. Else the values are standardised.
-    adaptive: bool = False
+    scale: Scale = STANDARDISED
+    # Gauss-Newton steps of a refit that follows only a point or two.
+    steps_after_few: int = 2
     # It is refitted when its points have grown by this share, so ever less often.
     refit_growth: float = 0.1
     # The GP's size is bounded in all, and beyond its first points also for each column.
     max_points: int = 1000
     points_per_column: int = 1000
-    # A failure makes the search more cautious for this many trials.
-    failure_memory: int = 20
-    # With a window, steps from the best point get a local model, which learns a metric.
-    window: Window | None = None
-    # A stiffer model, which looks past the bumps of a rugged objective.
-    coarse: Prior | None = None
 
     @cached_property
     def normals(self) -> dict[str, Normal]:
@@ -81,12 +69,12 @@ class Hyperparameters:
 
     @classmethod
     def initial(cls, prior: Prior, dim: int) -> Hyperparameters:
-        return cls(np.zeros(dim), {}, prior.tie).under(prior)
+        return cls(np.zeros(dim), {}, prior.tie.spread).under(prior)
 
     @classmethod
     def from_metric(cls, prior: Prior, metric: Metric, dim: int) -> Hyperparameters:
         logs = np.log(metric.of_all_columns(dim) / math.sqrt(dim))
-        common, tie = float(logs.mean()), max(float(logs.std()), prior.tie)
+        common, tie = float(logs.mean()), max(float(logs.std()), prior.tie.spread)
         return cls(logs - common, {LENGTHSCALE: common}, tie, metric.shear).under(prior)
 
     def under(self, prior: Prior) -> Hyperparameters:

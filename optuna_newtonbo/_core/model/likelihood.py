@@ -9,15 +9,10 @@ import numpy as np
 from scipy.linalg import lapack
 
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.constants import NEGLIGIBLE
 from optuna_newtonbo._core.model.gp import GaussianProcess, cholesky, invert_lower
 from optuna_newtonbo._core.model.kernels import NOISE, TREND, Kernel, squared_distances
 from optuna_newtonbo._core.model.row_noise import RowNoise
-
-
-def likeliest_variance(whitened: Array) -> Array:
-    """For each column of L^-1 y."""
-    return np.maximum((whitened * whitened).sum(0) / len(whitened), NEGLIGIBLE)
+from optuna_newtonbo._core.model.scale import Scale
 
 
 class Derivatives(NamedTuple):
@@ -33,18 +28,18 @@ class Derivatives(NamedTuple):
 
 
 class Likelihood:
-    """Of one kernel on one set of points. With ``free_variance`` K is scaled to fit best."""
+    """Of one kernel on one set of points."""
 
     def __init__(
         self,
         kernel: Kernel,
         noise: float,
         X: Array,
-        free_variance: bool,
+        scale: Scale,
         row_noise: RowNoise | None = None,
     ) -> None:
         self._row_noise = row_noise
-        self._kernel, self._noise, self._free_variance = kernel, noise, free_variance
+        self._kernel, self._noise, self._scale = kernel, noise, scale
         self._Z = Z = kernel.scale(X)
         r2 = squared_distances(Z, Z)
         r2.flat[:: len(Z) + 1] = 0
@@ -71,13 +66,10 @@ class Likelihood:
     def _whiten(self, columns: Array) -> Array:
         return lapack.dtrtrs(self._factor, columns, lower=True)[0]
 
-    def _variance(self, whitened: Array) -> Array:
-        return likeliest_variance(whitened) if self._free_variance else np.ones(whitened.shape[1:])
-
     def loss(self, y: Array) -> Array:
         """The negative log likelihood of y, or of each of its columns."""
         whitened = self._whiten(y)
-        variance = self._variance(whitened)
+        variance = self._scale.variance(whitened)
         misfit = (whitened * whitened).sum(0) / variance + len(y) * np.log(2 * np.pi * variance)
         return misfit / 2 + np.log(self._factor.diagonal()).sum()
 
@@ -90,7 +82,7 @@ class Likelihood:
         inverse.flat[:: len(y) + 1] /= 2
         whitened = self._whiten(y)
         alpha = lapack.dtrtrs(self._factor, whitened, lower=True, trans=1)[0]
-        variance = float(self._variance(whitened))
+        variance = float(self._scale.variance(whitened))
 
         # For each variable, dK times alpha and the trace of K^-1 dK.
         pull, mixed = slope * alpha, inverse * slope
@@ -119,12 +111,12 @@ class Likelihood:
 
         fits = alpha @ products / variance
         U = self._whiten(products)
-        if self._free_variance:
+        if self._scale.free_variance:
             U -= np.outer(whitened, fits / len(y))
         return Derivatives((traces - fits) / 2, U / math.sqrt(2 * variance), [*self._parts, NOISE])
 
     def posterior(self, y: Array) -> GaussianProcess:
-        variance = float(self._variance(self._whiten(y)))
+        variance = float(self._scale.variance(self._whiten(y)))
         inverse_factor = invert_lower(self._factor)
         return GaussianProcess(
             self._kernel, self._noise, self._Z, inverse_factor, y, variance, self._row_noise

@@ -11,14 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.constants import FEW_TRIALS, SCALES, STRONG_EVIDENCE
 
 # Points that show curvature along the axes, and between them. So the metric sets in ever later,
 # and from about 65 columns on a bounded GP never holds enough. That bounds its cost and its record.
 _POINTS_PER_COLUMN, _POINTS_PER_PAIR = 2, 0.25
-_WIDEST_SPREAD = 0.2
 # The longest step in the logarithm of a lengthscale, along any direction.
 MAX_STEP = 1.0
+# Points that a model needs before any curvature shows.
+_FIRST_POINTS = 10
+# The spreads of E's prior that are compared.
+_SPREADS = 0.2 * np.geomspace(1, 1e-3, 32)[:, None]
+# In nats. A first shear must earn this, since the axes are so often right.
+_FIRST_EVIDENCE = 3.0
 
 
 class Metric(NamedTuple):
@@ -35,7 +39,7 @@ class Metric(NamedTuple):
 
 
 def shows_curvature(n_points: int, n_columns: int) -> bool:
-    return n_points >= FEW_TRIALS + _POINTS_PER_COLUMN * n_columns
+    return n_points >= _FIRST_POINTS + _POINTS_PER_COLUMN * n_columns
 
 
 def can_be_learned(n_points: int, n_columns: int) -> bool:
@@ -52,11 +56,10 @@ def likeliest_spread(gradient: Array, U: Array, first: bool) -> float:
         curvatures, mixtures = np.linalg.eigh(U @ U.T)
         curvatures = np.maximum(curvatures, 1e-12 * curvatures.max() + 1e-300)
         squares = np.square(U @ gradient @ mixtures) / curvatures
-    variances = (_WIDEST_SPREAD * SCALES) ** 2
+    variances = _SPREADS**2
     gains = squares * variances / (1 + curvatures * variances) - np.log1p(curvatures * variances)
     evidence = gains.sum(1) / 2
-    # A first shear must earn more, since the axes are so often right.
-    if evidence.max() <= first * STRONG_EVIDENCE:
+    if evidence.max() <= first * _FIRST_EVIDENCE:
         return 0.0
     return float(np.sqrt(variances[evidence.argmax(), 0]))
 

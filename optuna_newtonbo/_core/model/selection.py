@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from optuna_newtonbo._core.constants import REVIEW_GROWTH
+from dataclasses import replace
+
 from optuna_newtonbo._core.model.fit import COLD_STEPS, Data, Fit, fit
 from optuna_newtonbo._core.model.hyperparameters import Hyperparameters, Prior
 from optuna_newtonbo._core.model.kernels import TREND
 from optuna_newtonbo._core.model.metric import Metric, shows_curvature
+from optuna_newtonbo._core.model.scale import UNWARPED
 
-_WARM_STEPS = 2
+_WARM_STEPS, _FEW_NEW_POINTS = 2, 2
 # Such a warp bends the values up to the median by about a percent.
 _SLIGHT_WARP = 0.02
 # The trend is used if it gains this many nats a point.
 _TREND_MIN_GAIN = 0.25
+# That verdict is costly, so it stands until the trials have grown by this factor.
+_REVIEW_GROWTH = 1.4
 
 
 class ModelSelection:
@@ -35,12 +39,12 @@ class ModelSelection:
         if self._fit is None:
             start, n_steps = Hyperparameters.initial(self._prior, data.X.shape[1]), COLD_STEPS
         else:
-            # The default follows one or two new points with one step.
-            few = self._prior.adaptive and n_known <= self._n_known + 2
-            start, n_steps = self._fit.hyperparameters, 1 if few else _WARM_STEPS
+            few = n_known <= self._n_known + _FEW_NEW_POINTS
+            start = self._fit.hyperparameters
+            n_steps = self._prior.steps_after_few if few else _WARM_STEPS
         self._fit, self._n_known = fit(self._prior, data, start, n_steps, self._n_sheared), n_known
         if shows_curvature(*data.X.shape) and n_known >= self._trend_trial_at:
-            self._trend_trial_at = REVIEW_GROWTH * n_known
+            self._trend_trial_at = _REVIEW_GROWTH * n_known
             self._fit = self._try_other_trend(self._fit, data)
         self._fit = self._try_no_warp(self._fit, data)
         return self._fit
@@ -65,5 +69,6 @@ class ModelSelection:
         """
         if TREND not in self._prior.weights or not 0 < current.warp.strength < _SLIGHT_WARP:
             return current
-        other = fit(self._prior, data, current.hyperparameters, COLD_STEPS // 2, may_warp=False)
+        unwarped = replace(self._prior, scale=UNWARPED)
+        other = fit(unwarped, data, current.hyperparameters, COLD_STEPS // 2)
         return other if other.loss < current.loss else current

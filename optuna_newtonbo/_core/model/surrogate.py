@@ -9,21 +9,22 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from optuna_newtonbo._core.arrays import Array, Indices
-from optuna_newtonbo._core.constants import MEMORY
 from optuna_newtonbo._core.model.fit import Data, Fit
 from optuna_newtonbo._core.model.gp import GaussianProcess
 from optuna_newtonbo._core.model.hyperparameters import Prior
 from optuna_newtonbo._core.model.kernels import mixed, squared_distances
-from optuna_newtonbo._core.model.likelihood import likeliest_variance
 from optuna_newtonbo._core.model.metric import Metric
 from optuna_newtonbo._core.model.row_noise import Errors, RowNoise
 from optuna_newtonbo._core.model.selection import ModelSelection
 from optuna_newtonbo._core.model.warp import Warp
+from optuna_newtonbo._core.space.cube import Cube
 
 # Of a bounded GP's points, this share covers the space away from the centres.
 _COVER_SHARE = 0.15
 # Between refits a local model takes the points within this many times its window's radius.
 _ADMITTED = 2.0
+# A bounded GP may hold these, however few its columns.
+_FIRST_POINTS = 128
 
 
 class Model(NamedTuple):
@@ -31,6 +32,14 @@ class Model(NamedTuple):
     warp: Warp
     # The row of the history behind each of the GP's points.
     rows: Indices
+
+
+class Window(NamedTuple):
+    """How many of the nearest points a local model holds."""
+
+    first_points: int
+    points_per_column: int
+    learns_a_metric: bool = True
 
 
 def choose_rows(
@@ -93,9 +102,7 @@ class Surrogate:
                 self._rows = np.concatenate([self._rows, new])
             # Old values change too, when they are estimates for pruned trials.
             warped = self._fit.warp(y[self._rows])
-            variance = (
-                likeliest_variance(gp.inverse_factor @ warped) if self._fit.prior.adaptive else 1
-            )
+            variance = self._prior.scale.variance(gp.inverse_factor @ warped)
             self._fit = self._fit._replace(gp=replace(gp, y=warped, variance=float(variance)))
         self._known = known
         return Model(self._fit.gp, self._fit.warp, self._rows)
@@ -115,18 +122,17 @@ class Surrogate:
     def _choose_rows(self, X: Array, known: Indices, centres: Array) -> Indices:
         dim = X.shape[1]
         lengthscales = self._fit.gp.kernel.lengthscales if self._fit else np.ones(dim)
-        size = min(MEMORY + self._prior.points_per_column * dim, self._prior.max_points)
+        size = min(_FIRST_POINTS + self._prior.points_per_column * dim, self._prior.max_points)
         return choose_rows(X, known, centres, lengthscales, size, int(_COVER_SHARE * size))
 
 
 class LocalSurrogate(Surrogate):
     """On the points nearest to one centre, in a metric that it learns."""
 
-    def __init__(self, prior: Prior, dim: int, n_sheared: int, metric: Metric | None) -> None:
+    def __init__(self, prior: Prior, window: Window, cube: Cube, metric: Metric | None) -> None:
         super().__init__(prior)
-        assert prior.window is not None
-        first_points, points_per_column, _ = prior.window
-        self.size = min(first_points + points_per_column * dim, prior.max_points)
+        self.size = min(window.first_points + window.points_per_column * cube.dim, prior.max_points)
+        n_sheared = cube.n_ordered if window.learns_a_metric else 0
         self._selection = ModelSelection(prior, n_sheared, metric)
         self._metric = metric
 

@@ -7,11 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.constants import FEW_TRIALS, SMALL_BATCH
 
 # Keeps squares of scaled values finite.
 _LIMIT = 1e50
 _MAX_STRENGTH = 16.0
+# Each strength that is tried is half the one before.
+_N_STRENGTHS = 32
+# So many first values set a constraint's unit.
+_EARLY_VALUES = 10
 
 
 def with_short_tails(constraint: Array) -> Array:
@@ -19,7 +22,7 @@ def with_short_tails(constraint: Array) -> Array:
 
     The first values set the unit, so it stays as the study grows.
     """
-    sizes = np.sort(np.abs(constraint[np.abs(constraint) > 0][:FEW_TRIALS]))
+    sizes = np.sort(np.abs(constraint[np.abs(constraint) > 0][:_EARLY_VALUES]))
     quartile = float(sizes[len(sizes) // 4]) if len(sizes) else 1.0
     return np.arcsinh(constraint.clip(-_LIMIT * quartile, _LIMIT * quartile) / quartile / 4)
 
@@ -72,7 +75,7 @@ class Warp:
     def candidates(self, y: Array) -> tuple[Array, Array, Array]:
         """Strengths from none up, a column of centred values for each, and the log Jacobians."""
         t = self._scaled(y)
-        strengths = _MAX_STRENGTH * 0.5 ** np.arange(SMALL_BATCH)
+        strengths = _MAX_STRENGTH * 0.5 ** np.arange(_N_STRENGTHS)
         strengths = strengths[strengths * t.max() > 0.05]
         logs = np.log1p(np.outer(t, strengths))
         warped = np.column_stack([t, logs / strengths])

@@ -9,9 +9,11 @@ import numpy as np
 from scipy import optimize
 
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.constants import SMALL_BATCH
 from optuna_newtonbo._core.optimise.lbfgs import EVALUATIONS
 from optuna_newtonbo._core.optimise.quadratic import Quadratic
+
+# The solver is cubic in the columns, so of more than these only a random part moves.
+_MAX_COLUMNS = 64
 
 
 class Limit(NamedTuple):
@@ -27,11 +29,8 @@ ConstrainedSolver = Callable[[Quadratic, Sequence[Limit], Array, Array, np.rando
 def solve_within_limits(
     objective: Quadratic, limits: Sequence[Limit], low: Array, high: Array, rng: np.random.Generator
 ) -> Array:
-    """By sequential quadratic programming, which finds the corner where several limits meet.
-
-    That is cubic in the columns, so of very many only a random part moves.
-    """
-    step, free = np.zeros_like(low), rng.permutation(np.flatnonzero(low < high))[: 2 * SMALL_BATCH]
+    """By sequential quadratic programming, which finds the corner where several limits meet."""
+    step, free = np.zeros_like(low), rng.permutation(np.flatnonzero(low < high))[:_MAX_COLUMNS]
     if not len(free):
         return step
     # The solver's tolerances are absolute, so the box and each model's rise in it become about 1.

@@ -9,8 +9,7 @@ import numpy as np
 from scipy.optimize import lsq_linear
 from scipy.special import ndtr, ndtri
 
-from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.constants import NEGLIGIBLE
+from optuna_newtonbo._core.arrays import NEGLIGIBLE, Array
 from optuna_newtonbo._core.optimise.lbfgs import minimise_in_box
 
 _CMA_POPULATION = 32

@@ -1,1 +1,1 @@
-"""The algorithm: trust regions, Newton steps and restarts."""
+"""Whose turn it is, and which parts the default and the published method take."""

@@ -10,9 +10,14 @@ from itertools import chain
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Mask
-from optuna_newtonbo._core.constants import BATCH, SCALES, SMALL_BATCH
 from optuna_newtonbo._core.space.conditions import Condition, unused_columns
 from optuna_newtonbo._core.space.cube import CHOSEN, Cube
+
+_MAX_NEIGHBOURS = 256
+# The lengths that a move to an open point may have, as shares of the longest.
+_SCALES = np.geomspace(1, 1e-3, 32)[:, None]
+# The search for any valid point: the points of one draw, the draws, and the moves from the first.
+_DRAWN, _MAX_DRAWS, _WALK = 256, 256, 32
 
 
 @dataclass(frozen=True)
@@ -82,8 +87,8 @@ class AllowedPoints:
         columns = np.concatenate([cube.grid, cube.grid, np.arange(cube.n_ordered, cube.dim)])
         values = np.concatenate([*steps, np.full(cube.dim - cube.n_ordered, CHOSEN)])
         moves = np.flatnonzero((self.free & ~unused)[columns] & (values != x[columns]))
-        if len(moves) > BATCH:
-            moves = rng.choice(moves, BATCH, replace=False)
+        if len(moves) > _MAX_NEIGHBOURS:
+            moves = rng.choice(moves, _MAX_NEIGHBOURS, replace=False)
         changed = cube.owners == cube.owners[columns[moves], None]
         moved = np.where(changed, 0, np.where(unused, self.best_snapped, x))
         moved[np.arange(len(moves)), columns[moves]] = values[moves]
@@ -92,7 +97,7 @@ class AllowedPoints:
     def untried_near(self, x: Array, rng: np.random.Generator) -> Array:
         """x if it is new and valid, else such a point near it; x if none is easily found."""
         x = self.snap(x[None])[0]
-        spreads, shape = SCALES[::-1], (len(SCALES), len(x))
+        spreads, shape = _SCALES[::-1], (len(_SCALES), len(x))
         for make_candidates in (
             lambda: x[None],
             lambda: rng.permutation(self.neighbours(x, rng)),
@@ -104,30 +109,30 @@ class AllowedPoints:
 
     def any_valid(self, known: Array, rng: np.random.Generator) -> Array | None:
         """A random valid point, and a new one if possible. ``known`` holds tried points."""
-        drawn = self.snap(self.cube.random(BATCH, rng))
+        drawn = self.snap(self.cube.random(_DRAWN, rng))
         if (x := self.first_open(drawn)) is not None:
             return x
         # The valid part is small. Find a point in it, and walk away from that.
-        skewed = (self._skewed(rng) for _ in range(BATCH))
+        skewed = (self._skewed(rng) for _ in range(_MAX_DRAWS))
         pools = chain([rng.permutation(known), drawn], skewed)
         x = next((x for x in map(self._first_valid, pools) if x is not None), None)
         return None if x is None else self._walk(x, rng)
 
     def _walk(self, x: Array, rng: np.random.Generator) -> Array:
-        for _ in range(SMALL_BATCH):
-            targets = self.cube.random(len(SCALES), rng)
+        for _ in range(_WALK):
+            targets = self.cube.random(len(_SCALES), rng)
             few = rng.random((len(self.cube.first_columns), len(targets))) < 2 / len(
                 self.cube.first_columns
             )
             start = self.completed(x)
-            shares = np.where(self.cube.ordered, np.sqrt(SCALES), 1)
+            shares = np.where(self.cube.ordered, np.sqrt(_SCALES), 1)
             moved = self.snap(start + self.cube.per_column(few).T * shares * (targets - start))
             x = found if (found := self.first_open(moved)) is not None else x
         return x
 
     def _skewed(self, rng: np.random.Generator) -> Array:
         """Points where limits on sums, products and orders tend to hold."""
-        X = self.cube.random(BATCH, rng)
+        X = self.cube.random(_DRAWN, rng)
         U = X[:, : self.cube.n_ordered]
         in_order = rng.random(len(X)) < 0.25
         U[in_order] = np.sort(U[in_order], axis=1)

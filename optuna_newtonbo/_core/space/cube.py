@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
-from optuna_newtonbo._core.constants import SAME_PLACE
 
 # A chosen category's column has this value and the others 0, so that two choices are 1 apart.
 CHOSEN = 0.5**0.5
@@ -22,6 +21,8 @@ _MARGIN = 4e-7
 GOLDEN = 0.6180339887
 
 _T = TypeVar("_T", bound=np.generic)
+# Floats are the same to the user if they differ by less than this share of their range.
+SAME_PLACE = 1e-5
 
 
 @dataclass(frozen=True)

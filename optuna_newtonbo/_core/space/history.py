@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
-from optuna_newtonbo._core.constants import FEW_TRIALS, SAME_VALUE
 
 # A value this many times further from the best than the early ones marks a trial gone wrong.
 _HUGE = 1e3
@@ -17,6 +16,10 @@ _HUGE = 1e3
 _PENALTY = 100
 # A run of failures that is less likely than this by chance has a cause outside the parameters.
 _OUTAGE_CHANCE, _MIN_OTHER_TRIALS = 1e-6, 5
+# Penalties are the same if they differ by less than this share.
+_SAME_PENALTY = 0.003
+# So many first values tell what is usual.
+_EARLY_TRIALS = 10
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class History:
     reachable: Mask
     # Failures that say nothing about their points.
     failed_by_accident: Mask
-    # With several objectives, the feasible measured rows that no other dominates.
+    # The feasible measured rows that no other dominates.
     front: Indices
     running: Array
     # -1 for a running trial that belongs to no region.
@@ -100,11 +103,11 @@ def _huge(excess: Array, usual: float) -> Mask:
     """``excess`` is each value's distance from the best, or NaN."""
     ordinary = excess[~np.isnan(excess)]
     while True:
-        rest = ordinary[ordinary < (1 - SAME_VALUE) * (worst := ordinary.max())]
+        rest = ordinary[ordinary < (1 - _SAME_PENALTY) * (worst := ordinary.max())]
         if len(ordinary) - len(rest) < 2 or not 0 < rest.max(initial=0) < worst / _PENALTY:
             break
         ordinary = rest
-    early = np.sort(ordinary[:FEW_TRIALS])
+    early = np.sort(ordinary[:_EARLY_TRIALS])
     usual = max(usual, early[len(early) * 2 // 5])
     return (excess > worst) | ((usual > 0) & (excess / _HUGE > usual))
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices
-from optuna_newtonbo._core.constants import BATCH
+
+_MAX_BOXES = 256
 
 
 def add_to_front(front: Indices, Y: Array, row: int) -> Indices:
@@ -47,10 +48,10 @@ def _under_the_stairs(front: Array, reference: Array) -> tuple[Array, Array]:
 def open_boxes(front: Array, reference: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """The lower and upper corners of disjoint boxes, which fill what the front does not dominate.
 
-    Of more than a batch, a random half stays, in which a large one is likelier.
+    Of too many, a random half stays, in which a large one is likelier.
     """
     n_objectives = front.shape[1]
-    if n_objectives == 2 and len(front) < BATCH:
+    if n_objectives == 2 and len(front) < _MAX_BOXES:
         return _under_the_stairs(front, reference)
     boxes = np.array([[np.full(n_objectives, -np.inf), reference]])
     # Only to give the endless boxes a size.
@@ -63,7 +64,7 @@ def open_boxes(front: Array, reference: Array, rng: np.random.Generator) -> tupl
         lows, highs = np.where(earlier, np.maximum(low, point), low), np.where(same, point, high)
         pieces = np.stack([lows, highs], 2)[point > low[:, 0]]
         boxes = np.concatenate([boxes[~cut], pieces])
-        if len(boxes) > BATCH:
+        if len(boxes) > _MAX_BOXES:
             sizes = np.log(boxes[:, 1] - np.maximum(boxes[:, 0], floor)).sum(1)
-            boxes = boxes[(sizes + rng.gumbel(size=len(sizes))).argsort()[-BATCH // 2 :]]
+            boxes = boxes[(sizes + rng.gumbel(size=len(sizes))).argsort()[-_MAX_BOXES // 2 :]]
     return boxes[:, 0], boxes[:, 1]

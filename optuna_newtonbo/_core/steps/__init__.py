@@ -1,1 +1,1 @@
-"""The kinds of step, each from a model and a point to the next point."""
+"""Moves up an acquisition: in a region's box, along a border, and over the whole cube."""

@@ -6,16 +6,18 @@ import numpy as np
 from scipy import optimize
 
 from optuna_newtonbo._core.acquisition.improvement import Acquisition
-from optuna_newtonbo._core.arrays import Array, Indices
-from optuna_newtonbo._core.constants import NEGLIGIBLE, SAME_PLACE, SMALL_BATCH
+from optuna_newtonbo._core.arrays import NEGLIGIBLE, Array, Indices
 from optuna_newtonbo._core.optimise.lbfgs import EVALUATIONS
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
+from optuna_newtonbo._core.space.cube import SAME_PLACE
 
 _MAX_PLANES = 4
 _BISECTIONS = 20
 # A tangent plane is measured this deep inside, as a share of the step. Its intercepts are sought
 # up to so many times that depth.
 _DEPTH, _FARTHEST = 1e-3, 100.0
+# Candidates of each kind, for the discrete parameters.
+_CANDIDATES = 32
 
 
 def _last_valid(allowed: AllowedPoints, inside: Array, outside: Array) -> Array:
@@ -88,7 +90,7 @@ def best_valid(
         return point
     reach = float(np.abs(point - centre)[allowed.cube.ordered].max(initial=SAME_PLACE))
     full = allowed.completed(point)
-    mixed = centre + rng.random((SMALL_BATCH, len(point))) * (full - centre)
+    mixed = centre + rng.random((_CANDIDATES, len(point))) * (full - centre)
     scattered = full + reach * rng.uniform(-1, 1, mixed.shape) * rng.random((len(mixed), 1))
     nearby = [allowed.neighbours(allowed.snap(x[None])[0], rng) for x in (point, centre)]
     candidates = np.vstack([allowed.snap(np.vstack([mixed, scattered, centre])), *nearby])

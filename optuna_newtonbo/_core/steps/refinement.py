@@ -6,17 +6,22 @@ import numpy as np
 
 from optuna_newtonbo._core.acquisition.improvement import Acquisition
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.constants import NEAR, SAME_VALUE, SCALES
 from optuna_newtonbo._core.optimise.lbfgs import EVALUATIONS, minimise_in_box
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.steps.trust_box import TrustBox
 
 _MAX_MOVES = 3
+# A discrete move that is shorter than this is the last: more on a fine grid would gain little.
+_FINE_MOVE = 0.1
+# The shares of a Newton step that are tried.
+_SHARES = np.geomspace(1, 1e-3, 32)[:, None]
+# A climb ends when a step gains less than this, in log acquisition.
+_TOLERANCE = 0.003
 
 
 def backtrack(acquisition: Acquisition, box: TrustBox, step: Array) -> Array:
     """The best point on the way, since the quadratic may hold for only a part of it."""
-    points = box.points(SCALES * step)
+    points = box.points(_SHARES * step)
     return points[acquisition.loss(points).argmin()]
 
 
@@ -34,15 +39,15 @@ def climb(acquisition: Acquisition, box: TrustBox, start: Array | None = None) -
     start = np.zeros_like(box.low) if start is None else start
     # Along a border the way is longer.
     evaluations = 2 * EVALUATIONS if acquisition.constraints else EVALUATIONS
-    return minimise_in_box(loss_and_gradient, start, box.low, box.high, evaluations, SAME_VALUE)
+    return minimise_in_box(loss_and_gradient, start, box.low, box.high, evaluations, _TOLERANCE)
 
 
 def refine(
     acquisition: Acquisition, box: TrustBox, newton: Array, rng: np.random.Generator
 ) -> Array:
     """Climb from the best of the Newton step, its shortenings and some random steps around it."""
-    offsets = np.sqrt(SCALES) * box.reach * rng.normal(size=(len(SCALES), len(newton)))
-    shortenings = SCALES * newton if newton.any() else newton
+    offsets = np.sqrt(_SHARES) * box.reach * rng.normal(size=(len(_SHARES), len(newton)))
+    shortenings = _SHARES * newton if newton.any() else newton
     starts = np.vstack([shortenings, newton + offsets]).clip(box.low, box.high)
     return climb(acquisition, box, starts[acquisition.loss(box.points(starts)).argmin()])
 
@@ -56,7 +61,6 @@ def move_locally(
         candidates = np.vstack([x, allowed.neighbours(x, rng)])
         best = np.where(allowed.is_new(candidates), acquisition.loss(candidates), np.inf).argmin()
         x, was = candidates[best], x
-        # Further steps on a fine grid would gain next to nothing.
-        if np.abs(x - was).max() < NEAR:
+        if np.abs(x - was).max() < _FINE_MOVE:
             break
     return x

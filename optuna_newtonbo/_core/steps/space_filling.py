@@ -5,12 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Mask
-from optuna_newtonbo._core.constants import BATCH, SMALL_BATCH
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.history import History
 
 # A branch is owed this share of what random search would give it, up to so many trials.
 _OWED_SHARE, _MAX_OWED = 0.5, 6
+# Gaps are measured to so many of the latest trials, from so many candidates.
+_LATEST, _CANDIDATES = 256, 32
+# Random points that tell a branch's share.
+_DRAWN = 256
 
 
 def on_a_plateau(history: History) -> bool:
@@ -27,7 +30,7 @@ def farthest(
 
     Distances wrap around, or the faces of the cube would always win.
     """
-    known, gaps = np.vstack([history.X[-BATCH:], history.running]), []
+    known, gaps = np.vstack([history.X[-_LATEST:], history.running]), []
     for candidate in candidates:
         offsets = np.abs(known - candidate)
         np.minimum(offsets, 1 - offsets, out=offsets, where=allowed.cube.ordered)
@@ -38,7 +41,7 @@ def farthest(
 
 
 def fill_a_gap(history: History, allowed: AllowedPoints, rng: np.random.Generator) -> Array:
-    candidates = allowed.snap(allowed.cube.random(SMALL_BATCH, rng))
+    candidates = allowed.snap(allowed.cube.random(_CANDIDATES, rng))
     return candidates[0] if (x := farthest(candidates, history, allowed)) is None else x
 
 
@@ -53,7 +56,7 @@ def in_an_owed_branch(
     counted = [(branch, np.count_nonzero(branch.holds(known))) for branch in branches]
     if not (little_known := [(branch, n) for branch, n in counted if n < _MAX_OWED]):
         return None
-    drawn = allowed.snap(allowed.cube.random(BATCH, rng))
+    drawn = allowed.snap(allowed.cube.random(_DRAWN, rng))
     for branch, n_trials in little_known:
         inside = branch.holds(drawn)
         if n_trials + 1 <= _OWED_SHARE * inside.mean() * len(known):
@@ -62,7 +65,7 @@ def in_an_owed_branch(
             for other in branches:
                 for clause in other.clauses:
                     kept[clause.switch] = False
-            X = drawn[inside][:SMALL_BATCH]
+            X = drawn[inside][:_CANDIDATES]
             X = allowed.snap(np.where(kept, allowed.best_values, X))
             return farthest(X, history, allowed, ignored=kept)
     return None

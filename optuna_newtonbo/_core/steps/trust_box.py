@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Mask
-from optuna_newtonbo._core.constants import SAME_PLACE
 from optuna_newtonbo._core.model.kernels import Kernel
+from optuna_newtonbo._core.space.cube import SAME_PLACE
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from optuna_newtonbo._core.space.conditions import unused_columns
 from optuna_newtonbo._core.space.cube import CHOSEN
 from optuna_newtonbo._study.monitoring.extras import require
 from optuna_newtonbo._study.monitoring.study_model import MIN_RESULTS, StudyModel, model_study
+from optuna_newtonbo._study.samplers import isolation
 from optuna_newtonbo._study.space.plan import Plan
 from optuna_newtonbo._study.trials.reader import read_study
 
@@ -28,7 +29,9 @@ class StudyInBoTorch:
         self._fitted, self._space, self._cube = fitted, fitted.space, fitted.space.cube
         # A chosen category's column is 1 here, so that all bounds are the same.
         self._units = np.where(self._cube.ordered, 1, CHOSEN)
-        self.model = as_botorch(fitted.outcomes.objectives, fitted.history.X, self._units)
+        with isolation.numerics():
+            models = fitted.belief.fine
+        self.model = as_botorch(models, fitted.history.X, self._units)
         self.bounds = torch.tensor([[0.0], [1.0]], dtype=torch.double).repeat(1, self._cube.dim)
 
     def encode(self, params: Mapping[str, Any]) -> Any:

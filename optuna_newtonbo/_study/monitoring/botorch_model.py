@@ -27,9 +27,8 @@ class NewtonBOKernel(gpytorch.kernels.Kernel):  # type: ignore[misc]
 
     def __init__(self, kernel: Kernel, units: Array) -> None:
         super().__init__()
-        assert kernel.shear is None
         self.register_buffer("origin", _tensor(kernel.origin / units))
-        self.register_buffer("lengthscales", _tensor(kernel.lengthscales / units))
+        self.register_buffer("directions", _tensor(kernel.directions(np.diag(units))))
         self.register_buffer("trend", _tensor(kernel.trend))
         self.terms = torch.nn.ModuleList()
         for term in kernel.terms:
@@ -39,7 +38,7 @@ class NewtonBOKernel(gpytorch.kernels.Kernel):  # type: ignore[misc]
             self.terms.append(part)
 
     def forward(self, x1: Any, x2: Any, diag: bool = False, **_: Any) -> Any:
-        z1, z2 = ((x - self.origin) / self.lengthscales for x in (x1, x2))
+        z1, z2 = ((x - self.origin) @ self.directions for x in (x1, x2))
         trend = (z1 * z2).square().sum(-1) if diag else z1.square() @ z2.square().mT
         return 1 + self.trend * trend + sum(term.forward(z1, z2, diag=diag) for term in self.terms)
 

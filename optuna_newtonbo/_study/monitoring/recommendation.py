@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -12,16 +12,10 @@ from optuna.distributions import CategoricalDistribution
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial
 
-from optuna_newtonbo._core.analysis.denoising import (
-    best_in_hull,
-    cautious_mean,
-    denoise,
-    unwarped_std,
-)
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
+from optuna_newtonbo._core.belief.noise import best_in_hull, cautious_mean, unwarped_std
 from optuna_newtonbo._core.model.gp import GaussianProcess
-from optuna_newtonbo._core.search.settings import NO_NOISE, ROUGH
-from optuna_newtonbo._study.monitoring.study_model import PRIOR, StudyModel, model_study
+from optuna_newtonbo._study.monitoring.study_model import StudyModel, model_study
 from optuna_newtonbo._study.samplers import isolation
 from optuna_newtonbo._study.samplers.newtonbo import NewtonBOSampler
 from optuna_newtonbo._study.samplers.validity import IsValid, holds_for
@@ -31,8 +25,6 @@ from optuna_newtonbo._study.trials.reader import TrialReader, read_study
 _MIN_TRIALS = 10
 # An untried point must keep each constraint by this many standard deviations.
 _SAFETY = 2.0
-# The rough term would follow part of the noise.
-_SMOOTH, _EXACT = PRIOR.without(ROUGH), replace(PRIOR, noise=NO_NOISE)
 
 
 class NoRecommendationError(ValueError):
@@ -83,13 +75,13 @@ def recommend(study: Study) -> Recommendation:
         raise TypeError(f"recommend needs an optuna.Study, got {type(study).__name__}.")
     reader = read_study(study)
     try:
-        _best_trial(reader)  # Before the fit, which takes a while.
+        _check_results(reader)  # Before the fit, which takes a while.
         return recommendation(reader, model_study(reader), study.sampler)
     except NoRecommendationError as error:
         raise ValueError(f"Cannot recommend a point: {error}.") from None
 
 
-def _best_trial(reader: TrialReader, is_valid: IsValid | None = None) -> FrozenTrial:
+def _check_results(reader: TrialReader, is_valid: IsValid | None = None) -> None:
     if len(reader.signs) > 1:
         raise NoRecommendationError(
             f"the study has {len(reader.signs)} objectives, so no one point is best; "
@@ -107,7 +99,6 @@ def _best_trial(reader: TrialReader, is_valid: IsValid | None = None) -> FrozenT
         raise NoRecommendationError("no complete trial is known to be valid")
     if scores[best].violation:
         raise NoRecommendationError("no complete trial keeps all the constraints")
-    return reader.trials[best]
 
 
 def _validity(reader: TrialReader, sampler: BaseSampler | None) -> IsValid | None:
@@ -136,13 +127,12 @@ def recommendation(
     reader: TrialReader, model: StudyModel | None, sampler: BaseSampler | None = None
 ) -> Recommendation:
     is_valid = _validity(reader, sampler)
-    best = _best_trial(reader, is_valid)
+    _check_results(reader, is_valid)
     if model is None:
         raise NoRecommendationError("no parameter has more than one value")
     history = model.history
-    # Pruned trials have only estimates, whose errors would pass for noise.
-    rows = model.outcomes.objectives[0].rows
-    rows = rows[(history.measured & history.may_be_centre)[rows]]
+    with isolation.numerics():
+        rows = model.belief.sound_rows
     feasible = rows[history.violations[rows] == 0]
     if is_valid is not None:
         feasible = feasible[[is_valid(model.trials[row].params) for row in feasible]]
@@ -152,9 +142,13 @@ def recommendation(
             f"value, one of them feasible, and the study has {len(rows)}, {len(feasible)} feasible"
         )
     with isolation.numerics():
-        gp, warp, is_noisy, scatter = denoise(_SMOOTH, _EXACT, history.X[rows], history.Y[rows, 0])
+        gp, warp, is_noisy, scatter = model.belief.noise
         if not is_noisy:
-            std = unwarped_std(warp, float(warp(history.Y[rows, 0]).min()), scatter)
+            row = feasible[history.Y[feasible, 0].argmin()]
+            best, std = (
+                model.trials[row],
+                unwarped_std(warp, float(warp(history.Y[row, :1])[0]), scatter),
+            )
             return Recommendation(params=dict(best.params), value=best.values[0], std=std)
         params, x = _best_point(model, gp, feasible, is_valid)
         mean, std = (float(moment[0]) for moment in gp.predict(x[None]))
@@ -190,7 +184,7 @@ def _best_point(
 
     def is_safe(points: Array) -> Mask:
         safe = np.ones(len(points), bool)
-        for bound in model.outcomes.constraints:
+        for bound in model.belief.constraints:
             mean, std = bound.gp.predict(points)
             safe &= mean + _SAFETY * std <= bound.threshold
         return safe if is_valid is None else safe & [is_valid(params_at(x)) for x in points]

@@ -1,4 +1,4 @@
-"""A fresh model of a study, whichever sampler filled it."""
+"""The belief about a study, whichever sampler filled it. No sampler's own models are touched."""
 
 from __future__ import annotations
 
@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from optuna.trial import FrozenTrial
 
-from optuna_newtonbo._core.acquisition.outcomes import OutcomeModels, Surrogates
 from optuna_newtonbo._core.arrays import Mask
-from optuna_newtonbo._core.search.settings import DEFAULT
+from optuna_newtonbo._core.belief.belief import Belief
+from optuna_newtonbo._core.belief.modeller import Modeller
+from optuna_newtonbo._core.goals.choice import suited
+from optuna_newtonbo._core.search.presets import DEFAULT
 from optuna_newtonbo._core.space.conditions import Condition
 from optuna_newtonbo._core.space.history import History
 from optuna_newtonbo._study.samplers import isolation
@@ -18,9 +20,9 @@ from optuna_newtonbo._study.trials.arrays import TrialArrays
 from optuna_newtonbo._study.trials.reader import TrialReader
 
 MIN_RESULTS = 3
-# The coarse model ties its lengthscales too tightly to tell parameters apart. One fit can afford
-# all the points that a GP may hold, and each of them averages out more noise.
-PRIOR = replace(DEFAULT.prior, coarse=None, points_per_column=DEFAULT.prior.max_points)
+# One fit can afford all the points that a GP may hold, and each of them averages out more noise.
+_FINE = DEFAULT.modelling.fine
+_MODELLING = replace(DEFAULT.modelling, fine=replace(_FINE, points_per_column=_FINE.max_points))
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class StudyModel:
     # For each row, the parameters that it lacks.
     absent: Mask
     conditions: list[Condition]
-    outcomes: OutcomeModels
+    belief: Belief
 
 
 def arrange(reader: TrialReader) -> tuple[TrialArrays, History]:
@@ -55,7 +57,8 @@ def model_study(reader: TrialReader) -> StudyModel | None:
         if np.count_nonzero(~history.failed) < MIN_RESULTS:
             return None
         columns = [slice(j, j + 1) for j in range(space.cube.n_ordered)] + space.cube.blocks
-        outcomes = Surrogates(PRIOR).update(history)
+        modeller = Modeller(suited(_MODELLING, len(reader.signs)), space.cube, reader.metric(space))
+        belief = Belief.afresh(modeller, history)
         return StudyModel(
-            space, history, arrays.trials, columns, arrays.absent, arrays.conditions, outcomes
+            space, history, arrays.trials, columns, arrays.absent, arrays.conditions, belief
         )

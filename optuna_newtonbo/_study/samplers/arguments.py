@@ -13,7 +13,11 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import numpy as np
 from optuna.samplers import BaseSampler
 
-from optuna_newtonbo._core.search.settings import NO_NOISE, Settings
+from optuna_newtonbo._core.belief.priors import NO_NOISE
+from optuna_newtonbo._core.belief.trust import Observed
+from optuna_newtonbo._core.regions.rules import RegionRules
+from optuna_newtonbo._core.search.presets import Search
+from optuna_newtonbo._study.samplers.start_design import LatinHypercube
 from optuna_newtonbo._study.storage.record import MAX_REGIONS
 
 _MAX_STARTUP_TRIALS = 100_000
@@ -110,7 +114,7 @@ def optional_function(given: Mapping[str, Any], name: str, word: str | None = No
         raise error(f"{name} must be {allowed} or None, got {value!r}.")
 
 
-def _with_radii(base: Settings, radii: list[Any]) -> Settings:
+def _with_radii(base: RegionRules, radii: list[Any]) -> RegionRules:
     """A radius that is not given yields to those that are."""
     given = {
         name: real(name, radius, *_RADIUS_RANGE)
@@ -121,33 +125,31 @@ def _with_radii(base: Settings, radii: list[Any]) -> Settings:
         raise ValueError(f"{' <= '.join(_RADIUS_NAMES)} must hold, got {given}.")
     usual = min(max(base.initial_radius, given.get("min_radius", 0)), given.get("max_radius", 1))
     initial = given.get("initial_radius", usual)
-    rule = base.rule._replace(
-        min_radius=given.get("min_radius", min(base.rule.min_radius, initial / 2)),
-        max_radius=given.get("max_radius", max(base.rule.max_radius, initial)),
+    rule = base.radius._replace(
+        min_radius=given.get("min_radius", min(base.radius.min_radius, initial / 2)),
+        max_radius=given.get("max_radius", max(base.radius.max_radius, initial)),
     )
-    return replace(base, initial_radius=initial, rule=rule)
+    return replace(base, initial_radius=initial, radius=rule)
 
 
-def with_start_design(base: Settings, size: Any) -> Settings:
+def resized(design: LatinHypercube, size: Any) -> LatinHypercube:
     if size is None:
-        return base
+        return design
     size = integer("n_startup_trials", size, 0, _MAX_STARTUP_TRIALS)
-    return replace(base, n_startup_trials=size, min_startup_trials=size)
+    return replace(design, size=size, min_size=size)
 
 
-def configure(base: Settings, given: Mapping[str, Any]) -> Settings:
+def configure(base: Search, given: Mapping[str, Any]) -> Search:
     """``given`` holds the arguments of NewtonBOSampler."""
     if (rule := given["radius_rule"]) not in ("streak", "ratio"):
         raise ValueError(f"radius_rule must be 'streak' or 'ratio', got {rule!r}.")
-    settings = _with_radii(base, [given[name] for name in _RADIUS_NAMES])
-    settings = with_start_design(settings, given["n_startup_trials"])
-    settings = replace(
-        settings, ratio_rule=rule == "ratio", constant_liar=flag(given, "constant_liar")
-    )
+    regions = _with_radii(base.regions, [given[name] for name in _RADIUS_NAMES])
+    regions, modelling = replace(regions, by_ratio=rule == "ratio"), base.modelling
     if given["n_trust_regions"] is not None:
         count = integer("n_trust_regions", given["n_trust_regions"], 1, MAX_REGIONS)
-        settings = replace(settings, n_regions=count)
+        regions = replace(regions, n_regions=count)
     if flag(given, "deterministic_objective"):
-        prior = replace(settings.prior, noise=NO_NOISE, coarse=None)
-        settings = replace(settings, prior=prior, denoise=False)
-    return settings
+        exact = replace(modelling.fine, noise=NO_NOISE)
+        modelling = replace(modelling, fine=exact, coarse=None, trust=Observed())
+    liar = flag(given, "constant_liar")
+    return replace(base, modelling=modelling, regions=regions, constant_liar=liar)

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,16 @@ from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.search.settings import Settings
-from optuna_newtonbo._core.search.state import Proposal
+from optuna_newtonbo._core.belief.belief import Belief
+from optuna_newtonbo._core.generators.generator import Proposal, Turn
+from optuna_newtonbo._core.goals.choice import goal_of
+from optuna_newtonbo._core.search import bandit
+from optuna_newtonbo._core.search.presets import Search
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.history import History
-from optuna_newtonbo._study.samplers import arguments, isolation, start_design, validity
+from optuna_newtonbo._study.samplers import arguments, isolation, start_points, validity, veto
+from optuna_newtonbo._study.samplers.start_design import LatinHypercube
+from optuna_newtonbo._study.space.plan import Plan
 from optuna_newtonbo._study.space.search_space import Distributions
 from optuna_newtonbo._study.storage import labels, old_pickles, optuna_private, record
 from optuna_newtonbo._study.storage.record import Record
@@ -33,7 +39,8 @@ _logger = optuna.logging.get_logger("optuna.newtonbo")
 
 _REBUILT = {
     "_given",
-    "_settings",
+    "_search",
+    "_design",
     "_seed",
     "_independent",
     "_warn_independent",
@@ -46,11 +53,13 @@ _FALLBACK_SPREAD = 0.1
 
 
 class StudySampler(BaseSampler):
-    def _configure(self, given: dict[str, Any], settings: Settings) -> None:
+    def _configure(self, given: dict[str, Any], search: Search, design: LatinHypercube) -> None:
         """``given`` holds the constructor's arguments, by name."""
-        self._given, self._settings = given, settings
+        self._given, self._search = given, search
         seed = given["seed"]
         self._seed = secrets.randbits(64) if seed is None else arguments.integer("seed", seed, 0)
+        design = arguments.resized(design, given["n_startup_trials"])
+        self._design = replace(design, seed=None if seed is None else self._seed)
         self._independent = arguments.optional_sampler(given, "independent_sampler")
         self._warn_independent = arguments.flag(given, "warn_independent_sampling")
         self._caches: dict[tuple[Any, ...], StudyCache] = {}
@@ -71,17 +80,11 @@ class StudySampler(BaseSampler):
         self._seed = state["seed"]
         vars(self).update(state["attributes"])
 
-    @abc.abstractmethod
-    def _search(
-        self,
-        study: Study,
-        trial: FrozenTrial,
-        cache: StudyCache,
-        history: History,
-        allowed: AllowedPoints,
-        rng: np.random.Generator,
-    ) -> Proposal:
-        """The next point, once the start design is done."""
+    def _restart_sources(
+        self, study: Study, trial: FrozenTrial, cache: StudyCache
+    ) -> dict[str, Callable[[], Array]]:
+        """Those that give a restarted region its centre before PES is asked, by name."""
+        return {}
 
     def _check_study(self, study: Study) -> None:
         """Raise if the sampler cannot serve this study."""
@@ -103,15 +106,8 @@ class StudySampler(BaseSampler):
                 return {}
             metric = None
             for _ in range(_MAX_ATTEMPTS):
-                history, allowed, repeats = cache.prepare(study, trial, search_space)
-                if (is_valid := self._given.get("is_valid")) is not None:
-                    limits = validity.Validity(is_valid, cache, allowed, history.X)
-                    allowed = replace(allowed, limits=limits)
-                # A second attempt, after a clash, sees one more running trial and so draws anew.
-                rng = np.random.default_rng([self._seed, number, repeats.n_running])
-                proposal = self._propose(study, trial, cache, history, allowed, rng)
-                point = validity.open_point(proposal, history, allowed, rng)
-                plan = cache.plan(number, allowed, repeats, point)
+                proposal, plan, allowed = self._suggest(study, trial, cache, search_space)
+                cache.keep(number, plan)
                 metric = cache.metric_to_store() or metric
                 space, planned = cache.space, proposal._replace(point=plan.point)
                 own = record.of(number, planned, space.fingerprint, space.cube, metric)
@@ -119,6 +115,39 @@ class StudySampler(BaseSampler):
                 if not cache.clashes(study, number, allowed, allowed.snap(plan.point[None])[0]):
                     break
         return {name: v for name, v in plan.steady_values().items() if name in search_space}
+
+    def _suggest(
+        self, study: Study, trial: FrozenTrial, cache: StudyCache, search_space: Distributions
+    ) -> tuple[Proposal, Plan, AllowedPoints]:
+        """One suggestion: trials, arrays, belief, goal, generator, plan."""
+        number, search, replay = trial.number, self._search, cache.reader.replay
+        history, allowed, repeats = cache.prepare(study, trial, search_space)
+        if (is_valid := self._given.get("is_valid")) is not None:
+            limits = validity.Validity(is_valid, cache, allowed, history.X)
+            allowed = replace(allowed, limits=limits)
+        # A second attempt, after a clash, sees one more running trial and so draws anew.
+        rng = np.random.default_rng([self._seed, number, repeats.n_running])
+        errors: list[str] = []
+
+        proposal = self._design.propose(cache, history, allowed, number, rng)
+        if proposal is None:
+            new_centre = partial(self._new_centre, study, trial, cache, rng, errors)
+            try:
+                belief = Belief(cache.modeller, history, replay.centres())
+                goal = goal_of(belief, rng)
+                turn = Turn(
+                    number, belief, goal, replay, search.regions, allowed, rng,
+                    search.constant_liar, new_centre,
+                )  # fmt: skip
+                proposals = bandit.proposals(search.first, search.generators, turn)
+                proposal = veto.first_new(proposals, allowed)._replace(error="".join(errors[:1]))
+            except Exception as error:
+                if isolation.raised_by_the_host(error):
+                    raise
+                proposal = self._fall_back(trial, cache, history, error, rng)
+
+        plan = veto.open_plan(proposal, number, cache, history, allowed, repeats, rng)
+        return proposal, plan, allowed
 
     def sample_independent(
         self,
@@ -135,23 +164,20 @@ class StudySampler(BaseSampler):
                 if (is_valid := self._given.get("is_valid")) is not None:
                     values = validity.valid_values(is_valid, plan, trial, name, values)
                 return next(values, plan.value(name, distribution))
-            params = start_design.inherited(cache, trial.number)
+            params = start_points.inherited(cache, trial.number)
             if inherited := value_in(params, name, distribution):
                 return inherited[0]
-            starting = cache.reader.n_results < max(self._settings.n_startup_trials, 1)
+            starting = cache.reader.n_results < max(self._design.size, 1)
             if not starting and self._warn_independent and cache.first_report(f"name {name}"):
                 _logger.warning(
                     f"{self} has no results for `{name}` yet, so in trial {trial.number} it comes "
                     f"from {self._independent or 'the start design'}. Set "
                     "`warn_independent_sampling=False` to silence this."
                 )
-            quantile = float(self._quantiles(cache, [name], trial.number)[0])
+            quantile = float(self._design.quantiles(cache, [name], trial.number)[0])
         if self._independent is not None and not starting:
             return self._independent.sample_independent(study, trial, name, distribution)
-        if self._settings.adaptive_design and trial.number == 0:
-            so_far = trial.params, trial.distributions
-            return start_design.near_the_middle(distribution, quantile, *so_far)
-        return start_design.value_at(distribution, quantile)
+        return self._design.value(trial, distribution, quantile)
 
     def _inner_samplers(self) -> list[BaseSampler]:
         return [self._independent] if self._independent else []
@@ -186,7 +212,7 @@ class StudySampler(BaseSampler):
                     self._given.get("earlier_studies") or (), study, self._left_out
                 )
                 cache = StudyCache(
-                    study, self._settings.prior, self._given.get("cost_func"), earlier
+                    study, self._search.modelling, self._given.get("cost_func"), earlier
                 )
             cache.reader.read(trials)
         yield cache
@@ -194,49 +220,39 @@ class StudySampler(BaseSampler):
         if len(self._caches) > _CACHED_STUDIES:
             del self._caches[next(iter(self._caches))]
 
-    def _propose(
+    def _new_centre(
         self,
         study: Study,
         trial: FrozenTrial,
         cache: StudyCache,
+        rng: np.random.Generator,
+        errors: list[str],
+        by_pes: Callable[[], Array],
+    ) -> Array:
+        """A source that fails costs this restart only. Its error joins ``errors``."""
+        for name, source in (self._restart_sources(study, trial, cache) | {"PES": by_pes}).items():
+            try:
+                return source()
+            except Exception as error:
+                if isolation.raised_by_the_host(error, any_class=name != "PES"):
+                    raise
+                remedy = "restarts at a random point" if name == "PES" else "restarts by PES"
+                errors.append(self._report(cache, trial, name, error, remedy))
+        return cache.space.cube.random(1, rng)[0]
+
+    def _fall_back(
+        self,
+        trial: FrozenTrial,
+        cache: StudyCache,
         history: History,
-        allowed: AllowedPoints,
+        error: Exception,
         rng: np.random.Generator,
     ) -> Proposal:
-        n_results = np.count_nonzero(~history.failed)
-        n_wanted = self._settings.startup_trials(len(cache.space.names))
-        if n_inherited := len(cache.earlier.first_trials):
-            # Earlier studies may mislead, so the middle is still tried.
-            n_wanted = max(n_wanted, n_inherited + 1)
-        # Where most points are rejected, the model finds valid ones sooner than the design would.
-        n_done = (
-            np.count_nonzero(~history.failed_by_accident)
-            if self._settings.adaptive_design
-            else n_results
-        )
-        if params := start_design.inherited(cache, trial.number):
-            usual = self._start_point(cache, history, trial.number, rng)
-            return Proposal("start", start_design.with_values(cache.space, usual, params))
-        if not n_results or n_done + len(history.running) < n_wanted:
-            return Proposal("start", self._start_point(cache, history, trial.number, rng))
-        cache.earlier.report_strangers(cache.space)
-        absent = cache.arrays.absent
-        point = start_design.newly_allowed(cache.space, trial.number, history, absent, allowed, rng)
-        if point is not None:
-            return Proposal("start", point)
-        try:
-            proposal = self._search(study, trial, cache, history, allowed, rng)
-            if not np.isfinite(proposal.point).all():
-                raise FloatingPointError("the proposed point is not finite")
-        except Exception as error:
-            if isolation.raised_by_the_host(error):
-                raise
-            cache.forget_models()
-            remedy = "takes a random point near the best one and rebuilds the model"
-            cause = self._report(cache, trial, "its model", error, remedy)
-            best = history.X[history.best_row(history.may_be_centre)]
-            return Proposal("fallback", rng.normal(best, _FALLBACK_SPREAD), error=cause)
-        return proposal
+        cache.forget_models()
+        remedy = "takes a random point near the best one and rebuilds the model"
+        cause = self._report(cache, trial, "its model", error, remedy)
+        best = history.X[history.best_row(history.may_be_centre)]
+        return Proposal("fallback", rng.normal(best, _FALLBACK_SPREAD), error=cause)
 
     def _report(
         self, cache: StudyCache, trial: FrozenTrial, part: str, error: Exception, remedy: str
@@ -251,32 +267,6 @@ class StudySampler(BaseSampler):
                 stacklevel=2,
             )
         return type(error).__name__
-
-    def _start_point(
-        self, cache: StudyCache, history: History, number: int, rng: np.random.Generator
-    ) -> Array:
-        space = cache.space
-        quantiles = self._quantiles(cache, space.names, number)
-        adaptive_design = self._settings.adaptive_design
-        if adaptive_design and start_design.middle_is_due(
-            cache.reader, history, space.cube.n_ordered, number, len(cache.earlier.first_trials)
-        ):
-            return start_design.middle_point(space, quantiles)
-        point = space.cube.from_quantiles(quantiles[None])[0]
-        if history.cost_penalty is not None:
-            return start_design.cheapest(point, space.cube, history.cost_penalty, rng)
-        if (
-            adaptive_design
-            and number >= self._settings.n_startup_trials
-            and not history.failed.any()
-        ):
-            return start_design.nearer_the_middle(point, space.cube.n_ordered)
-        return point
-
-    def _quantiles(self, cache: StudyCache, names: Sequence[str], number: int) -> Array:
-        unseeded = self._given["seed"] is None
-        seed = start_design.shared_seed(cache.reader) if unseeded else self._seed
-        return start_design.latin_hypercube(names, number, self._settings.n_startup_trials, seed)
 
 
 def _publish(study: Study, trial: FrozenTrial, own: Record) -> None:

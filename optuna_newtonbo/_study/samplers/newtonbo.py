@@ -12,12 +12,8 @@ from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.search.propose import propose
-from optuna_newtonbo._core.search.settings import DEFAULT, PAPER
-from optuna_newtonbo._core.search.state import Proposal, SearchState
-from optuna_newtonbo._core.space.allowed_points import AllowedPoints
-from optuna_newtonbo._core.space.history import History
-from optuna_newtonbo._study.samplers import arguments, isolation, validity
+from optuna_newtonbo._core.search import presets
+from optuna_newtonbo._study.samplers import arguments, start_design, validity
 from optuna_newtonbo._study.samplers.base import StudySampler
 from optuna_newtonbo._study.space.encoding import Encoding
 from optuna_newtonbo._study.storage import optuna_private, record
@@ -149,7 +145,10 @@ class NewtonBOSampler(StudySampler):
         return sampler
 
     def _set_up(self, given: dict[str, Any]) -> None:
-        self._configure(given, arguments.configure(PAPER if given["paper"] else DEFAULT, given))
+        search, design = presets.DEFAULT, start_design.DEFAULT
+        if given["paper"]:
+            search, design = presets.PAPER, start_design.PAPER
+        self._configure(given, arguments.configure(search, given), design)
         arguments.optional_sampler(given, "restart_sampler")
         arguments.optional_function(given, "constraints_func")
         arguments.optional_function(given, "is_valid")
@@ -174,41 +173,12 @@ class NewtonBOSampler(StudySampler):
         restart = self._given["restart_sampler"]
         return others if restart is None or restart in others else [*others, restart]
 
-    def _search(
-        self,
-        study: Study,
-        trial: FrozenTrial,
-        cache: StudyCache,
-        history: History,
-        allowed: AllowedPoints,
-        rng: np.random.Generator,
-    ) -> Proposal:
-        errors = []
-
-        def restart(by_pes: Callable[[], Array]) -> Array:
-            """A source of new centres that fails costs this restart only."""
-            sources = {"PES": by_pes}
-            if (sampler := self._given["restart_sampler"]) is not None:
-                sources = {
-                    "restart_sampler": lambda: _ask(sampler, study, trial, cache.space)
-                } | sources
-            for name, source in sources.items():
-                try:
-                    return source()
-                except Exception as error:
-                    if isolation.raised_by_the_host(error, any_class=name != "PES"):
-                        raise
-                    remedy = "restarts at a random point" if name == "PES" else "restarts by PES"
-                    errors.append(self._report(cache, trial, name, error, remedy))
-            return allowed.cube.random(1, rng)[0]
-
-        replay, surrogates = cache.reader.replay, cache.surrogates
-        proposal = propose(
-            SearchState(
-                self._settings, trial.number, history, replay, surrogates, allowed, rng, restart
-            )
-        )
-        return proposal._replace(error=errors[0]) if errors else proposal
+    def _restart_sources(
+        self, study: Study, trial: FrozenTrial, cache: StudyCache
+    ) -> dict[str, Callable[[], Array]]:
+        if (sampler := self._given["restart_sampler"]) is None:
+            return {}
+        return {"restart_sampler": lambda: _ask(sampler, study, trial, cache.space)}
 
 
 def _storable(given: dict[str, Any], paper: bool) -> dict[str, Any]:

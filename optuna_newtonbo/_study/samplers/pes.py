@@ -4,19 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 from optuna import Study
 from optuna.samplers import BaseSampler
-from optuna.trial import FrozenTrial
 
-from optuna_newtonbo._core.acquisition.pes import maximise_pes
-from optuna_newtonbo._core.search.settings import PAPER
-from optuna_newtonbo._core.search.state import Proposal
-from optuna_newtonbo._core.space.allowed_points import AllowedPoints
-from optuna_newtonbo._core.space.history import History
-from optuna_newtonbo._study.samplers import arguments
+from optuna_newtonbo._core.search import presets
+from optuna_newtonbo._study.samplers import arguments, start_design
 from optuna_newtonbo._study.samplers.base import StudySampler
-from optuna_newtonbo._study.trials.cache import StudyCache
 
 
 class PESSampler(StudySampler):
@@ -55,21 +48,8 @@ class PESSampler(StudySampler):
         self._set_up(arguments.given_to(locals()))
 
     def _set_up(self, given: dict[str, Any]) -> None:
-        self._configure(given, arguments.with_start_design(PAPER, given["n_startup_trials"]))
+        self._configure(given, presets.PES_ALONE, start_design.PAPER)
 
     def _check_study(self, study: Study) -> None:
         if len(study.directions) > 1:
             raise ValueError("PESSampler takes one objective. NewtonBOSampler takes several.")
-
-    def _search(
-        self,
-        study: Study,
-        trial: FrozenTrial,
-        cache: StudyCache,
-        history: History,
-        allowed: AllowedPoints,
-        rng: np.random.Generator,
-    ) -> Proposal:
-        outcomes = cache.surrogates.update(history, cache.reader.replay.centres())
-        budget = self._settings.pes_budget
-        return Proposal("pes", maximise_pes(outcomes, allowed, history, budget, rng))

@@ -10,9 +10,7 @@ import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_newtonbo._core.arrays import Array, Mask
-from optuna_newtonbo._core.search.state import Proposal
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
-from optuna_newtonbo._core.space.history import History
 from optuna_newtonbo._study.samplers import isolation
 from optuna_newtonbo._study.space import ranges
 from optuna_newtonbo._study.space.plan import Plan
@@ -69,28 +67,6 @@ def valid_values(
     for value in islice(values, _MAX_VALUES):
         if _holds_for(function, trial.params | {name: value}, later):
             yield value
-
-
-def open_point(
-    proposal: Proposal, history: History, allowed: AllowedPoints, rng: np.random.Generator
-) -> Array:
-    """The proposed point, or else a valid one, untried if that can be found."""
-    point = proposal.point
-    # The start design would crowd on the border if its points were moved there.
-    if proposal.kind != "start" or allowed.is_valid(point[None])[0]:
-        point = allowed.untried_near(point, rng)
-    if allowed.limits is None or allowed.first_open(point[None]) is not None:
-        return point
-    other = allowed.any_valid(np.vstack([history.X, history.running]), rng)
-    if allowed.is_valid(point[None])[0] and (other is None or not allowed.is_new(other[None])[0]):
-        return point
-    if other is None:
-        fixed = "" if allowed.free.all() else " with this trial's fixed values"
-        raise ValidityError(
-            f"is_valid allows none of the many points that were tried{fixed}. If it allows "
-            "some, enqueue one, and the search goes on from there."
-        )
-    return other
 
 
 class Validity:

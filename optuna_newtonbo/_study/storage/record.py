@@ -11,16 +11,15 @@ import numpy as np
 from optuna.trial import FrozenTrial
 
 from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.generators.generator import Kind, Proposal
 from optuna_newtonbo._core.model.metric import Metric
-from optuna_newtonbo._core.search.regions import (
+from optuna_newtonbo._core.regions.region import (
     ClearResult,
-    Forecast,
-    Kind,
+    Expectation,
     Placement,
     RadiusRule,
     Score,
 )
-from optuna_newtonbo._core.search.state import Proposal
 from optuna_newtonbo._core.space.cube import Cube
 
 KEY = "newtonbo:record"
@@ -95,8 +94,8 @@ class Record:
             if placement.target is not None:
                 target = [placement.target.violation, *placement.target.values]
                 fields |= {"centre": placement.centre, "target": target}
-            if placement.forecast is not None:
-                fields["forecast"] = list(placement.forecast)
+            if placement.expectation is not None:
+                fields["forecast"] = list(placement.expectation)
         return fields
 
 
@@ -147,17 +146,17 @@ def _placement(fields: dict[str, Any]) -> Placement:
         _count(failures),
         *map(_number, pruned_weight),
     )
-    centre = target = forecast = if_clear = None
+    centre = target = expectation = if_clear = None
     if fields["kind"] == "step":
         violation, first, *others = map(_number, fields["target"])
         centre, target = _count(fields["centre"]), Score(violation, (first, *others))
         if "forecast" in fields:
-            forecast = Forecast(*map(_number, fields["forecast"]))
+            expectation = Expectation(*map(_number, fields["forecast"]))
         if "resolution" in fields:
             if_clear = _clear_result(*map(_number, fields["resolution"]))
     region, opened = _count(fields["region"], MAX_REGIONS), _count(fields["opened"])
     radius = _number(fields["radius"], True)
-    return Placement(region, opened, radius, rule, centre, target, forecast, if_clear)
+    return Placement(region, opened, radius, rule, centre, target, expectation, if_clear)
 
 
 def read(trial: FrozenTrial) -> Record | None:

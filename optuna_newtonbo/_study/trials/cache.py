@@ -12,17 +12,17 @@ from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
-from optuna_newtonbo._core.acquisition.outcomes import Surrogates
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.auxiliary import cost
 from optuna_newtonbo._core.auxiliary.transfer import Transfer
-from optuna_newtonbo._core.model.hyperparameters import Prior
+from optuna_newtonbo._core.belief.modeller import Modeller, Modelling
+from optuna_newtonbo._core.goals.choice import suited
 from optuna_newtonbo._core.model.metric import Metric
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.history import History
 from optuna_newtonbo._study.space import ranges
 from optuna_newtonbo._study.space.encoding import Encoding
-from optuna_newtonbo._study.space.plan import Choices, Plan
+from optuna_newtonbo._study.space.plan import Plan
 from optuna_newtonbo._study.space.search_space import Distributions, Parameter, Parameters, steady
 from optuna_newtonbo._study.storage import optuna_private
 from optuna_newtonbo._study.trials.arrays import TrialArrays
@@ -50,7 +50,11 @@ def _as_asked(parameter: Parameter, asked: Distributions, fixed: Mapping[str, An
 
 class StudyCache:
     def __init__(
-        self, study: Study, prior: Prior, cost_func: CostFunction | None, earlier: EarlierStudies
+        self,
+        study: Study,
+        modelling: Modelling,
+        cost_func: CostFunction | None,
+        earlier: EarlierStudies,
     ) -> None:
         self._costs = None if cost_func is None else TrialCosts(cost_func)
         self.earlier = earlier
@@ -62,13 +66,13 @@ class StudyCache:
         self.plans: dict[int, Plan] = {}
         self._offered: dict[int, frozenset[str]] = {}
         self.first_suggested = math.inf
-        self._prior = prior
+        self._modelling = suited(modelling, len(study.directions))
         self._reported: set[str] = set()
         self._parameters: Parameters = ()
         self.fixed: dict[str, Any] = {}
         self._stored_metric: Metric | None = None
         self.arrays = TrialArrays(self.reader, Encoding(()))
-        self.surrogates = Surrogates(prior)
+        self.forget_models()
 
     @property
     def space(self) -> Encoding:
@@ -81,18 +85,17 @@ class StudyCache:
         return is_first
 
     def forget_models(self) -> None:
-        self.surrogates = Surrogates(self._prior, self.space.cube, None, self._transfers)
+        self.modeller = Modeller(self._modelling, self.space.cube, None, self._transfers)
 
     def _restore_models(self) -> None:
-        space, records = self.space, self.reader.records
-        stored = (records[n].metric(space.fingerprint, space.cube) for n in reversed(records))
-        self._stored_metric = next((metric for metric in stored if metric), None)
+        space = self.space
+        self._stored_metric = self.reader.metric(space)
         self._transfers = self.earlier.transfers(space)
-        self.surrogates = Surrogates(self._prior, space.cube, self._stored_metric, self._transfers)
+        self.modeller = Modeller(self._modelling, space.cube, self._stored_metric, self._transfers)
 
     def metric_to_store(self) -> Metric | None:
         """None unless it has changed."""
-        metric = self.surrogates.local.metric if self.surrogates.local else None
+        metric = self.modeller.metric
         changed, self._stored_metric = metric is not self._stored_metric, metric
         return metric if changed else None
 
@@ -174,23 +177,16 @@ class StudyCache:
         agrees |= self.arrays.absent[:, owners]
         return replace(history, reachable=history.reachable & agrees.all(1))
 
-    def plan(self, number: int, allowed: AllowedPoints, repeats: Repeats, point: Array) -> Plan:
-        plan = Plan(self.space, allowed.completed(point), self.fixed)
-
-        def is_valid(choices: Choices) -> bool:
-            return not allowed.limits or allowed.limits(plan.point_with(choices)[None])[0]
-
-        repeats.avoid(plan, point, self._others_running(number), is_valid)
+    def keep(self, number: int, plan: Plan) -> None:
         self.plans = self._of_running(self.plans) | {number: plan}
-        return plan
 
-    def _others_running(self, number: int) -> list[FrozenTrial]:
+    def others_running(self, number: int) -> list[FrozenTrial]:
         return [t for t in self.reader.running() if t.number != number and t.params]
 
     def planned_values(
         self, trial: FrozenTrial, name: str, distribution: BaseDistribution
     ) -> Iterator[Any]:
-        others = self.reader.finished + self._others_running(trial.number)
+        others = self.reader.finished + self.others_running(trial.number)
         return untried_values(self.plans[trial.number], trial, name, distribution, others)
 
     def clashes(self, study: Study, number: int, allowed: AllowedPoints, point: Array) -> bool:

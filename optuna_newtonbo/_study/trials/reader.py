@@ -11,8 +11,11 @@ from optuna import Study
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from optuna_newtonbo._core.search.regions import Region, Replay, Score
+from optuna_newtonbo._core.model.metric import Metric
+from optuna_newtonbo._core.regions.region import Region, Score
+from optuna_newtonbo._core.regions.replay import Replay
 from optuna_newtonbo._core.space.history import total_violation
+from optuna_newtonbo._study.space.encoding import Encoding
 from optuna_newtonbo._study.space.search_space import Parameters, SearchSpace
 from optuna_newtonbo._study.storage import optuna_private, record
 from optuna_newtonbo._study.trials.pruning import has_report
@@ -92,6 +95,13 @@ class TrialReader:
 
     def regions(self) -> Mapping[int, Region]:
         return self.replay.regions()
+
+    def metric(self, space: Encoding) -> Metric | None:
+        """The latest that was stored for that space."""
+        stored = (
+            own.metric(space.fingerprint, space.cube) for own in reversed(self.records.values())
+        )
+        return next((metric for metric in stored if metric), None)
 
     def space(self) -> Parameters:
         if parameters := self._space.parameters():

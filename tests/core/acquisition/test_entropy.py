@@ -4,6 +4,7 @@ import pytest
 from optuna_newtonbo._core.acquisition.entropy import _propagate, information_gain
 from optuna_newtonbo._core.model.kernels import RBF, Kernel, Term
 from optuna_newtonbo._core.model.likelihood import Likelihood
+from optuna_newtonbo._core.model.scale import UNWARPED
 from tests.core.acquisition import botorch_pes
 
 
@@ -30,7 +31,7 @@ def test_the_gain_agrees_with_rejection_sampling_no_worse_than_botorchs(n_pendin
     rng = np.random.default_rng(0)
     X = rng.random((12, 3))
     kernel = Kernel(X[0], np.full(3, 0.3), (Term(RBF),))
-    gp = Likelihood(kernel, 0.01, X, free_variance=True).posterior(np.sin(5 * X).sum(1))
+    gp = Likelihood(kernel, 0.01, X, UNWARPED).posterior(np.sin(5 * X).sum(1))
     pool, candidates, pending = (rng.random((n, 3)) for n in (200, 30, n_pending))
     minima = pool[np.unique(rng.multivariate_normal(*gp.joint(pool), 5).argmin(1))]
     problem = gp, X, minima, candidates, pending

@@ -18,6 +18,7 @@ from optuna_newtonbo._core.model.gp import GaussianProcess
 from optuna_newtonbo._core.model.kernels import MATERN_52, RBF, Kernel, Term
 from optuna_newtonbo._core.model.likelihood import Likelihood
 from optuna_newtonbo._core.model.metric import sheared
+from optuna_newtonbo._core.model.scale import STANDARDISED, UNWARPED
 from tests.helpers import finite_differences
 
 RNG = np.random.default_rng(0)
@@ -45,7 +46,7 @@ def kernel(request):
 
 @pytest.fixture
 def gp(kernel):
-    return Likelihood(kernel, NOISE, X, free_variance=True).posterior(Y)
+    return Likelihood(kernel, NOISE, X, UNWARPED).posterior(Y)
 
 
 class Oracle(gpytorch.models.ExactGP):
@@ -72,7 +73,7 @@ class Oracle(gpytorch.models.ExactGP):
 
 
 def test_posterior_and_likelihood_agree_with_gpytorch(kernel):
-    likelihood, oracle = Likelihood(kernel, NOISE, X, free_variance=False), Oracle(kernel)
+    likelihood, oracle = Likelihood(kernel, NOISE, X, STANDARDISED), Oracle(kernel)
     queries = np.vstack([np.random.default_rng(1).random((4, 3)), X[:2]])
     with torch.no_grad():
         evidence = oracle.likelihood(oracle(torch.tensor(X))).log_prob(torch.tensor(Y))
@@ -101,15 +102,15 @@ def test_quadratic_model_agrees_with_finite_differences(gp, x, lam):
     assert_allclose(model.hessian_product(np.ones(3)), hessian.sum(0), rtol=1e-4, atol=1e-3)
 
 
-@pytest.mark.parametrize("free_variance", [False, True])
-def test_likelihood_gradient_agrees_with_finite_differences(kernel, free_variance):
+@pytest.mark.parametrize("scale", [STANDARDISED, UNWARPED])
+def test_likelihood_gradient_agrees_with_finite_differences(kernel, scale):
     def likelihood(logs):
         values = np.exp(logs)
         changed = replace(kernel, lengthscales=values[:3])
         if kernel.trend:
             terms = (kernel.terms[0], kernel.terms[1]._replace(weight=values[3]))
             changed = replace(changed, terms=terms, trend=values[4])
-        return Likelihood(changed, values[-1], X, free_variance)
+        return Likelihood(changed, values[-1], X, scale)
 
     logs = np.log([*LENGTHSCALES, *([0.2, 0.3] if kernel.trend else []), NOISE])
     expected = finite_differences(lambda at: likelihood(at).loss(Y), logs)
@@ -119,21 +120,21 @@ def test_likelihood_gradient_agrees_with_finite_differences(kernel, free_varianc
 def test_the_gradient_by_a_shear_agrees_with_finite_differences(kernel):
     def loss(pairs):
         changed = replace(kernel, shear=sheared(kernel.shear, LENGTHSCALES, pairs, 3))
-        return Likelihood(changed, NOISE, X, free_variance=True).loss(Y)
+        return Likelihood(changed, NOISE, X, UNWARPED).loss(Y)
 
-    gradient = Likelihood(kernel, NOISE, X, free_variance=True).derivatives(Y, 3).gradient
+    gradient = Likelihood(kernel, NOISE, X, UNWARPED).derivatives(Y, 3).gradient
     assert_allclose(gradient[-3:], finite_differences(loss, np.zeros(3)), atol=1e-6)
 
 
 def test_left_out_values_are_those_of_a_gp_without_that_point(kernel, gp):
-    others = Likelihood(kernel, NOISE, X[1:], free_variance=True).posterior(Y[1:])
+    others = Likelihood(kernel, NOISE, X[1:], UNWARPED).posterior(Y[1:])
     mean, sigma = (moment[0] for moment in others.predict(X[:1]))
     expected = mean, np.sqrt(sigma**2 / others.variance * gp.variance + gp.noise * gp.variance)
     assert [moment[0] for moment in gp.left_out()] == pytest.approx(expected)
 
 
 def test_adding_rows_gives_the_same_posterior_as_refactoring(kernel, gp):
-    grown = Likelihood(kernel, NOISE, X[:9], free_variance=False).posterior(Y[:9])
+    grown = Likelihood(kernel, NOISE, X[:9], STANDARDISED).posterior(Y[:9])
     grown = grown.extend(X[9:10], Y[9:10]).extend(X[10:], Y[10:])
     assert isinstance(grown, GaussianProcess)
     assert_allclose(grown.alpha, gp.alpha, rtol=1e-7)
@@ -166,7 +167,7 @@ def test_no_array_has_the_size_n_n_d_or_d_d():
     points = np.random.default_rng(0).random((n, dim))
     kernel = Kernel(points[0], np.full(dim, 20.0), KERNELS["two scales and a trend"].terms, 0.1)
     tracemalloc.start()
-    likelihood = Likelihood(kernel, NOISE, points, free_variance=True)
+    likelihood = Likelihood(kernel, NOISE, points, UNWARPED)
     likelihood.derivatives(points[:, 0])
     likelihood.posterior(points[:, 0]).at(points[1]).quadratic(0.5).hessian_product(points[2])
     peak = tracemalloc.get_traced_memory()[1]

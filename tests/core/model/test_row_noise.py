@@ -9,6 +9,7 @@ from optuna_newtonbo._core.model.gp import GaussianProcess
 from optuna_newtonbo._core.model.kernels import MATERN_52, Kernel, Term
 from optuna_newtonbo._core.model.likelihood import Likelihood
 from optuna_newtonbo._core.model.row_noise import RowNoise
+from optuna_newtonbo._core.model.scale import STANDARDISED
 from tests.helpers import finite_differences
 
 RNG = np.random.default_rng(0)
@@ -23,7 +24,7 @@ def covariance(A, B):
 
 def test_the_posterior_counts_own_and_shared_errors_also_after_more_rows():
     first = RowNoise(NOISE.own[:9], NOISE.shared[:9])
-    gp = Likelihood(KERNEL, 0.01, X[:9], False, first).posterior(Y[:9])
+    gp = Likelihood(KERNEL, 0.01, X[:9], STANDARDISED, first).posterior(Y[:9])
     gp = gp.extend(X[9:], Y[9:], NOISE.own[9:])
     K = covariance(X, X) + np.diag(0.01 + NOISE.own) + np.outer(NOISE.shared, NOISE.shared)
     assert gp.predict(PLACES)[0] == pytest.approx(covariance(PLACES, X) @ np.linalg.solve(K, Y))

@@ -4,18 +4,19 @@ import numpy as np
 import pytest
 
 from optuna_newtonbo import NewtonBOSampler
-from optuna_newtonbo._core.acquisition.outcomes import with_unobserved
+from optuna_newtonbo._core.belief.belief import roughness_of
+from optuna_newtonbo._core.belief.priors import COARSE, FINE, PUBLISHED
+from optuna_newtonbo._core.generators.generator import Traits
 from optuna_newtonbo._core.model.fit import Data, _newton_step, fit
 from optuna_newtonbo._core.model.hyperparameters import Hyperparameters
 from optuna_newtonbo._core.model.kernels import TREND
+from optuna_newtonbo._core.model.liar import with_unobserved
 from optuna_newtonbo._core.model.surrogate import Surrogate, choose_rows
 from optuna_newtonbo._core.model.warp import Warp, with_short_tails
-from optuna_newtonbo._core.search import bandit
-from optuna_newtonbo._core.search.settings import DEFAULT, PAPER
-from optuna_newtonbo._core.search.state import roughness_of
+from optuna_newtonbo._core.search.presets import DEFAULT
 
 
-def follow(function, n, dim, prior=DEFAULT.prior, surrogate=None):
+def follow(function, n, dim, prior=FINE, surrogate=None):
     X = np.random.default_rng(0).random((n, dim))
     y, surrogate = function(X), surrogate or Surrogate(prior)
     for size in range(n - 30, n + 1):
@@ -23,7 +24,7 @@ def follow(function, n, dim, prior=DEFAULT.prior, surrogate=None):
     return model
 
 
-@pytest.mark.parametrize("prior", [DEFAULT.prior, PAPER.prior], ids=["default", "paper"])
+@pytest.mark.parametrize("prior", [FINE, PUBLISHED], ids=["default", "paper"])
 def test_three_relevant_dimensions_are_found_among_forty(prior):
     model = follow(lambda X: np.sin(4 * X[:, :3]).sum(1), 90, 40, prior)
     assert set(model.gp.kernel.lengthscales.argsort()[:3]) == {0, 1, 2}
@@ -31,7 +32,7 @@ def test_three_relevant_dimensions_are_found_among_forty(prior):
 
 def test_a_lengthscale_stops_at_its_floor():
     X = np.random.default_rng(0).random((60, 2)) * [0.02, 1]
-    prior = DEFAULT.prior.without(TREND)
+    prior = FINE.without(TREND)
     start = Hyperparameters.initial(prior, 2)
     start.deviations[0] = -5.5
     gp = fit(prior, Data(X, np.sin(1500 * X[:, 0])), start, n_steps=10).gp
@@ -61,8 +62,8 @@ def terraces(X, height=0.15):
 
 def weight_of_the_coarse_model(function, n, dim):
     """That of restarts while nothing stalls, beside the Newton step's 1."""
-    noise = follow(function, n, dim, DEFAULT.prior.coarse).gp.noise
-    return bandit.weights(DEFAULT.arms, dim, 0, roughness_of(noise), 0)[-1]
+    noise = follow(function, n, dim, COARSE).gp.noise
+    return DEFAULT.generators[-1].weight(Traits(dim, 0, roughness_of(noise), 0))
 
 
 @pytest.mark.parametrize("scale", [1, 1e-9, 1e12])
@@ -90,7 +91,7 @@ def test_the_fine_model_is_kept_for_a_smooth_objective(function, dim):
 def test_the_coarse_model_never_calls_most_of_the_variance_noise():
     rng = np.random.default_rng(0)
     X, y = rng.random((150, 3)), rng.standard_normal(150)
-    capped = DEFAULT.prior.coarse
+    capped = COARSE
     free = replace(capped, max_noise=np.inf)
     noises = [fit(p, Data(X, y), Hyperparameters.initial(p, 3), 8).gp.noise for p in (capped, free)]
     assert noises[0] == pytest.approx(np.exp(-2))
@@ -98,7 +99,7 @@ def test_the_coarse_model_never_calls_most_of_the_variance_noise():
 
 
 def test_a_deterministic_objective_is_interpolated_however_rugged():
-    prior = NewtonBOSampler(deterministic_objective=True)._settings.prior
+    prior = NewtonBOSampler(deterministic_objective=True)._search.modelling.fine
     gp = follow(terraces, 150, 10, prior).gp
     assert gp.fitted_values == pytest.approx(gp.y, abs=1e-3)
 

@@ -51,7 +51,7 @@ def random_study(objective, n_trials=40, **arguments):
 def test_its_posterior_agrees_with_ours(objective):
     study = random_study(objective)
     ours, fitted = model_study(read_study(study)), to_botorch(study)
-    gp, warp, _ = ours.outcomes.objectives[0]
+    gp, warp, _ = ours.belief.fine[0]
     X = ours.space.cube.snap(ours.space.cube.random(20, np.random.default_rng(0)))
     posterior = fitted.model.posterior(torch.tensor(np.where(ours.space.cube.ordered, X, X > 0)))
     means, covariance = gp.joint(X)

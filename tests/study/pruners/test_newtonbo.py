@@ -9,7 +9,7 @@ import pytest
 from optuna.trial import TrialState
 
 from optuna_newtonbo import NewtonBOPruner, NewtonBOSampler
-from optuna_newtonbo._core.search import region_step, target
+from optuna_newtonbo._core.generators import global_step, region_step
 from tests.helpers import bowl, new_study, records
 
 EPOCHS = np.arange(1, 31)
@@ -169,24 +169,25 @@ def test_only_steps_get_bolder_and_only_by_the_epochs_saved(stopped_at, boldness
                 raise optuna.TrialPruned
         return value
 
-    def watch(module):
-        def note(state, *arguments):
-            acquisition = acquisition_for(state, *arguments)
+    def watch(owner, name, factor):
+        def note(*arguments):
+            found, turn = function(*arguments), next(a for a in arguments if hasattr(a, "goal"))
             # Before an even trial, half of all were pruned.
-            if state.number % 2 == 0:
-                factors[module].append(acquisition.sigma_scale)
-            return acquisition
+            if turn.number % 2 == 0:
+                factors.append(factor(found))
+            return found
 
-        monkeypatch.setattr(module, "acquisition_for", note)
+        function, factors = getattr(owner, name), []
+        monkeypatch.setattr(owner, name, note)
+        return factors
 
-    factors, acquisition_for = {region_step: [], target: []}, region_step.acquisition_for
-    watch(region_step)
-    watch(target)
+    of_steps = watch(region_step.Refined, "optimism", float)
+    of_others = watch(global_step, "over_the_cube", lambda found: found[0].sigma_scale)
     new_study().optimize(objective, n_trials=50)
     in_two_dimensions = 1 + 2**2 / (2**2 + 16**2)
-    assert factors[region_step]
-    assert np.array(factors[region_step]) == pytest.approx(in_two_dimensions * boldness)
-    assert 1 < min(factors[target]) < max(factors[target]) <= 6
+    assert of_steps
+    assert np.array(of_steps) == pytest.approx(in_two_dimensions * boldness)
+    assert 1 < min(of_others) < max(of_others) <= 6
 
 
 def test_threads_share_it():

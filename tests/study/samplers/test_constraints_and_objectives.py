@@ -22,9 +22,9 @@ def test_the_optimum_on_a_constraint_is_found_from_feasible_centres():
     study = run(cut_bowl, 70)
     feasible = [t.number for t in study.trials if t.constraints["sum"] <= 0]
     assert study.best_value == pytest.approx(0.18, abs=2e-3)
-    leader = [r for r in records(study)[feasible[0] + 1 :] if r.get("region") == 0]
-    assert leader
-    assert all(record["centre"] in feasible for record in leader)
+    steps = [r for r in records(study)[feasible[0] + 1 :] if r.get("region") == 0]
+    assert steps
+    assert all(record["centre"] in feasible for record in steps)
 
 
 @needs_constraints

@@ -8,6 +8,7 @@ import optuna
 import pytest
 
 from optuna_newtonbo import NewtonBOSampler
+from optuna_newtonbo._core.belief.belief import Belief
 from tests.helpers import bowl, kinds, new_study, points, records, run
 
 TODAY = partial(bowl, dim=8, bottom=0.2)
@@ -54,7 +55,7 @@ def test_misleading_studies_lose_their_weight():
         study = run(TODAY, 12, earlier_studies=sisters(direction))
         with study.sampler._cache(study) as cache:
             history = cache.arrays.history([], np.empty((0, 8)))
-            gp = cache.surrogates.near_the_best(history, []).objectives[0].gp
+            gp = Belief(cache.modeller, history).near_best[0].gp
         return np.ptp(gp.at_points) / np.ptp(gp.y)
 
     assert swing("minimize") < 0.05 < swing("maximize")

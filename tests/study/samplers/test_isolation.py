@@ -10,7 +10,7 @@ import pytest
 import threadpoolctl
 
 from optuna_newtonbo import NewtonBOSampler, PESSampler
-from optuna_newtonbo._study.samplers import newtonbo
+from optuna_newtonbo._study.samplers import base
 from tests.helpers import ROOT, bowl, points, python, run
 
 # In a new process, so that the first import of cmaes happens inside the study.
@@ -63,8 +63,8 @@ def test_blas_has_one_thread_during_a_suggestion(monkeypatch):
         pools = threadpoolctl.threadpool_info()
         return {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"}
 
-    seen, propose = [], newtonbo.propose
-    monkeypatch.setattr(newtonbo, "propose", lambda state: seen.append(threads()) or propose(state))
+    seen, goal_of = [], base.goal_of
+    monkeypatch.setattr(base, "goal_of", lambda *given: seen.append(threads()) or goal_of(*given))
     with threadpoolctl.threadpool_limits(2):
         run(bowl, 7)
         assert threads() == {2}

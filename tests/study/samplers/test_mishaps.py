@@ -4,6 +4,7 @@ import numpy as np
 import optuna
 import pytest
 
+from optuna_newtonbo._core.belief.belief import Belief
 from tests.helpers import bowl, kinds, new_study, points, run
 
 
@@ -49,9 +50,9 @@ def test_only_several_unlucky_runs_start_a_model_of_failures(unlucky, n_bounds):
     bowl(study.ask())
     with study.sampler._cache(study) as cache:
         history = cache.arrays.history([], np.empty((0, 4)))
-        outcomes = cache.surrogates.near_the_best(history, [])
-    assert not unlucky & set(outcomes.objectives[0].rows)
-    assert len(outcomes.constraints) == n_bounds
+        belief = Belief(cache.modeller, history)
+    assert not unlucky & set(belief.near_best[0].rows)
+    assert len(belief.constraints) == n_bounds
 
 
 def test_a_real_cliff_is_still_seen():

@@ -1,21 +1,17 @@
 """The two parts that give the method its name. Each test fails if its part is switched off."""
 
-from dataclasses import replace
-
 import numpy as np
 import optuna
 import pytest
 from optuna.distributions import FloatDistribution
 from scipy.optimize import lsq_linear
 
-from benchmarks.ablations import CHANGES
-from optuna_newtonbo import NewtonBOSampler
 from optuna_newtonbo._core.search import bandit
-from tests.helpers import bowl, kinds, new_study, records, run
+from tests.helpers import bowl, kinds, records, run, seeds, study_with
 
 
-def filled(function, X, seed):
-    study = optuna.create_study(sampler=NewtonBOSampler(seed=seed))
+def filled(function, X, seed, search):
+    study = study_with(search, seed)
     space = {f"x{i:02}": FloatDistribution(0, 1) for i in range(X.shape[1])}
     for x in X:
         params = dict(zip(space, x, strict=True))
@@ -31,18 +27,20 @@ def test_the_newton_point_brings_a_step_nearer_to_the_bottom_of_a_narrow_bowl(re
     def bowl(x):
         return np.geomspace(1, 300, 5) @ np.square(x - 0.45)
 
-    def value_after_a_step(seed, **changes):
-        study, space = filled(bowl, np.random.default_rng(seed).uniform(0.25, 0.65, (60, 5)), seed)
-        study.sampler._settings = replace(study.sampler._settings, **changes)
+    def value_after_a_step(seed, search="default"):
+        study, space = filled(
+            bowl, np.random.default_rng(seed).uniform(0.25, 0.65, (60, 5)), seed, search
+        )
         return bowl(next_point(study, space))
 
-    without = CHANGES["no-newton-point"]
-    ratios = [value_after_a_step(seed) / value_after_a_step(seed, **without) for seed in range(9)]
+    ratios = [
+        value_after_a_step(seed) / value_after_a_step(seed, "no-newton-point") for seed in seeds(9)
+    ]
     assert np.exp(np.log(ratios).mean()) < 0.5
 
 
 def test_the_newton_point_finds_the_faces_that_a_steep_valley_ends_on(regions_only):
-    def regret(seed, **changes):
+    def regret(seed, search="default"):
         rng = np.random.default_rng(seed)
         A = np.geomspace(1, 30, 4)[:, None] * np.linalg.qr(rng.normal(size=(4, 4)))[0]
         bottom = A @ [1.3, -0.3, 0.5, 0.5]
@@ -50,14 +48,12 @@ def test_the_newton_point_finds_the_faces_that_a_steep_valley_ends_on(regions_on
         def valley(x):
             return np.square(A @ x - bottom).sum()
 
-        study, space = filled(valley, rng.random((60, 4)), seed)
-        study.sampler._settings = replace(study.sampler._settings, **changes)
+        study, space = filled(valley, rng.random((60, 4)), seed, search)
         for _ in range(3):
             study.tell(len(study.trials), valley(next_point(study, space)))
         return study.best_value - 2 * lsq_linear(A, bottom, (0, 1), "bvls").cost + 1e-9
 
-    without = CHANGES["no-newton-point"]
-    ratios = [regret(seed) / regret(seed, **without) for seed in range(7)]
+    ratios = [regret(seed) / regret(seed, "no-newton-point") for seed in seeds(7)]
     assert np.exp(np.log(ratios).mean()) < 0.5
 
 
@@ -73,14 +69,12 @@ def test_the_newton_point_finds_the_corner_where_the_constraints_meet():
             trial.set_constraint(str(i), ratio - 1)
         return widths @ heights
 
-    def regret(seed, **changes):
-        study = new_study(seed=seed)
-        study.sampler._settings = replace(study.sampler._settings, **changes)
+    def regret(seed, search="default"):
+        study = study_with(search, seed)
         study.optimize(beam, n_trials=40)
         return study.best_value - 4 * ((loads / 16) ** (2 / 3)).sum()
 
-    without = CHANGES["no-newton-point"]
-    ratios = [regret(seed) / regret(seed, **without) for seed in range(3)]
+    ratios = [regret(seed) / regret(seed, "no-newton-point") for seed in seeds(3)]
     assert np.median(ratios) < 0.05
 
 
@@ -88,20 +82,17 @@ def test_a_restart_is_promising_apart_from_the_best_and_less_certain_than_a_gree
     def wells(x):
         return -np.exp(-20 * np.square(x - 0.2).sum()) - 0.8 * np.exp(-8 * np.square(x - 0.7).sum())
 
-    def restart(seed, **changes):
+    def restart(seed, search="default"):
         X = np.vstack([np.full(3, 0.2), np.random.default_rng(seed).random((40, 3))])
-        study, space = filled(wells, X, seed)
-        study.sampler._settings = replace(study.sampler._settings, **changes)
+        study, space = filled(wells, X, seed, search)
         point = next_point(study, space)
         assert (kinds(study)[-1], records(study)[-1]["region"]) == ("restart", 1)
         assert np.abs(point - 0.2).max() > 0.099
         return wells(point), np.linalg.norm(X - point, axis=1).min()
 
-    monkeypatch.setattr(bandit, "order", lambda state: state.settings.arms[-1:])
-    values, gaps = np.transpose([restart(seed) for seed in range(9)])
-    _, greedy_gaps = np.transpose(
-        [restart(seed, **CHANGES["greedy-restarts"]) for seed in range(9)]
-    )
+    monkeypatch.setattr(bandit, "order", lambda generators, turn: generators[-1:])
+    values, gaps = np.transpose([restart(seed) for seed in seeds(9)])
+    _, greedy_gaps = np.transpose([restart(seed, "greedy-restarts") for seed in seeds(9)])
     anywhere = [wells(x) for x in np.random.default_rng(0).random((500, 3))]
     assert np.median(values) < np.quantile(anywhere, 0.25)
     assert gaps.mean() > 1.1 * greedy_gaps.mean()
@@ -119,11 +110,11 @@ def test_restarts_find_the_deeper_well_that_a_wider_one_hides():
         return run(wells, 120, seed=seed).best_value
 
     # Without restarts, one study in six finds it.
-    assert np.median([best(seed) for seed in range(7)]) < -1.3
+    assert np.median([best(seed) for seed in seeds(7)]) < -1.3
 
 
 @pytest.mark.parametrize("seed", [1, 7])
-def test_restarts_go_on_after_a_scout_has_converged_and_on_a_model_that_fits_exactly(seed):
+def test_restarts_go_on_after_a_region_has_converged_and_on_a_model_that_fits_exactly(seed):
     def objective(trial):
         if trial.suggest_categorical("branch", ["a", "b"]) == "a":
             return 0.5 + trial.suggest_float("a", 0, 1)

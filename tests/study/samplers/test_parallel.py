@@ -44,7 +44,7 @@ def test_threads_share_one_sampler():
 
 
 @pytest.mark.usefixtures("regions_only")
-def test_a_gaining_leader_gets_all_of_many_workers():
+def test_a_gaining_region_gets_all_of_many_workers():
     study = run(bowl, 8)
     ask_batch(study, 16)
     assert {record["region"] for record in records(study)[8:]} == {0}

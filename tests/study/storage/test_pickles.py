@@ -57,7 +57,7 @@ def continued(sampler, n_before):
 def test_an_old_sampler_is_the_one_that_its_arguments_give_today(name, version):
     old, new = load(name, version), TWINS[name]()
     assert type(old) is type(new)
-    assert old._settings == new._settings
+    assert (old._search, old._design) == (new._search, new._design)
     study = continued(old, 50)
     assert set(kinds(study)[50:]) <= {*SEARCHED, "pes"}
     if name not in ("default", "paper"):

@@ -7,8 +7,8 @@ import optuna
 import pytest
 
 from optuna_newtonbo import NewtonBOSampler, trust_regions
+from optuna_newtonbo._core.generators.generator import Proposal
 from optuna_newtonbo._core.model.metric import Metric, can_be_learned
-from optuna_newtonbo._core.search.state import Proposal
 from optuna_newtonbo._core.space.cube import Cube
 from optuna_newtonbo._study.space.encoding import MAX_COLUMNS
 from optuna_newtonbo._study.storage import record

@@ -1,22 +1,27 @@
-"""Unlucky runs: values far worse than all the other trials predict."""
+"""Flukes: values far worse than all the other trials predict."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
-from optuna_newtonbo._core.constants import FEW_TRIALS, SAME_VALUE
 from optuna_newtonbo._core.model.surrogate import Model
 from optuna_newtonbo._core.space.history import History
 
 # A suspect misses its prediction by this share of the way from the best value to a typical one.
 _LEAST_MISS = 0.3
-# It is an outlier if that is this many times likelier than a miss of the model.
+# It is a fluke if that is this many times likelier than a miss of the model.
 _ODDS = 3.0
+# So many first values tell what is typical.
+_EARLY_TRIALS = 10
+# Collapses share a value if they differ by less than this share of the typical spread.
+_SAME_LEVEL = 0.003
+# Before any collapse, as many trials count as sound.
+_PRIOR_TRIALS = 10
 
 
-def find_outliers(history: History, model: Model, left_out: Indices) -> Indices:
-    """Among the model's rows, and some that were ``left_out`` of it as outliers before."""
+def find_flukes(history: History, model: Model, left_out: Indices) -> Indices:
+    """Among the model's rows, and some that were ``left_out`` of it as flukes before."""
     gp, warp, rows = model
     mean, sigma = gp.left_out()
     if len(left_out):
@@ -25,14 +30,14 @@ def find_outliers(history: History, model: Model, left_out: Indices) -> Indices:
         mean, sigma = np.append(mean, their_mean), np.append(sigma, their_sigma)
         rows = np.append(rows, left_out)
     known, y = history.Y[~history.failed, 0], history.Y[rows, 0]
-    early = np.sort(known[:FEW_TRIALS])
+    early = np.sort(known[:_EARLY_TRIALS])
     half_spread = early[len(early) // 2] / 2 - known.min() / 2
     miss = 2 * _LEAST_MISS * half_spread
     suspects = history.measured[rows] & (warp(y - miss) > np.maximum(mean, gp.y.min()))
     if not suspects.any() or not miss:
         return rows[:0]
     found = rows[suspects][_are_collapses(warp(y), mean, sigma, suspects)]
-    return np.union1d(found, _at_their_level(history, found, 2 * SAME_VALUE * half_spread))
+    return np.union1d(found, _at_their_level(history, found, 2 * _SAME_LEVEL * half_spread))
 
 
 def _at_their_level(history: History, found: Indices, tolerance: float) -> Indices:
@@ -48,7 +53,7 @@ def _at_their_level(history: History, found: Indices, tolerance: float) -> Indic
 def _are_collapses(y: Array, mean: Array, sigma: Array, suspects: Mask) -> Mask:
     """Compares each suspect's density under its prediction with that of the suspects' values."""
     z = (y - mean) / sigma
-    # Outliers that the model has taken in inflate its sigma, so the median error rescales it.
+    # Flukes that the model has taken in inflate its sigma, so the median error rescales it.
     scale = max(1.5 * float(np.median(np.abs(z))), 0.5)
     # Student's t with four degrees of freedom, since kinks and walls give heavy tails too.
     as_predicted = 0.375 * (1 + np.square(z / scale) / 4) ** -2.5 / (scale * sigma)
@@ -59,5 +64,5 @@ def _are_collapses(y: Array, mean: Array, sigma: Array, suspects: Mask) -> Mask:
     width = apart[:, 2] if len(values) > 2 else np.full(len(values), span)
     width = np.maximum(width, max(np.median(np.diff(distinct)), 1e-3 * span))
     n_alike = np.maximum((apart < width[:, None]).sum(1) - 1, 2)
-    as_collapse = np.maximum(n_alike / (2 * width), len(values) / span) / (len(y) + FEW_TRIALS)
+    as_collapse = np.maximum(n_alike / (2 * width), len(values) / span) / (len(y) + _PRIOR_TRIALS)
     return as_collapse > _ODDS * as_predicted[suspects]

@@ -1,14 +1,8 @@
 import numpy as np
 import pytest
 
-from optuna_newtonbo._core.search.regions import (
-    Forecast,
-    Placement,
-    RadiusRule,
-    Replay,
-    Score,
-    advance,
-)
+from optuna_newtonbo._core.regions.region import Expectation, Placement, RadiusRule, Score, advance
+from optuna_newtonbo._core.regions.replay import Replay
 from optuna_newtonbo._study.storage.record import _clear_result
 
 RULE = RadiusRule(min_radius=0.05, max_radius=0.8, successes_to_grow=3, failures_to_shrink=3)
@@ -50,7 +44,7 @@ def test_streaks_double_and_halve_the_radius(outcomes, radius, collapsed):
     [(-0.9, 1, 0.4), (-0.9, 0.03, 0.3), (-0.5, 1, 0.2), (-0.05, 1, 0.1), (2, 1, 0.1)],
 )
 def test_ratio_rule_compares_the_decrease_with_the_forecast(value, gradient_norm, radius):
-    placement = step(0.2, forecast=Forecast(1.0, gradient_norm))
+    placement = step(0.2, forecast=Expectation(1.0, gradient_norm))
     region = advance(None, 1, placement, {0: score(0), 1: score(value)})
     assert region.radius == pytest.approx(radius)
 
@@ -121,7 +115,7 @@ def test_a_pruned_step_counts_as_the_part_of_a_failure_that_its_rule_says(pruned
     assert radii == [0.4] * (n_to_shrink - 1) + [0.2]
 
 
-def test_the_minima_are_the_best_trials_of_the_lives_in_which_a_scout_has_moved():
+def test_the_minima_are_the_best_trials_of_the_lives_in_which_a_restarted_region_has_moved():
     replay = Replay()
     lives = [(0, 0, 1.0), (1, 1, 5.0), (1, 1, 3.0), (1, 1, 4.0), (1, 4, 9.0), (2, 5, 7.0)]
     lives += [(2, 5, 8.0), (1, 4, 2.0)]

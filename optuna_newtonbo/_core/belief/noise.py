@@ -4,19 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import pdist
 
 from optuna_newtonbo._core.arrays import Array, Mask
-from optuna_newtonbo._core.constants import (
-    BATCH,
-    FEW_TRIALS,
-    PESSIMISM,
-    SMALL_BATCH,
-    STRONG_EVIDENCE,
-)
+from optuna_newtonbo._core.belief.priors import NO_NOISE, ROUGH
 from optuna_newtonbo._core.model.fit import Data, fit_afresh
 from optuna_newtonbo._core.model.gp import GaussianProcess
 from optuna_newtonbo._core.model.hyperparameters import Prior
@@ -30,6 +25,12 @@ _MIN_PAIR_SHARE = 0.3
 _CERTAIN_GAIN, _MIN_NOISE_SHARE = 8.0, 0.02
 # With fewer points a column, much of any objective is left unexplained, and would pass for noise.
 _MIN_POINTS_A_COLUMN = 5
+_STRONG_EVIDENCE = 3.0
+_NEAREST_PAIRS = 10
+# Standard deviations that are added to the prediction of a recommended point.
+_CAUTION = 0.5
+# The way to that point: the best trials that it may lean towards, and its steps.
+_CORNERS, _STEPS = 256, 32
 
 
 class Denoised(NamedTuple):
@@ -40,12 +41,14 @@ class Denoised(NamedTuple):
     scatter: float
 
 
-def denoise(smooth: Prior, exact: Prior, X: Array, y: Array) -> Denoised:
-    """Fit with the prior ``smooth``, and test its noise against ``exact``, which has none."""
+def denoise(prior: Prior, X: Array, y: Array) -> Denoised:
+    """The noise of a smooth fit is tested against a fit that has none."""
+    # The rough term would follow part of the noise.
+    smooth, exact = prior.without(ROUGH), replace(prior, noise=NO_NOISE)
     fitted = fit_afresh(smooth, Data(X, y))
     gp, warped = fitted.gp, fitted.warp(y)
     noise = math.sqrt(gp.noise * gp.variance)
-    nearest = pdist(X).argsort(kind="stable")[:FEW_TRIALS]
+    nearest = pdist(X).argsort(kind="stable")[:_NEAREST_PAIRS]
     of_pairs = math.sqrt(pdist(warped[:, None], "sqeuclidean")[nearest].mean() / 2)
     is_noisy = of_pairs > _MIN_PAIR_SHARE * noise
     if is_noisy:
@@ -55,14 +58,14 @@ def denoise(smooth: Prior, exact: Prior, X: Array, y: Array) -> Denoised:
             gain = math.inf
         is_large = noise > _MIN_NOISE_SHARE * float(warped.std())
         is_plausible = is_large and len(X) >= _MIN_POINTS_A_COLUMN * X.shape[1]
-        is_noisy = gain > (-STRONG_EVIDENCE if is_plausible else _CERTAIN_GAIN)
+        is_noisy = gain > (-_STRONG_EVIDENCE if is_plausible else _CERTAIN_GAIN)
     return Denoised(gp, fitted.warp, is_noisy, min(noise, of_pairs))
 
 
 def cautious_mean(gp: GaussianProcess, X: Array) -> Array:
     """It keeps the choice where the model knows most."""
     mean, std = gp.predict(X)
-    return mean + PESSIMISM * std
+    return mean + _CAUTION * std
 
 
 def best_in_hull(
@@ -73,10 +76,10 @@ def best_in_hull(
     A mean of points that worked never extrapolates, and keeps every convex limit that they kept,
     even one that the model knows nothing of.
     """
-    corners = corners[cautious_mean(gp, corners).argsort()[:BATCH]]
+    corners = corners[cautious_mean(gp, corners).argsort()[:_CORNERS]]
     x, score = start, cautious_mean(gp, start[None])[0]
     # The method of Frank and Wolfe, with its falling step.
-    for k in range(SMALL_BATCH):
+    for k in range(_STEPS):
         moved = x + 2 / (k + 2) * (corners - x)
         scores = np.where(is_safe(moved), cautious_mean(gp, moved), np.inf)
         if scores.min() < score:

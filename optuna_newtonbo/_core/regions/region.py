@@ -4,15 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-# The last four are in studies of earlier releases only.
-Kind = Literal[
-    "start", "fill", "reach", "step", "restart", "global", "mutation", "pes", "fallback",
-    "coarse", "probe", "redraw", "rank",
-]  # fmt: skip
-# In the default, the region that stays at the best point. The others are scouts.
-LEADER = 0
+# In the default, the region that stays at the best point. The others are restarted regions.
+BEST_REGION = 0
 
 # The paper's appendix leaves these open; they are the textbook eta_0, eta_1 and a loose mu.
 _POOR_RATIO, _GOOD_RATIO, _RADIUS_PER_GRADIENT = 0.1, 0.75, 10.0
@@ -39,8 +34,8 @@ class RadiusRule(NamedTuple):
     pruned_weight: float = 1.0
 
 
-class Forecast(NamedTuple):
-    """What the quadratic model expected. A move that has one follows the ratio rule."""
+class Expectation(NamedTuple):
+    """What the quadratic model expected. A step that has one follows the ratio rule."""
 
     decrease: float
     gradient_norm: float
@@ -69,7 +64,7 @@ class Placement:
     # None for a restart, which has no centre and nothing to beat.
     centre: int | None = None
     target: Score | None = None
-    forecast: Forecast | None = None
+    expectation: Expectation | None = None
     if_clear: ClearResult | None = None
 
 
@@ -103,13 +98,13 @@ def _by_streaks(region: Region, success: bool, weight: float, rule: RadiusRule) 
     return replace(region, radius=radius, successes=successes, failures=failures)
 
 
-def _by_ratio(region: Region, decrease: float, forecast: Forecast, rule: RadiusRule) -> Region:
+def _by_ratio(region: Region, decrease: float, expected: Expectation, rule: RadiusRule) -> Region:
     """Algorithm 2 of the paper's appendix."""
-    if decrease <= 0 or decrease < _POOR_RATIO * forecast.decrease:
+    if decrease <= 0 or decrease < _POOR_RATIO * expected.decrease:
         return replace(region, radius=region.radius / 2)
-    if decrease < _GOOD_RATIO * forecast.decrease:
+    if decrease < _GOOD_RATIO * expected.decrease:
         return region
-    limit = min(_RADIUS_PER_GRADIENT * forecast.gradient_norm, rule.max_radius)
+    limit = min(_RADIUS_PER_GRADIENT * expected.gradient_norm, rule.max_radius)
     return replace(region, radius=min(2 * region.radius, limit))
 
 
@@ -122,7 +117,7 @@ def _with_result(region: Region, placement: Placement, score: Score | None, prun
     # A step taken at another radius, by a slow worker, says nothing about this one.
     if placement.radius != region.radius:
         return region
-    if placement.forecast is None:
+    if placement.expectation is None:
         weight = placement.rule.pruned_weight if pruned else 1
         clear = placement.if_clear
         if clear and score and abs(score.values[0] - target.values[0]) > clear.noise:
@@ -133,7 +128,7 @@ def _with_result(region: Region, placement: Placement, score: Score | None, prun
             region = _by_streaks(region, success, weight, placement.rule)
     else:
         decrease = target.values[0] - score.values[0] if score and success else 0.0
-        region = _by_ratio(region, decrease, placement.forecast, placement.rule)
+        region = _by_ratio(region, decrease, placement.expectation, placement.rule)
     return replace(region, collapsed=region.radius < placement.rule.min_radius)
 
 
@@ -155,67 +150,3 @@ def advance(
             best = candidate
     region = replace(region, centre=number if best == number else centre, best=best, latest=number)
     return _with_result(region, placement, results[number], pruned) if number in results else region
-
-
-class Replay:
-    """The regions after every trial, in the order of their numbers.
-
-    The order of arrival plays no part, so every process gets the same regions. A late result
-    costs only the replay from its own trial on.
-    """
-
-    def __init__(self) -> None:
-        self.placements: dict[int, Placement] = {}
-        self.results: dict[int, Score | None] = {}
-        self.kinds: dict[int, Kind] = {}
-        self.pruned: set[int] = set()
-        self._after: list[dict[int, Region]] = []
-        self._n_trials = 0
-
-    def place(self, number: int, placement: Placement | None) -> None:
-        """A worker that clashes with another proposes anew, perhaps outside any region."""
-        if self.placements.get(number) == placement:
-            return
-        if placement is None:
-            del self.placements[number]
-        else:
-            self.placements[number] = placement
-            self._n_trials = max(self._n_trials, number + 1)
-        del self._after[number:]
-
-    def finish(self, number: int, score: Score | None, pruned: bool = False) -> None:
-        """``pruned`` is for a trial that was stopped with a finite report."""
-        if pruned:
-            self.pruned.add(number)
-        self.results[number] = score
-        del self._after[number:]
-
-    def minima(self) -> list[int | None]:
-        """The best trial of each life in which a scout has got beyond its start."""
-        self.regions()
-        bests = {
-            region.opened: region.best
-            for regions in self._after
-            for index, region in regions.items()
-            if index != LEADER
-        }
-        return [best for opened, best in bests.items() if best != opened]
-
-    def centres(self) -> list[int | None]:
-        return [region.centre for region in self.regions().values()]
-
-    def regions(self) -> Mapping[int, Region]:
-        n_trials = self._n_trials
-        for number in range(len(self._after), n_trials):
-            regions = self._after[-1] if self._after else {}
-            if (placement := self.placements.get(number)) is not None:
-                region = advance(
-                    regions.get(placement.region),
-                    number,
-                    placement,
-                    self.results,
-                    number in self.pruned,
-                )
-                regions = {**regions, placement.region: region}
-            self._after.append(regions)
-        return self._after[n_trials - 1] if n_trials else {}

@@ -1,1 +1,0 @@
-"""What a fitted model says about a study: its best point, and what matters."""

@@ -1,0 +1,163 @@
+"""What one history shows. The search and everything that looks at a study ask this."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+
+import numpy as np
+
+from optuna_newtonbo._core.acquisition.improvement import Bound
+from optuna_newtonbo._core.arrays import Array, Indices, Mask
+from optuna_newtonbo._core.belief.modeller import Modeller
+from optuna_newtonbo._core.belief.noise import Denoised, denoise
+from optuna_newtonbo._core.model.hyperparameters import Prior
+from optuna_newtonbo._core.model.surrogate import Model, Surrogate
+from optuna_newtonbo._core.space.history import History
+
+# A bounded model keeps the points near about so many members of a front.
+_FRONT_CENTRES = 10
+# So many of the latest failures are no longer worth a visit for their uncertainty.
+_FAILED_POINTS = 128
+# So few flukes show no pattern, and are often just misses of the model.
+_EXCUSED_FLUKES = 2
+# An objective counts as half rough if the coarse model takes this share of it for noise. That
+# verdict stands until the trials have grown by this factor.
+_HALF_ROUGH, _REVIEW_GROWTH = 0.035, 1.4
+
+
+def roughness_of(noise: float) -> float:
+    """From 0 to 1."""
+    return noise**3 / (noise**3 + _HALF_ROUGH**3)
+
+
+class Belief:
+    """The flukes are settled first. Every other answer is worked out when it is first asked for,
+    from those and the history alone, so the order of the questions changes nothing.
+
+    ``near_best``, ``fine`` and ``coarse`` have a model for each objective.
+    """
+
+    def __init__(
+        self, modeller: Modeller, history: History, centres: Sequence[int | None] = ()
+    ) -> None:
+        """A bounded model keeps the points near the best one and near the trials so numbered."""
+        self.history, self.trust = history, modeller.parts.trust
+        self._modeller, self._parts, screening = modeller, modeller.parts, modeller.screening
+        self._centres, self._errors = _centres(history, centres), screening.errors(history)
+        self._local = screening.review(history, self._local_without) if modeller.local else None
+        self.flukes: Indices = screening.flukes
+        self.left_out = screening.left_out(history)
+
+    @classmethod
+    def afresh(cls, modeller: Modeller, history: History) -> Belief:
+        """From a modeller that has not followed the study, and so has yet to find its flukes."""
+        if modeller.local:
+            modeller.screening.catch_up(history, partial(_whole_without, modeller, history))
+        return cls(modeller, history)
+
+    def _local_without(self, left_out: Mask) -> Model:
+        assert self._modeller.local
+        y = np.where(left_out, np.nan, self.history.Y[:, 0])
+        return self._modeller.local.update(self.history.X, y, self._centres[:1], self._errors)
+
+    @cached_property
+    def near_best(self) -> list[Model]:
+        return self.fine if self._local is None else self._informed([self._local])
+
+    @cached_property
+    def fine(self) -> list[Model]:
+        local = self._modeller.local
+        if local and np.count_nonzero(~self.left_out) <= local.size:
+            return self.near_best
+        return self._of_the_cube("fine", self._parts.fine)
+
+    @cached_property
+    def coarse(self) -> list[Model]:
+        prior = self._parts.coarse
+        return self.fine if prior is None else self._of_the_cube("coarse", prior)
+
+    @cached_property
+    def constraints(self) -> list[Bound]:
+        """Those that a trial has broken. The last is success itself, if any trial has failed."""
+        history, modeller, found = self.history, self._modeller, []
+        for i, y in enumerate(history.constraints.T):
+            if (y > 0).any():
+                # A bound must be found exactly, so its roughness is never taken for noise.
+                surrogate = modeller.surrogate("constraint", i, self._parts.fine)
+                values = modeller.screening.constraint(y)
+                gp, warp, _ = surrogate.update(history.X, values, self._centres)
+                found.append(Bound(gp, float(warp(np.zeros(1))[0])))
+        failed, failures = self._failed, self._parts.failures
+        excused = self.flukes if len(self.flukes) <= _EXCUSED_FLUKES else self.flukes[:0]
+        if np.count_nonzero(failed) > np.count_nonzero(failed[excused]):
+            labels = np.where(history.failed_by_accident, np.nan, failed)
+            surrogate = modeller.surrogate("failure", 0, failures.prior(self._parts.fine))
+            found.append(failures.bound(surrogate.update(history.X, labels, self._centres), failed))
+        return found
+
+    @cached_property
+    def _failed(self) -> Mask:
+        return self.left_out & ~self.history.failed_by_accident
+
+    @cached_property
+    def failed_points(self) -> Array:
+        return self.history.X[np.flatnonzero(self._failed)[-_FAILED_POINTS:]]
+
+    @property
+    def hints(self) -> Array | None:
+        """Points that were good in earlier studies."""
+        return next((transfer.good for transfer in self._modeller.transfers), None)
+
+    def roughness(self, n_parameters: int) -> float:
+        """From 0 to 1."""
+        modeller, n_trials = self._modeller, len(self.history.X)
+        if self._parts.coarse is None:
+            return 0.0
+        if n_trials >= modeller.coarse_noises_due:
+            modeller.coarse_noises = [model.gp.noise for model in self.coarse]
+            modeller.coarse_noises_due = _REVIEW_GROWTH * n_trials
+        # With fewer trials than parameters, much of any objective is unexplained.
+        return roughness_of(modeller.coarse_noises[0] * n_trials / max(n_trials, n_parameters))
+
+    @cached_property
+    def sound_rows(self) -> Indices:
+        """The fine model's rows that are measured and of today's script.
+
+        A pruned trial has only an estimate, whose error would pass for noise.
+        """
+        rows = self.fine[0].rows
+        return rows[(self.history.measured & self.history.may_be_centre)[rows]]
+
+    @cached_property
+    def noise(self) -> Denoised:
+        """Whether the first objective is noisy, and its model with the noise averaged out."""
+        rows = self.sound_rows
+        return denoise(self._parts.fine, self.history.X[rows], self.history.Y[rows, 0])
+
+    def _of_the_cube(self, name: str, prior: Prior) -> list[Model]:
+        X, Y = self.history.X, np.where(self.left_out, np.nan, self.history.Y.T)
+        return self._informed(
+            [
+                self._modeller.surrogate(name, i, prior).update(X, y, self._centres, self._errors)
+                for i, y in enumerate(Y)
+            ]
+        )
+
+    def _informed(self, models: list[Model]) -> list[Model]:
+        """By the earlier studies."""
+        for i, transfer in enumerate(self._modeller.transfers):
+            gp, warp, rows = models[i]
+            models[i] = Model(transfer.inform(gp, self.history.X[rows]), warp, rows)
+        return models
+
+
+def _whole_without(modeller: Modeller, history: History, left_out: Mask) -> Model:
+    y, errors = np.where(left_out, np.nan, history.Y[:, 0]), modeller.screening.errors(history)
+    return Surrogate(modeller.parts.fine).update(history.X, y, _centres(history, ()), errors)
+
+
+def _centres(history: History, numbers: Sequence[int | None]) -> Array:
+    rows = [history.best_row(history.may_be_centre), *map(history.row_of, numbers)]
+    rows += history.front[:: len(history.front) // _FRONT_CENTRES + 1].tolist()
+    return history.X[[row for row in dict.fromkeys(rows) if row is not None]]

@@ -1,0 +1,1 @@
+"""The ways to propose a point, one in each file."""

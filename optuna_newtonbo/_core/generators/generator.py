@@ -1,0 +1,97 @@
+"""What a generator is given, and what it gives back."""
+
+from __future__ import annotations
+
+import abc
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import ClassVar, Literal, NamedTuple
+
+import numpy as np
+
+from optuna_newtonbo._core.arrays import Array, Indices
+from optuna_newtonbo._core.belief.belief import Belief
+from optuna_newtonbo._core.goals.goal import Goal, Running
+from optuna_newtonbo._core.regions.region import Placement
+from optuna_newtonbo._core.regions.replay import Replay
+from optuna_newtonbo._core.regions.rules import RegionRules
+from optuna_newtonbo._core.space.allowed_points import AllowedPoints
+from optuna_newtonbo._core.space.history import History
+
+# The last four are in studies of earlier releases only.
+Kind = Literal[
+    "start", "fill", "reach", "step", "restart", "global", "mutation", "pes", "fallback",
+    "coarse", "probe", "redraw", "rank",
+]  # fmt: skip
+
+
+class Proposal(NamedTuple):
+    kind: Kind
+    point: Array
+    placement: Placement | None = None
+    # The name of an error that was recovered from.
+    error: str = ""
+
+
+@dataclass(frozen=True)
+class Turn:
+    """One trial that is to be chosen."""
+
+    number: int
+    belief: Belief
+    goal: Goal
+    replay: Replay
+    rules: RegionRules
+    allowed: AllowedPoints
+    rng: np.random.Generator
+    # Whether the running trials count as results.
+    constant_liar: bool
+    # Gives a restarted region its centre, and is handed PES to call.
+    new_centre: Callable[[Callable[[], Array]], Array]
+
+    @property
+    def history(self) -> History:
+        return self.belief.history
+
+    @property
+    def best_point(self) -> Array:
+        return self.history.X[self.goal.incumbent]
+
+    def running(self, region: int | None = None) -> Running:
+        points = self.history.running[: None if self.constant_liar else 0]
+        return Running(points, points[self.history.running_regions[: len(points)] == region])
+
+    def parameters_in_use(self) -> Indices:
+        """The first column of each parameter that can move at the best point."""
+        columns = self.allowed.cube.first_columns
+        return columns[self.allowed.movable(self.best_point)[columns]]
+
+
+class Traits(NamedTuple):
+    """What a generator's weight may depend on. The shares run from 0 to 1."""
+
+    n_parameters: int
+    discrete: float
+    roughness: float
+    # How far the latest trials have earned nothing.
+    stall: float
+
+    def fading(self, weight: float, halved_at: float) -> float:
+        """The weight is halved at that many parameters, and falls with the square beyond."""
+        return weight / (1 + (self.n_parameters / halved_at) ** 2)
+
+
+class Generator(abc.ABC):
+    kind: ClassVar[Kind]
+
+    @abc.abstractmethod
+    def propose(self, turn: Turn) -> Iterator[Proposal]:
+        """The first that is no repeat is taken. With none, the trial goes to the next generator."""
+
+    def weight(self, traits: Traits) -> float:
+        """Before any reward."""
+        return 1.0
+
+    def reward(self, replay: Replay, number: int, earned: float) -> float | None:
+        """From what the goal says that a trial has earned. None if the trial was another's."""
+        return earned if replay.kinds.get(number) == self.kind else None

@@ -1,0 +1,99 @@
+"""A new centre by predictive entropy search (PES), and the Newton steps of a region from there."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from optuna_newtonbo._core.acquisition import pes
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.generators.generator import Generator, Proposal, Traits, Turn
+from optuna_newtonbo._core.generators.global_step import over_the_cube
+from optuna_newtonbo._core.generators.region_step import VANISHED_GRADIENT, RegionStep
+from optuna_newtonbo._core.goals.choice import to_beat
+from optuna_newtonbo._core.regions.region import BEST_REGION
+from optuna_newtonbo._core.regions.replay import Replay
+from optuna_newtonbo._core.regions.rules import centre_of, least_busy, not_restarting
+
+# Its weight in a stall, the parameters at which that is halved, and its weight where it is rough.
+_IF_STALLED, _HALVED_AT, _IF_ROUGH = 2.0, 3.5, 16.0
+# A restart seldom gains at once, so each step that succeeds from there counts as a second best.
+_REWARD_OF_A_SUCCESS = 0.5
+# The factor on sigma.
+_OPTIMISM = 2.0
+# A new centre differs from each known minimum by this much, in some column.
+_APART = 0.1
+# A region that has come this share of the way to a better minimum is in its basin.
+_SAME_BASIN = 0.5
+
+
+@dataclass(frozen=True)
+class Restart(Generator):
+    kind = "restart"
+    step: RegionStep
+    budget: pes.Budget
+
+    def weight(self, traits: Traits) -> float:
+        return traits.fading(traits.stall * _IF_STALLED, _HALVED_AT) + traits.roughness * _IF_ROUGH
+
+    def reward(self, replay: Replay, number: int, earned: float) -> float | None:
+        placement, score = replay.placements.get(number), replay.results.get(number)
+        if placement is None or placement.region == BEST_REGION:
+            return super().reward(replay, number, earned)
+        succeeded = placement.target and score and score.beats(placement.target)
+        return max(earned, _REWARD_OF_A_SUCCESS) if succeeded else earned
+
+    def propose(self, turn: Turn) -> Iterator[Proposal]:
+        history, replay, belief = turn.history, turn.replay, turn.belief
+        regions = range(BEST_REGION + 1, turn.rules.n_regions)
+        roughness, free = (
+            belief.roughness(len(turn.parameters_in_use())),
+            not_restarting(history, replay, regions),
+        )
+        # The rougher the objective, the less reason to wait for a running restart.
+        if not free and (not regions or turn.rng.random() >= roughness):
+            return
+        index = least_busy(history, replay, free or regions)
+        centre = centre_of(history, replay, index)
+        if centre is not None and not _is_spent(turn, index, centre, roughness):
+            goal, placement = (
+                to_beat(belief, belief.coarse, centre),
+                turn.rules.going_on(index, replay),
+            )
+            # If the region has converged this is a repeat, and the restart below is taken.
+            if proposal := self.step.take(turn, goal, placement, VANISHED_GRADIENT):
+                yield proposal
+        point = turn.new_centre(lambda: self._elsewhere(turn))
+        yield Proposal(self.kind, point, turn.rules.opening(index, turn.number))
+
+    def _elsewhere(self, turn: Turn) -> Array:
+        """Among the points that promise most, and are not near a known minimum."""
+        history, allowed, belief, goal = turn.history, turn.allowed, turn.belief, turn.goal
+        # In many dimensions no random point is promising, so half are drawn around one that is.
+        acquisition, top = over_the_cube(turn, belief.coarse, _OPTIMISM)
+        candidates = pes.draw_candidates(belief.constraints, allowed, top[None], turn.rng)
+        candidates = np.vstack([top[None][allowed.is_new(allowed.snap(top[None]))], candidates])
+        searched = [goal.incumbent, *goal.best_rows, *history.rows_of(turn.replay.minima())]
+        distances = cdist(candidates, history.X[searched], "chebyshev").min(1)
+        candidates = candidates[distances >= min(_APART, distances.max())]
+        ranked = candidates[acquisition.loss(candidates).argsort()]
+        # PES looks for one objective's minimum, so the restarts share them out.
+        model = belief.coarse[turn.number % len(belief.coarse)]
+        return pes.most_informative(model, ranked, history, self.budget, turn.rng)
+
+
+def _is_spent(turn: Turn, index: int, centre: int, roughness: float) -> bool:
+    """Whether the region has stalled, or has reached a known basin."""
+    region, history = turn.replay.regions()[index], turn.history
+    start = history.row_of(region.opened)
+    points = history.X[[centre if start is None else start, centre]]
+    minima = history.rows_of(turn.replay.minima())
+    better = [turn.goal.incumbent, *minima[history.losses[minima] < history.losses[centre]]]
+    at_first, now = np.linalg.norm(points[:, None] - history.X[better], axis=2)
+    # On a rough objective, steps from a poor point find only the next bump.
+    patience = turn.rules.radius.failures_to_shrink + len(history.running)
+    stalled = region.idle >= round((1 - roughness) * patience)
+    return stalled or bool((now <= (1 - _SAME_BASIN) * at_first).any())

@@ -1,0 +1,1 @@
+"""What counts as better: a value, a front, or finding a feasible point."""

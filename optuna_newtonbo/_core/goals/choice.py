@@ -1,0 +1,35 @@
+"""Which goal a study has. Nothing outside this folder asks that."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from optuna_newtonbo._core.belief.belief import Belief
+from optuna_newtonbo._core.belief.modeller import Modelling
+from optuna_newtonbo._core.goals.feasibility import Feasibility
+from optuna_newtonbo._core.goals.front import Front
+from optuna_newtonbo._core.goals.goal import Goal
+from optuna_newtonbo._core.goals.value import Dominance, Value
+from optuna_newtonbo._core.model.surrogate import Model
+
+
+def suited(modelling: Modelling, n_objectives: int) -> Modelling:
+    """A front has no one best point for a local model to lie around."""
+    return modelling if n_objectives == 1 else replace(modelling, window=None)
+
+
+def goal_of(belief: Belief, rng: np.random.Generator) -> Goal:
+    history, models = belief.history, belief.near_best
+    best = belief.trust.best_row(history, models[0])
+    if len(models) > 1 and len(history.front) and not history.violations[best]:
+        return Front(belief, models, rng)
+    return to_beat(belief, models, best)
+
+
+def to_beat(belief: Belief, models: list[Model], row: int) -> Goal:
+    """The goal of a region that has only its own centre to beat."""
+    if belief.history.violations[row] > 0:
+        return Feasibility(belief, models, row)
+    return (Value if len(models) == 1 else Dominance)(belief, models, row)

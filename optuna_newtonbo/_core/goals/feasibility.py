@@ -1,0 +1,25 @@
+"""The goal of a point that keeps the constraints."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optuna_newtonbo._core.acquisition.improvement import Acquisition
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.goals.goal import Goal, Running
+from optuna_newtonbo._core.goals.rewards import by_rank_and_move
+from optuna_newtonbo._core.model.liar import with_unobserved
+
+
+class Feasibility(Goal):
+    def acquisition(
+        self, running: Running, optimism: float, rng: np.random.Generator
+    ) -> Acquisition:
+        constraints = self.belief.constraints
+        bounds = [b._replace(gp=with_unobserved(b.gp, running.points)) for b in constraints]
+        return Acquisition([], bounds, cost_penalty=self.history.cost_penalty)
+
+    def rewards(self, n_latest: int, rng: np.random.Generator) -> Array:
+        history = self.history
+        violations = np.where(history.failed, np.inf, history.violations)
+        return by_rank_and_move(history, violations, n_latest)

@@ -1,0 +1,49 @@
+"""The goal of a lower value."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optuna_newtonbo._core.acquisition.improvement import Acquisition, Bound
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.goals.goal import Goal, Running
+from optuna_newtonbo._core.goals.rewards import by_rank_and_move
+from optuna_newtonbo._core.model.surrogate import Model
+
+# A region behind the best must catch up, so there the spread is at least this many times its lag.
+_CATCHING_UP = 10
+
+
+class Dominance(Goal):
+    """To be lower in every objective."""
+
+    def acquisition(
+        self, running: Running, optimism: float, rng: np.random.Generator
+    ) -> Acquisition:
+        bounds, penalty = self._bounds(running), self.history.cost_penalty
+        return Acquisition(bounds, self.belief.constraints, optimism, penalty)
+
+    def rewards(self, n_latest: int, rng: np.random.Generator) -> Array:
+        return by_rank_and_move(self.history, self.history.losses, n_latest)
+
+
+class Value(Dominance):
+    """To be lower in the only one."""
+
+    def expected_value(self, change: float) -> float | None:
+        if self.history.constraints.size:
+            return None
+        return self.models[0].warp.invert(self.thresholds[0] + change)
+
+    def _bounds(self, running: Running) -> list[Bound]:
+        [(gp, threshold, _)] = super()._bounds(running)
+        if len(running.rivals):
+            # A gain that a running trial is expected to bring cannot be had twice.
+            threshold = min(threshold, float(gp.predict(running.rivals)[0].min()))
+        return [Bound(gp, threshold)]
+
+    def _spread(self, model: Model, threshold: float) -> float:
+        history = self.history
+        feasible = (history.may_be_centre & (history.violations == 0))[model.rows]
+        lag = threshold - model.gp.fitted_values[feasible].min(initial=threshold)
+        return max(super()._spread(model, threshold), _CATCHING_UP * lag)

@@ -1,0 +1,1 @@
+"""Trust regions: their state, and how the trials change it."""

@@ -1,0 +1,100 @@
+"""The published method and the default, as two choices of parts."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from optuna_newtonbo._core.acquisition import pes
+from optuna_newtonbo._core.belief import priors
+from optuna_newtonbo._core.belief.failures import FAILURE_NOISE, FailureModel
+from optuna_newtonbo._core.belief.modeller import Modelling
+from optuna_newtonbo._core.belief.screening import AtFaceValue, Screened
+from optuna_newtonbo._core.belief.trust import Observed, PosteriorMean
+from optuna_newtonbo._core.generators.entropy_search import EntropySearch
+from optuna_newtonbo._core.generators.generator import Generator
+from optuna_newtonbo._core.generators.global_step import GlobalStep
+from optuna_newtonbo._core.generators.in_turn import RegionsInTurn
+from optuna_newtonbo._core.generators.mutation import Mutation
+from optuna_newtonbo._core.generators.reach import IntoReach
+from optuna_newtonbo._core.generators.region_step import Bare, Refined, RegionStep
+from optuna_newtonbo._core.generators.restart import Restart
+from optuna_newtonbo._core.generators.step import Step
+from optuna_newtonbo._core.goals.goal import Margin
+from optuna_newtonbo._core.model.surrogate import Window
+from optuna_newtonbo._core.optimise.constrained import solve_within_limits
+from optuna_newtonbo._core.optimise.quadratic import solve_by_cma, solve_by_descent
+from optuna_newtonbo._core.regions.region import RadiusRule
+from optuna_newtonbo._core.regions.rules import RegionRules
+
+
+@dataclass(frozen=True)
+class Search:
+    modelling: Modelling
+    regions: RegionRules
+    # Those that share the trials, and those that come before them whenever they have a point.
+    generators: tuple[Generator, ...]
+    first: tuple[Generator, ...] = (IntoReach(),)
+    constant_liar: bool = True
+
+
+_PUBLISHED_STEP = RegionStep(
+    Margin(of_best=1e-3, of_spread=0.0),
+    max_stretch=math.inf,
+    lambda_bound=1.0,
+    solver=solve_by_cma,
+    refinement=Bare(),
+)
+
+PAPER = Search(
+    Modelling(
+        priors.PUBLISHED,
+        AtFaceValue,
+        Observed(),
+        FailureModel(memory=20, noise_floor=priors.PUBLISHED.noise_floor),
+    ),
+    RegionRules(
+        n_regions=5,
+        initial_radius=0.4,
+        radius=RadiusRule(
+            min_radius=0.05, max_radius=0.8, successes_to_grow=3, failures_to_shrink=3
+        ),
+    ),
+    (RegionsInTurn(_PUBLISHED_STEP),),
+)
+
+PES_ALONE = replace(PAPER, generators=(EntropySearch(),), first=())
+
+REFINED_STEP = RegionStep(
+    Margin(of_best=0.0, of_spread=1e-2),
+    max_stretch=3.0,
+    lambda_bound=0.0,
+    solver=solve_by_descent,
+    refinement=Refined(),
+    constrained_solver=solve_within_limits,
+)
+
+# docs/method.md gives the reason for each difference, and what it earns.
+DEFAULT = Search(
+    Modelling(
+        priors.FINE,
+        Screened,
+        PosteriorMean(),
+        # With less noise, trials on both sides of a border blow up sigma everywhere else.
+        FailureModel(memory=30, noise_floor=math.exp(FAILURE_NOISE.mean)),
+        coarse=priors.COARSE,
+        window=Window(first_points=30, points_per_column=8),
+    ),
+    RegionRules(
+        n_regions=2,
+        initial_radius=0.15,
+        radius=RadiusRule(
+            min_radius=1e-6,
+            max_radius=0.8,
+            successes_to_grow=2,
+            failures_to_shrink=6,
+            pruned_weight=0.25,
+        ),
+    ),
+    (Step(REFINED_STEP), GlobalStep(), Mutation(), Restart(REFINED_STEP, pes.QUICK)),
+)

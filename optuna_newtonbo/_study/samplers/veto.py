@@ -1,0 +1,73 @@
+"""The one place where a proposal is refused, as a repeat or by the user's ``is_valid``.
+
+Generators may look for new and valid points, since those are better proposals. None has to.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.generators.generator import Proposal
+from optuna_newtonbo._core.space.allowed_points import AllowedPoints
+from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._study.samplers.validity import ValidityError
+from optuna_newtonbo._study.space.plan import Choices, Plan
+from optuna_newtonbo._study.trials.cache import StudyCache
+from optuna_newtonbo._study.trials.repeats import Repeats
+
+
+def first_new(proposals: Iterable[Proposal], allowed: AllowedPoints) -> Proposal:
+    """A generator that has converged yields its trial to the next. If all have, the first goes."""
+    repeats = []
+    for proposal in proposals:
+        if not np.isfinite(proposal.point).all():
+            raise FloatingPointError("the proposed point is not finite")
+        if allowed.is_new(allowed.snap(proposal.point[None]))[0]:
+            return proposal
+        repeats.append(proposal)
+    return repeats[0]
+
+
+def open_plan(
+    proposal: Proposal,
+    number: int,
+    cache: StudyCache,
+    history: History,
+    allowed: AllowedPoints,
+    repeats: Repeats,
+    rng: np.random.Generator,
+) -> Plan:
+    """The proposal, changed as little as it takes to be valid and new."""
+    point = _open_point(proposal, history, allowed, rng)
+    plan = Plan(cache.space, allowed.completed(point), cache.fixed)
+
+    def is_valid(choices: Choices) -> bool:
+        return not allowed.limits or allowed.limits(plan.point_with(choices)[None])[0]
+
+    repeats.avoid(plan, point, cache.others_running(number), is_valid)
+    return plan
+
+
+def _open_point(
+    proposal: Proposal, history: History, allowed: AllowedPoints, rng: np.random.Generator
+) -> Array:
+    """The proposed point, or else a valid one, untried if that can be found."""
+    point = proposal.point
+    # The start design would crowd on the border if its points were moved there.
+    if proposal.kind != "start" or allowed.is_valid(point[None])[0]:
+        point = allowed.untried_near(point, rng)
+    if allowed.limits is None or allowed.first_open(point[None]) is not None:
+        return point
+    other = allowed.any_valid(np.vstack([history.X, history.running]), rng)
+    if allowed.is_valid(point[None])[0] and (other is None or not allowed.is_new(other[None])[0]):
+        return point
+    if other is None:
+        fixed = "" if allowed.free.all() else " with this trial's fixed values"
+        raise ValidityError(
+            f"is_valid allows none of the many points that were tried{fixed}. If it allows "
+            "some, enqueue one, and the search goes on from there."
+        )
+    return other

@@ -1,0 +1,27 @@
+import numpy as np
+
+from optuna_newtonbo._core.goals.rewards import by_rank, by_rank_and_move
+from tests.helpers import bowl, history_of, run
+
+
+def test_a_reward_halves_with_each_earlier_trial_that_is_as_good():
+    losses = np.array([5, 3, 4, np.inf, 3, 1, 9])
+    expected = [1, 1, 0.5, 0, 0.5, 1, 0.5**5]
+    for scale, shift in [(1, 0), (1e-9, 0), (1e6, -1e7)]:
+        assert by_rank(scale * losses + shift, 128).tolist() == expected
+
+
+def test_a_gain_that_is_lost_in_the_spread_is_a_tie():
+    losses = np.array([*range(20, 0, -1), 1 - 1e-6, 0.5])
+    assert by_rank(losses, 128)[-2:].tolist() == [0.5, 1]
+
+
+def test_trials_beyond_the_memory_still_set_the_ranks():
+    assert by_rank(np.array([0, *range(500, 0, -1)], float), 128)[-1] == 0.5
+
+
+def test_polishing_digits_earns_little():
+    history = history_of(run(lambda trial: bowl(trial, 2), 40))
+    polished = (by_rank(history.losses, 128) >= 0.5) & (history.losses < 1e-5)
+    assert polished.any()
+    assert by_rank_and_move(history, history.losses, 128)[polished].min() < 0.1
