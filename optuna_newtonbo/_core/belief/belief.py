@@ -118,7 +118,8 @@ class Belief:
             modeller.coarse_noises = [model.gp.noise for model in self.coarse]
             modeller.coarse_noises_due = _REVIEW_GROWTH * n_trials
         # With fewer trials than parameters, much of any objective is unexplained.
-        return roughness_of(modeller.coarse_noises[0] * n_trials / max(n_trials, n_parameters))
+        share = n_trials / max(n_trials, n_parameters)
+        return float(np.mean([roughness_of(share * noise) for noise in modeller.coarse_noises]))
 
     @cached_property
     def sound_rows(self) -> Indices:

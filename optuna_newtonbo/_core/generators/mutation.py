@@ -16,6 +16,8 @@ from optuna_newtonbo._core.steps.space_filling import farthest
 _WEIGHT, _HALVED_AT = 0.25, 12.0
 # Draws of a choice, and of the parameters that it may switch on.
 _CANDIDATES = 10
+# A parameter that cannot move passes its turn to a random one, or it would block all the others.
+_ATTEMPTS = 3
 
 
 class Mutation(Generator):
@@ -37,9 +39,11 @@ class Mutation(Generator):
             best = turn.history.X[np.ix_(rows, cube.first_columns[movable])]
             spreads = np.median(np.abs(best - np.median(best, 0)), 0) + NEGLIGIBLE
             round_, place = count, rng.choice(len(movable), p=spreads / spreads.sum())
-        point = _moved(turn, base, movable[place], round_)
-        if point is not None and _risk(turn, point) < rng.exponential():
-            yield Proposal(self.kind, point)
+        for _ in range(_ATTEMPTS):
+            point = _moved(turn, base, movable[place], round_)
+            if point is not None and _risk(turn, point) < rng.exponential():
+                yield Proposal(self.kind, point)
+            place = int(rng.integers(len(movable)))
 
 
 def _moved(turn: Turn, base: Array, parameter: int, round_: int) -> Array | None:

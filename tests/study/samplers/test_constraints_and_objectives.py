@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.running.study import hypervolume
 from optuna_newtonbo import NewtonBOSampler
-from tests.helpers import bowl, kinds, records, run
+from tests.helpers import bowl, kinds, records, run, seeds
 
 needs_constraints = pytest.mark.skipif(
     not hasattr(optuna.Trial, "set_constraint"), reason="needs Optuna 5"
@@ -67,13 +67,21 @@ def test_running_trials_fill_different_parts_of_the_front():
         position = trial.suggest_float("position", 0, 1)
         return position + bowl(trial, 2), 1 - position + bowl(trial, 2)
 
-    gaps = []
-    for seed in range(3):
-        study = run(line, 20, seed=seed, directions=["minimize"] * 2)
-        batch = [study.ask().suggest_float("position", 0, 1) for _ in range(8)]
-        gaps += np.diff(np.sort(batch)).tolist()
-    # With eight random positions it is 0.035, and 0 if running trials are ignored.
-    assert np.quantile(gaps, 0.25) > 0.03
+    def gap_and_excess(constant_liar):
+        gaps, excesses = [], []
+        for seed in seeds(3):
+            study = run(
+                line, 20, seed=seed, directions=["minimize"] * 2, constant_liar=constant_liar
+            )
+            batch = np.array([line(study.ask()) for _ in range(8)])
+            gaps += np.diff(np.sort(batch[:, 0] - batch[:, 1]) / 2).tolist()
+            excesses += (batch.sum(1) - 1).tolist()
+        return np.quantile(gaps, 0.25), np.median(excesses)
+
+    gap, excess = gap_and_excess(constant_liar=True)
+    assert gap > 0.02 > gap_and_excess(constant_liar=False)[0]
+    # Random points lie as far apart, but 0.45 behind the front.
+    assert excess < 0.05
 
 
 def eight_branches(trial):

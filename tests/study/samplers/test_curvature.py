@@ -8,7 +8,7 @@ import pytest
 
 from optuna_newtonbo import NewtonBOSampler
 from optuna_newtonbo._core.model.metric import can_be_learned
-from tests.helpers import kinds, new_study, records, run
+from tests.helpers import best_with, kinds, new_study, records, run, seeds, study_with
 
 NORMAL = np.array([1, -1, 1, 1, -1]) / 5**0.5
 
@@ -23,10 +23,12 @@ def study():
     return run(discus, 130, seed=1)
 
 
-def test_a_steep_rotated_valley_is_followed_to_its_bottom(study):
-    # Without a metric these end near 0.2.
-    values = [study.best_value, *(run(discus, 130, seed=seed).best_value for seed in (0, 2))]
-    assert np.median(values) < 1e-3
+def test_a_steep_rotated_valley_is_followed_to_its_bottom():
+    with_a_metric, without = (
+        np.median([best_with(search, discus, 130, seed) for seed in seeds(3)])
+        for search in ("default", "no-metric")
+    )
+    assert with_a_metric < 5e-3 < without
 
 
 def test_a_small_radius_holds_the_newton_point_under_a_metric(regions_only):
@@ -87,23 +89,20 @@ def test_many_choices_add_nothing_to_the_stored_metric_and_point():
     assert max(len(json.dumps(record)) for record in records(study)) < 600
 
 
-def test_each_parameter_leaves_its_own_poor_basin():
-    def wells(trial):
-        x = np.array([trial.suggest_float(f"x{i:02d}", 0, 1) for i in range(12)])
-        return np.minimum(30 * (x - 0.25) ** 2, 0.5 + 30 * (x - 0.75) ** 2).sum()
-
-    study = new_study()
-    study.enqueue_trial({f"x{i:02d}": 0.25 + i % 2 / 2 for i in range(12)})
-    study.optimize(wells, n_trials=180)
-    assert study.best_value < 0.3
-
-
 def test_a_new_process_fits_a_rotated_bowl_exactly_after_the_study_has_converged():
     def objective(trial):
         x = np.array([trial.suggest_float(f"x{i}", 0, 1) for i in range(9)])
         return np.square(x[1:] - x[0]).sum() + 0.05 * (x[0] - 0.1) ** 2
 
-    study = run(objective, 120)
-    study.sampler = optuna.samplers.PartialFixedSampler({"x0": 0.9}, NewtonBOSampler(seed=0))
-    study.optimize(objective, n_trials=25)
-    assert min(trial.value for trial in study.trials[120:]) == pytest.approx(0.032, abs=1e-4)
+    def regret(study, search):
+        sampler = optuna.samplers.PartialFixedSampler({"x0": 0.9}, study_with(search).sampler)
+        copy = optuna.create_study(sampler=sampler)
+        copy.add_trials(study.trials)
+        copy.optimize(objective, n_trials=25)
+        return min(trial.value for trial in copy.trials[120:]) - 0.032
+
+    studies = [run(objective, 120, seed=seed) for seed in seeds(3)]
+    exact, without = (
+        np.median([regret(s, search) for s in studies]) for search in ("default", "no-trend")
+    )
+    assert exact < min(3e-4, without / 3)

@@ -5,9 +5,11 @@ import optuna
 import pytest
 from optuna.distributions import FloatDistribution
 from scipy.optimize import lsq_linear
+from sklearn.metrics import mutual_info_score
 
+from optuna_newtonbo._core.acquisition import pes
 from optuna_newtonbo._core.search import bandit
-from tests.helpers import bowl, kinds, records, run, seeds, study_with
+from tests.helpers import best_with, bowl, kinds, records, run, seeds, study_with
 
 
 def filled(function, X, seed, search):
@@ -78,28 +80,50 @@ def test_the_newton_point_finds_the_corner_where_the_constraints_meet():
     assert np.median(ratios) < 0.05
 
 
-def test_a_restart_is_promising_apart_from_the_best_and_less_certain_than_a_greedy_one(monkeypatch):
+def information(gp, candidates):
+    """Between a result at each candidate and which of them is lowest, by sampling."""
+    mean, covariance = gp.joint(candidates)
+    rng = np.random.default_rng(0)
+    f = rng.multivariate_normal(mean, covariance, 20_000, method="eigh", check_valid="ignore")
+    y = f + np.sqrt(gp.noise * gp.variance) * rng.normal(size=f.shape)
+    deciles = y.argsort(0).argsort(0) * 10 // len(y)
+    return np.array([mutual_info_score(f.argmin(1), column) for column in deciles.T])
+
+
+def test_a_restart_is_promising_and_tells_more_of_the_minimum_than_a_greedy_one(monkeypatch):
     def wells(x):
         return -np.exp(-20 * np.square(x - 0.2).sum()) - 0.8 * np.exp(-8 * np.square(x - 0.7).sum())
 
-    def restart(seed, search="default"):
+    def restart(seed):
         X = np.vstack([np.full(3, 0.2), np.random.default_rng(seed).random((40, 3))])
-        study, space = filled(wells, X, seed, search)
+        study, space = filled(wells, X, seed, "default")
         point = next_point(study, space)
         assert (kinds(study)[-1], records(study)[-1]["region"]) == ("restart", 1)
         assert np.abs(point - 0.2).max() > 0.099
-        return wells(point), np.linalg.norm(X - point, axis=1).min()
+        return wells(point)
+
+    def watched(model, ranked, history, budget, rng):
+        chosen, candidates = (
+            choose(model, ranked, history, budget, rng),
+            ranked[: budget.n_candidates],
+        )
+        gains = information(model.gp, candidates)
+        told.append((gains[(candidates == chosen).all(1).argmax()], gains[0]))
+        return chosen
+
+    choose, told = pes.most_informative, []
+    monkeypatch.setattr(pes, "most_informative", watched)
 
     monkeypatch.setattr(bandit, "order", lambda generators, turn: generators[-1:])
-    values, gaps = np.transpose([restart(seed) for seed in seeds(9)])
-    _, greedy_gaps = np.transpose([restart(seed, "greedy-restarts") for seed in seeds(9)])
+    values = [restart(seed) for seed in seeds(16)]
     anywhere = [wells(x) for x in np.random.default_rng(0).random((500, 3))]
     assert np.median(values) < np.quantile(anywhere, 0.25)
-    assert gaps.mean() > 1.1 * greedy_gaps.mean()
+    of_pes, of_greedy = np.mean(told, axis=0)
+    assert of_pes > 1.02 * of_greedy
 
 
 def test_restarts_find_the_deeper_well_that_a_wider_one_hides():
-    def best(seed):
+    def best(search, seed):
         side = np.random.default_rng(seed).choice([-1, 1], 5)
 
         def wells(trial):
@@ -107,10 +131,12 @@ def test_restarts_find_the_deeper_well_that_a_wider_one_hides():
             wide, deep = np.square(x + 0.12).sum(), np.square(x - 0.3).sum()
             return -np.exp(-5 * wide) - 1.5 * np.exp(-10 * deep)
 
-        return run(wells, 120, seed=seed).best_value
+        return best_with(search, wells, 120, seed)
 
-    # Without restarts, one study in six finds it.
-    assert np.median([best(seed) for seed in seeds(7)]) < -1.3
+    found, without = (
+        sum(best(search, seed) < -1.3 for seed in seeds(7)) for search in ("default", "no-restarts")
+    )
+    assert found >= max(4, without + 1)
 
 
 @pytest.mark.parametrize("seed", [1, 7])
