@@ -13,6 +13,7 @@ from optuna_newtonbo._study.pruners.newtonbo import NewtonBOPruner
 from optuna_newtonbo._study.samplers.newtonbo import NewtonBOSampler
 from optuna_newtonbo._study.samplers.pes import PESSampler
 from optuna_newtonbo._study.storage import old_pickles as _old_pickles
+from optuna_newtonbo._study.storage.residuals import report_residuals
 
 __all__ = [
     "ConvergenceCallback",
@@ -25,6 +26,7 @@ __all__ = [
     "plot_param_relevances",
     "plot_trust_regions",
     "recommend",
+    "report_residuals",
     "to_botorch",
     "trust_regions",
 ]

@@ -15,6 +15,7 @@ LAYERS = [
             "optimise",
             "space",
             "model",
+            "squares",
             "auxiliary",
             "acquisition",
             "steps",

@@ -67,7 +67,9 @@ def test_closed_forms_have_their_known_values(function, u, value):
 DEFINE_AND_RUN = {name for name, problem in PROBLEMS.items() if problem.suggest is None}
 
 
-@pytest.mark.parametrize("name", sorted(DEFINE_AND_RUN - {*REFERENCED, "mopta08"}))
+@pytest.mark.parametrize(
+    "name", sorted(DEFINE_AND_RUN - {*REFERENCED, "mopta08", "errors_lasso_dna"})
+)
 def test_a_problem_is_fixed_by_its_seed(name, tmp_path):
     problem = PROBLEMS[name]
     params = {key: midpoint(distribution) for key, distribution in problem.space.items()}

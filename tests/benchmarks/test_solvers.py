@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.cases import Case
 from benchmarks.problems import bbob
-from benchmarks.problems.base import cube_problem
+from benchmarks.problems.base import Outcome, Problem, as_vector, unit_cube
 from benchmarks.running.derivative_free import SOLVERS, run_solver
 from benchmarks.scorecard.families import FAMILIES, keys_of
 
@@ -24,11 +24,12 @@ def test_reported_seeds_have_instances_that_no_tuning_seed_has():
 def test_a_solver_starts_at_the_midpoint_converges_and_spends_the_whole_budget(name):
     points = []
 
-    def valley(u):
-        points.append(u)
-        return 100 * (u[0] + u[1] - 0.9) ** 2 + (u[0] - u[1] - 0.3) ** 2
+    def valley(params):
+        points.append(u := as_vector(params))
+        residuals = np.array([10 * (u[0] + u[1] - 0.9), u[0] - u[1] - 0.3])
+        return Outcome((residuals @ residuals,), residuals=residuals)
 
-    case = Case(cube_problem("valley", 2, 90, lambda seed, data_dir: valley), 90)
+    case = Case(Problem("valley", unit_cube(2), 90, lambda seed, data_dir: valley), 90)
     curve = run_solver(case, SOLVERS[name], 0, Path())
     assert points[0].tolist() == [0.5, 0.5]
     assert len(points) == 90

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import erfcx, log_ndtr
 
 from optuna_newtonbo._core.acquisition.hypervolume import OpenBoxes
+from optuna_newtonbo._core.acquisition.posterior import AtAPoint, Posterior
 from optuna_newtonbo._core.arrays import CERTAIN, Array
-from optuna_newtonbo._core.model.gp import GaussianProcess, LocalPosterior
 from optuna_newtonbo._core.optimise.constrained import Limit
 from optuna_newtonbo._core.optimise.quadratic import Quadratic, weighted_sum
 
@@ -52,7 +52,7 @@ def log_probability(u: float) -> tuple[float, float]:
 class Bound(NamedTuple):
     """The wish that a modelled quantity be below a threshold."""
 
-    gp: GaussianProcess
+    gp: Posterior
     threshold: float
     # The power of a constraint's probability.
     weight: float = 1.0
@@ -88,7 +88,7 @@ class Acquisition:
             total -= weight * log_ndtr((threshold - mean) / sigma)
         return total
 
-    def _log_gain(self, at: list[LocalPosterior]) -> tuple[float, list[tuple[float, float]]]:
+    def _log_gain(self, at: list[AtAPoint]) -> tuple[float, list[tuple[float, float]]]:
         """With its slopes by each objective's mean and variance."""
         if self.boxes:
             means, variances = np.array([(local.mean, local.variance) for local in at]).T

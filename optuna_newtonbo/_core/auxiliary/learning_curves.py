@@ -3,20 +3,21 @@
 At each stage, a Bayesian linear regression takes three features of a curve to its final value:
 its level, its slope, and how far its best report lies below its level. The prior says that a lead
 lasts. The complete curves overrule it where they show otherwise.
+
+Each curve that completes also tests the forecasts that were made without it.
 """
 
 from __future__ import annotations
 
 import math
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, ndtr
 
 from optuna_newtonbo._core.arrays import Array
 
-# So many different reports in a row do not agree with another curve by chance.
-_TELLING = 4
 # The level is the mean of this last share of the reports.
 _RECENT = 1 / 3
 # The prior expects a slope to go on, in the logarithm of the step, with this strength.
@@ -31,6 +32,23 @@ _PRIOR_CURVES, _LEAST_ERROR = 1.5, 0.02
 _KEPT = 32
 # In nats, how far the prior is believed before any curve is complete.
 _PRIOR_EVIDENCE = 3.0
+# Halfway, a trial needs half of this chance of a new best to go on. It needs less early, where a
+# longer look is cheap.
+_LEAST_CHANCE = 0.35
+# An exact value teaches the sampler more than a forecast, so a smaller saving is not worth it.
+_LEAST_SAVING = 0.5
+# Noise is measured on so many reports ahead. Its variance counts this many times, since a lag is a
+# difference of two curves, and is looked at again after every report.
+_AHEAD, _NOISE_FACTOR = 4, 12
+# A curve is like the complete ones up to this many times their largest lag.
+_FAMILIAR = 1.5
+# A complete curve tests the forecasts at these shares of its reports.
+_TESTED_AT = (0.05, 0.15, 0.3, 0.6)
+# A forecast has failed if the trial ends so many deviations better, and makes up half of its lag.
+_FAILED_BY = 2.0
+# Each failure that is not made up for multiplies the deviations by this. A forecast that holds
+# makes up for this share of one.
+_DOUBT_OF_A_FAILURE, _MADE_UP = 3.0, 0.25
 
 
 class Curve:
@@ -41,6 +59,9 @@ class Curve:
         self.steps, self.values = steps + 1, values
         self._sums = values.cumsum()
         self._lowest = np.minimum.accumulate(values)
+
+    def first(self, count: int) -> Curve:
+        return Curve(self.steps[:count] - 1, self.values[:count])
 
     def features(self, count: int) -> tuple[float, float, float]:
         """Of the first ``count`` reports."""
@@ -57,6 +78,15 @@ class Forecast(NamedTuple):
     of_the_best: float
     # The share of the training that is still to come.
     remaining: float
+
+    @property
+    def is_hopeless(self) -> bool:
+        """Against what the best trial promised at this stage, and not what it reached. Else a
+        curve that says nothing would be reason enough to stop.
+        """
+        chance = ndtr((self.of_the_best - self.mean) / self.std)
+        needed = _LEAST_CHANCE * (self.remaining * (1 - self.remaining)) ** 0.5
+        return self.remaining >= _LEAST_SAVING and bool(chance < needed)
 
 
 class _Regression(NamedTuple):
@@ -75,8 +105,13 @@ class CurveModel:
         self._complete: list[tuple[Curve, float, float]] = []
         self._regressions: dict[float, _Regression] = {}
         self._by_step = True
+        # Whether each test has borne out a forecast that there was no hope.
+        self.tests: list[bool] = []
+        self._doubt = 1.0
 
-    def add(self, curve: Curve, final: float, feasible: bool = True) -> None:
+    def add(self, curve: Curve, final: float, feasible: bool = True, tests: bool = True) -> None:
+        if tests and feasible:
+            self._test(curve, final)
         complete = [*self._complete, (curve, final, final if feasible else math.inf)]
         older = sorted(complete[:-_KEPT], key=lambda entry: entry[2])
         self._complete, self._regressions = older[:_KEPT] + complete[-_KEPT:], {}
@@ -86,6 +121,16 @@ class CurveModel:
         self._by_step = of_steps <= of_counts + 0.01 and (
             len(ends) > 1 or curve.steps[-1] <= 2 * len(curve.steps)
         )
+
+    def _test(self, curve: Curve, final: float) -> None:
+        counts = sorted({math.ceil(share * len(curve.values)) for share in _TESTED_AT})
+        forecasts = (self.forecast(curve.first(count)) for count in counts)
+        if (forecast := next((f for f in forecasts if f and f.is_hopeless), None)) is None:
+            return
+        halfway = (forecast.mean + self.best) / 2
+        failed = final < max(self.best, min(halfway, forecast.mean - _FAILED_BY * forecast.std))
+        self.tests.append(not failed)
+        self._doubt = max(self._doubt * _DOUBT_OF_A_FAILURE ** (1 if failed else -_MADE_UP), 1)
 
     def _end(self, curve: Curve) -> float:
         return float(curve.steps[-1]) if self._by_step else len(curve.steps)
@@ -99,18 +144,18 @@ class CurveModel:
         votes = (abs(y - c.values[-1]) - abs(y - c.values.min()) for c, y, _ in self._complete)
         return bool(sum(np.sign(vote) for vote in votes) > 0)
 
-    def has_seen(self, curve: Curve) -> bool:
-        """Whether it retraces a complete curve, as it does if only idle parameters differ."""
-        n, values = len(curve.values), curve.values
-        # Where trainings differ in length, this one may be the same but longer.
-        if len({self._end(own) for own, _, _ in self._complete}) > 1 or len(self._complete) < 2:
-            return False
-        return len(set(values[:_TELLING].tolist())) == _TELLING and any(
-            len(own.values) > n
-            and own.values[0] == values[0]
-            and np.array_equal(own.values[:n], values)
-            for own, _, _ in self._complete
-        )
+    def has_seen_as_poor(self, curve: Curve) -> bool:
+        """Whether a complete curve was about as far behind at this stage."""
+        stage, level = self._end(curve), curve.features(len(curve.values))[0]
+        levels = [self._features_at(own, stage)[0] for own, _, _ in self._complete]
+        return level - min(levels) <= _FAMILIAR * (max(levels) - min(levels))
+
+    def _features_at(self, curve: Curve, stage: float) -> tuple[float, float, float]:
+        return curve.features(self._count_at(curve, stage))
+
+    def _count_at(self, curve: Curve, stage: float) -> int:
+        count = curve.steps.searchsorted(stage, "right") if self._by_step else stage
+        return int(min(max(count, 1), len(curve.steps)))
 
     def forecast(self, curve: Curve) -> Forecast | None:
         """None until a trial with reports is complete."""
@@ -122,6 +167,7 @@ class CurveModel:
         origin, unit, coefficients, covariance, variance = self._regressions[stage]
         x = np.append(1, (curve.features(len(curve.values)) - origin[1:]) / unit)
         mean, std = x @ coefficients, math.sqrt(abs(variance + x @ covariance @ x))
+        std *= self._doubt
         ends = {self._end(own) for own, _, _ in self._complete}
         remaining = 1 - stage / max(ends) if stage <= max(ends) else 0.5
         return Forecast(
@@ -131,8 +177,7 @@ class CurveModel:
     def _regress(self, stage: float) -> _Regression:
         rows, ends = [], []
         for curve, final, _ in self._complete:
-            count = curve.steps.searchsorted(stage, "right") if self._by_step else stage
-            level, slope, dip = curve.features(int(min(max(count, 1), len(curve.steps))))
+            level, slope, dip = self._features_at(curve, stage)
             ends.append(self._end(curve))
             rows.append((final, level, slope * (ends[-1] >= stage), dip, curve.values[-1]))
         table = np.array(rows)
@@ -168,4 +213,25 @@ class CurveModel:
             freedom = max(len(y) - determined, 1e-9)
             observed = misfit / (freedom * weights.mean()) + _LEAST_ERROR * expected
             variance = expected * (observed / expected) ** (freedom / (freedom + _PRIOR_CURVES))
+        variance += self._jitter(stage) / unit**2
         return _Regression(best[:4], unit, coefficients, covariance, variance)
+
+    def _jitter(self, stage: float) -> float:
+        """The variance that the reports' own noise gives a lag.
+
+        The complete curves were chosen for their good reports, so their misfit hides it. Their
+        next few reports do not. What all curves share, such as a bend, is no noise.
+        """
+        counts = [self._count_at(curve, stage) for curve, _, _ in self._complete]
+        windows = [
+            c.values[n - 1 : n + _AHEAD]
+            for (c, _, _), n in zip(self._complete, counts, strict=True)
+        ]
+        whole = np.array([len(window) > _AHEAD for window in windows])
+        if whole.sum() < 2:
+            return 0.0
+        bends = np.diff(np.array(list(compress(windows, whole))), 2)
+        squares = (
+            np.square(bends - np.median(bends, axis=0)).mean(1) * len(bends) / (len(bends) - 1)
+        )
+        return float(np.median(squares)) / 6 * _NOISE_FACTOR / math.ceil(_RECENT * min(counts))

@@ -14,16 +14,21 @@ from optuna_newtonbo._core.belief.noise import Denoised, denoise
 from optuna_newtonbo._core.model.hyperparameters import Prior
 from optuna_newtonbo._core.model.surrogate import Model, Surrogate
 from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._core.squares.link import explain
+from optuna_newtonbo._core.squares.surrogate import Squares, foresees_as_well
 
 # A bounded model keeps the points near about so many members of a front.
 _FRONT_CENTRES = 10
 # So many of the latest failures are no longer worth a visit for their uncertainty.
 _FAILED_POINTS = 128
+_LEAST_RESIDUALS = 3
 # So few flukes show no pattern, and are often just misses of the model.
 _EXCUSED_FLUKES = 2
 # An objective counts as half rough if the coarse model takes this share of it for noise. That
 # verdict stands until the trials have grown by this factor.
 _HALF_ROUGH, _REVIEW_GROWTH = 0.035, 1.4
+# That share falls as short steps gather, so this much of the last verdict remains.
+_LASTING = 0.9
 
 
 def roughness_of(noise: float) -> float:
@@ -107,19 +112,18 @@ class Belief:
     @property
     def hints(self) -> Array | None:
         """Points that were good in earlier studies."""
-        return next((transfer.good for transfer in self._modeller.transfers), None)
+        return next((transfer.good for transfer in self._modeller.transfers.values()), None)
 
-    def roughness(self, n_parameters: int) -> float:
+    def roughness(self) -> float:
         """From 0 to 1."""
         modeller, n_trials = self._modeller, len(self.history.X)
         if self._parts.coarse is None:
             return 0.0
         if n_trials >= modeller.coarse_noises_due:
-            modeller.coarse_noises = [model.gp.noise for model in self.coarse]
+            now = np.array([model.gp.noise for model in self.coarse])
+            modeller.coarse_noises = np.maximum(now, _LASTING * modeller.coarse_noises)
             modeller.coarse_noises_due = _REVIEW_GROWTH * n_trials
-        # With fewer trials than parameters, much of any objective is unexplained.
-        share = n_trials / max(n_trials, n_parameters)
-        return float(np.mean([roughness_of(share * noise) for noise in modeller.coarse_noises]))
+        return float(np.mean([roughness_of(noise) for noise in modeller.coarse_noises]))
 
     @cached_property
     def sound_rows(self) -> Indices:
@@ -136,6 +140,33 @@ class Belief:
         rows = self.sound_rows
         return denoise(self._parts.fine, self.history.X[rows], self.history.Y[rows, 0])
 
+    @cached_property
+    def _with_residuals(self) -> Indices:
+        history = self.history
+        if history.residuals is None or not self._modeller.squares:
+            return np.empty(0, np.intp)
+        out = self.left_out.copy()
+        # A steep wall surprises a model of the value, and not one of the residuals.
+        out[self.flukes] = False
+        return np.flatnonzero(np.isfinite(history.residuals.norms) & ~out & ~history.outdated)
+
+    @cached_property
+    def squares(self) -> Squares | None:
+        """The residuals' model around the best point, if it foresees the values well enough."""
+        history, rows = self.history, self._with_residuals
+        if len(rows) < _LEAST_RESIDUALS or not history.residuals or not self._modeller.squares:
+            return None
+        if not explain(history.residuals.norms[rows], history.Y[rows, 0]):
+            return None
+        best = history.best_row(history.may_be_centre)
+        found = self._modeller.squares[0].update(history, rows, best)
+        return found if found and foresees_as_well(found, self.near_best[0], history) else None
+
+    def squares_around(self, row: int) -> Squares | None:
+        if self.squares is None or not self._modeller.squares:
+            return None
+        return self._modeller.squares[1].update(self.history, self._with_residuals, row)
+
     def _of_the_cube(self, name: str, prior: Prior) -> list[Model]:
         X, Y = self.history.X, np.where(self.left_out, np.nan, self.history.Y.T)
         return self._informed(
@@ -147,7 +178,7 @@ class Belief:
 
     def _informed(self, models: list[Model]) -> list[Model]:
         """By the earlier studies."""
-        for i, transfer in enumerate(self._modeller.transfers):
+        for i, transfer in self._modeller.transfers.items():
             gp, warp, rows = models[i]
             models[i] = Model(transfer.inform(gp, self.history.X[rows]), warp, rows)
         return models

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
+from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.auxiliary.transfer import Transfer
 from optuna_newtonbo._core.belief.failures import FailureModel
 from optuna_newtonbo._core.belief.screening import AtFaceValue
@@ -13,6 +16,7 @@ from optuna_newtonbo._core.model.hyperparameters import Prior
 from optuna_newtonbo._core.model.metric import Metric
 from optuna_newtonbo._core.model.surrogate import LocalSurrogate, Surrogate, Window
 from optuna_newtonbo._core.space.cube import Cube
+from optuna_newtonbo._core.squares.surrogate import SquaresSurrogate
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,8 @@ class Modelling:
     # Without these, the fine model of the whole cube serves in their place.
     coarse: Prior | None = None
     window: Window | None = None
+    # Without it, reported residuals are passed over.
+    squares: type[SquaresSurrogate] | None = None
 
 
 class Modeller:
@@ -34,16 +40,18 @@ class Modeller:
         parts: Modelling,
         cube: Cube,
         metric: Metric | None = None,
-        transfers: Sequence[Transfer] = (),
+        transfers: Mapping[int, Transfer] | None = None,
     ) -> None:
-        self.parts, self.cube, self.transfers = parts, cube, transfers
+        self.parts, self.cube, self.transfers = parts, cube, transfers or {}
         self.screening = parts.screening()
         self.local = (
             LocalSurrogate(parts.fine, parts.window, cube, metric) if parts.window else None
         )
         # What the coarse models last took for noise, and at how many trials to look again.
-        self.coarse_noises: list[float] = []
+        self.coarse_noises: Array = np.zeros(1)
         self.coarse_noises_due = 0.0
+        # Around the best point, and around a restarted region's centre.
+        self.squares = parts.squares and (parts.squares(), parts.squares())
         self._surrogates: dict[tuple[str, int], Surrogate] = {}
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
 from optuna_newtonbo._core.belief.flukes import find_flukes
+from optuna_newtonbo._core.belief.luck import without_luck
 from optuna_newtonbo._core.model.row_noise import Errors
 from optuna_newtonbo._core.model.surrogate import Model
 from optuna_newtonbo._core.model.warp import with_short_tails
@@ -24,6 +25,9 @@ class AtFaceValue:
 
     def __init__(self) -> None:
         self.flukes: Indices = np.empty(0, np.intp)
+
+    def corrected(self, history: History) -> History:
+        return history
 
     def left_out(self, history: History) -> Mask:
         """The rows that count as failures."""
@@ -47,6 +51,9 @@ class AtFaceValue:
 
 class Screened(AtFaceValue):
     """Penalties and flukes are left out, estimates count less, and long tails are shortened."""
+
+    def corrected(self, history: History) -> History:
+        return without_luck(history)
 
     def left_out(self, history: History) -> Mask:
         failed = history.failed | history.huge

@@ -18,7 +18,7 @@ from optuna_newtonbo._core.regions.rules import RegionRules
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.history import History
 
-# The last four are in studies of earlier releases only.
+# The last three are in studies of earlier releases only.
 Kind = Literal[
     "start", "fill", "reach", "step", "restart", "global", "mutation", "pes", "fallback",
     "coarse", "probe", "redraw", "rank",

@@ -14,7 +14,13 @@ from optuna_newtonbo._core.optimise.constrained import ConstrainedSolver
 from optuna_newtonbo._core.optimise.quadratic import Quadratic, Solver, draw_lambda, solve_exactly
 from optuna_newtonbo._core.regions.region import Expectation, Placement
 from optuna_newtonbo._core.steps.border import best_valid
-from optuna_newtonbo._core.steps.refinement import backtrack, climb, move_locally, refine
+from optuna_newtonbo._core.steps.refinement import (
+    backtrack,
+    climb,
+    levenberg_marquardt,
+    move_locally,
+    refine,
+)
 from optuna_newtonbo._core.steps.trust_box import TrustBox, off_the_faces, trust_box, upright_box
 
 # The paper's second restart condition, on the model's scale of values.
@@ -26,6 +32,8 @@ _MOST_OPTIMISM, _FEW_DIMENSIONS = 2.0, 16
 _BOLDNESS = 3.0
 # The floats follow the discrete parameters if those have moved by this share of the radius.
 _DISCRETE_MOVE = 0.1
+# A larger Hessian is too slow to factorise.
+_MAX_FACTORISED = 64
 
 
 class Bare:
@@ -115,6 +123,8 @@ class RegionStep:
             box = upright_box(kernel, centre, radius, movable, stretch)
             return box, solve(quadratic, acquisition.limits(centre), box.low, box.high, rng)
         box = trust_box(kernel, centre, radius, movable, stretch)
+        if goal.newton_iterations and movable.sum() <= _MAX_FACTORISED:
+            return box, levenberg_marquardt(acquisition, box, goal.newton_iterations)
         if kernel.shear is None:
             return box, self.solver(quadratic, box.low, box.high, rng)
         # A tilted box would be cut by the cube's faces. So the step is solved in an upright one,

@@ -18,8 +18,9 @@ from optuna_newtonbo._core.regions.region import BEST_REGION
 from optuna_newtonbo._core.regions.replay import Replay
 from optuna_newtonbo._core.regions.rules import centre_of, least_busy, not_restarting
 
-# Its weight in a stall, the parameters at which that is halved, and its weight where it is rough.
-_IF_STALLED, _HALVED_AT, _IF_ROUGH = 2.0, 3.5, 16.0
+# Its weight in a stall and on a rough objective, each with the parameters at which it is halved.
+_IF_STALLED, _STALLED_HALVED_AT = 2.0, 3.5
+_IF_ROUGH, _HALVED_AT = 16.0, 16.0
 # A restart seldom gains at once, so each step that succeeds from there counts as a second best.
 _REWARD_OF_A_SUCCESS = 0.5
 # The factor on sigma.
@@ -37,7 +38,8 @@ class Restart(Generator):
     budget: pes.Budget
 
     def weight(self, traits: Traits) -> float:
-        return traits.fading(traits.stall * _IF_STALLED, _HALVED_AT) + traits.roughness * _IF_ROUGH
+        if_stalled = traits.fading(_IF_STALLED, _STALLED_HALVED_AT)
+        return traits.stall * if_stalled + traits.roughness * traits.fading(_IF_ROUGH, _HALVED_AT)
 
     def reward(self, replay: Replay, number: int, earned: float) -> float | None:
         placement, score = replay.placements.get(number), replay.results.get(number)
@@ -49,10 +51,7 @@ class Restart(Generator):
     def propose(self, turn: Turn) -> Iterator[Proposal]:
         history, replay, belief = turn.history, turn.replay, turn.belief
         regions = range(BEST_REGION + 1, turn.rules.n_regions)
-        roughness, free = (
-            belief.roughness(len(turn.parameters_in_use())),
-            not_restarting(history, replay, regions),
-        )
+        roughness, free = turn.goal.roughness(), not_restarting(history, replay, regions)
         # The rougher the objective, the less reason to wait for a running restart.
         if not free and (not regions or turn.rng.random() >= roughness):
             return

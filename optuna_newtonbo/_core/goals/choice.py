@@ -11,13 +11,14 @@ from optuna_newtonbo._core.belief.modeller import Modelling
 from optuna_newtonbo._core.goals.feasibility import Feasibility
 from optuna_newtonbo._core.goals.front import Front
 from optuna_newtonbo._core.goals.goal import Goal
+from optuna_newtonbo._core.goals.sum_of_squares import SumOfSquares
 from optuna_newtonbo._core.goals.value import Dominance, Value
 from optuna_newtonbo._core.model.surrogate import Model
 
 
 def suited(modelling: Modelling, n_objectives: int) -> Modelling:
     """A front has no one best point for a local model to lie around."""
-    return modelling if n_objectives == 1 else replace(modelling, window=None)
+    return modelling if n_objectives == 1 else replace(modelling, window=None, squares=None)
 
 
 def goal_of(belief: Belief, rng: np.random.Generator) -> Goal:
@@ -25,6 +26,8 @@ def goal_of(belief: Belief, rng: np.random.Generator) -> Goal:
     best = belief.trust.best_row(history, models[0])
     if len(models) > 1 and len(history.front) and not history.violations[best]:
         return Front(belief, models, rng)
+    if belief.squares and not history.violations[best]:
+        return SumOfSquares.at_the_best(belief, models, belief.squares)
     return to_beat(belief, models, best)
 
 
@@ -32,4 +35,6 @@ def to_beat(belief: Belief, models: list[Model], row: int) -> Goal:
     """The goal of a region that has only its own centre to beat."""
     if belief.history.violations[row] > 0:
         return Feasibility(belief, models, row)
+    if squares := belief.squares_around(row):
+        return SumOfSquares(belief, models, row, squares)
     return (Value if len(models) == 1 else Dominance)(belief, models, row)

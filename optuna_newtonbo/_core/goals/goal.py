@@ -47,6 +47,8 @@ class Goal(abc.ABC):
     stays = True
     # Added to the factor on sigma that a step has in many dimensions.
     extra_optimism = 0.0
+    # Where the quadratic model's Hessian is known to be good, a step follows it so many times.
+    newton_iterations = 0
 
     def __init__(self, belief: Belief, models: list[Model], incumbent: int) -> None:
         self.belief, self.history, self.models = belief, belief.history, models
@@ -85,6 +87,10 @@ class Goal(abc.ABC):
     def expected_value(self, change: float) -> float | None:
         """After that change of the quadratic model. None if the model tells only a part."""
         return None
+
+    def roughness(self) -> float:
+        """From 0 to 1."""
+        return self.belief.roughness()
 
     def exploring(self, optimism: float) -> float:
         """The factor on sigma that takes a step away from the incumbent."""

@@ -131,11 +131,15 @@ class LocalPosterior:
             squares = z * z
             covariance += gp._Z2 @ (kernel.trend * squares)
             prior_variance += kernel.trend * float(squares @ squares)
-        whitened = gp.inverse_factor @ covariance
+        self.covariance, whitened = covariance, gp.inverse_factor @ covariance
         self._beta = whitened @ gp.inverse_factor
         self._prior: LocalPosterior | None = gp.prior_mean.at(x) if gp.prior_mean else None
         self.mean: float = float(covariance @ gp.alpha) + (self._prior.mean if self._prior else 0)
         self.variance = gp.variance * max(prior_variance - float(whitened @ whitened), NEGLIGIBLE)
+
+    def covariance_gradients(self) -> Array:
+        """A row for each training point. Of the stationary terms alone."""
+        return self._gp.kernel.by_x(2 * self._slope[:, None] * (self._z - self._gp.Z))
 
     def _weights(self, of_mean: float, of_variance: float) -> Array:
         return of_mean * self._gp.alpha - (2 * of_variance * self._gp.variance) * self._beta

@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from optuna_newtonbo._core.acquisition import pes
+from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.belief import priors
 from optuna_newtonbo._core.belief.failures import FAILURE_NOISE, FailureModel
 from optuna_newtonbo._core.belief.modeller import Modelling
 from optuna_newtonbo._core.belief.screening import AtFaceValue, Screened
 from optuna_newtonbo._core.belief.trust import Observed, PosteriorMean
+from optuna_newtonbo._core.generators.coarse_step import CoarseStep
 from optuna_newtonbo._core.generators.entropy_search import EntropySearch
-from optuna_newtonbo._core.generators.generator import Generator
+from optuna_newtonbo._core.generators.generator import Generator, Turn
 from optuna_newtonbo._core.generators.global_step import GlobalStep
 from optuna_newtonbo._core.generators.in_turn import RegionsInTurn
 from optuna_newtonbo._core.generators.mutation import Mutation
 from optuna_newtonbo._core.generators.reach import IntoReach
 from optuna_newtonbo._core.generators.region_step import Bare, Refined, RegionStep
 from optuna_newtonbo._core.generators.restart import Restart
+from optuna_newtonbo._core.generators.second_look import SecondLook
 from optuna_newtonbo._core.generators.step import Step
 from optuna_newtonbo._core.goals.goal import Margin
 from optuna_newtonbo._core.model.surrogate import Window
@@ -26,6 +30,8 @@ from optuna_newtonbo._core.optimise.constrained import solve_within_limits
 from optuna_newtonbo._core.optimise.quadratic import solve_by_cma, solve_by_descent
 from optuna_newtonbo._core.regions.region import RadiusRule
 from optuna_newtonbo._core.regions.rules import RegionRules
+from optuna_newtonbo._core.search.fresh_values import as_proposed, with_fresh_values
+from optuna_newtonbo._core.squares.surrogate import SquaresSurrogate
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,8 @@ class Search:
     generators: tuple[Generator, ...]
     first: tuple[Generator, ...] = (IntoReach(),)
     constant_liar: bool = True
+    # The last change to any generator's point.
+    finish: Callable[[Turn, Array], Array] = as_proposed
 
 
 _PUBLISHED_STEP = RegionStep(
@@ -84,6 +92,7 @@ DEFAULT = Search(
         FailureModel(memory=30, noise_floor=math.exp(FAILURE_NOISE.mean)),
         coarse=priors.COARSE,
         window=Window(first_points=30, points_per_column=8),
+        squares=SquaresSurrogate,
     ),
     RegionRules(
         n_regions=2,
@@ -96,5 +105,13 @@ DEFAULT = Search(
             pruned_weight=0.25,
         ),
     ),
-    (Step(REFINED_STEP), GlobalStep(), Mutation(), Restart(REFINED_STEP, pes.QUICK)),
+    (
+        Step(REFINED_STEP),
+        GlobalStep(),
+        Mutation(),
+        CoarseStep(REFINED_STEP),
+        Restart(REFINED_STEP, pes.QUICK),
+    ),
+    first=(IntoReach(), SecondLook()),
+    finish=with_fresh_values,
 )

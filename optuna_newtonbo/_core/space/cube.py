@@ -133,7 +133,7 @@ class Cube:
         grid = self.grid
         return Cube(self.low[grid], self.high[grid], self.step[grid], self.log[grid])
 
-    def grid_moves(self, X: Array, n_steps: int = 0) -> Array:
+    def grid_moves(self, X: Array, n_steps: Indices | int = 0) -> Array:
         """The ``grid`` columns of X, rounded and then moved by so many steps within their range."""
         alone = self._grid_alone
         start, width = alone._span

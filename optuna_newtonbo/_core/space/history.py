@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,17 @@ _OUTAGE_CHANCE, _MIN_OTHER_TRIALS = 1e-6, 5
 _SAME_PENALTY = 0.003
 # So many first values tell what is usual.
 _EARLY_TRIALS = 10
+
+
+class Residuals(NamedTuple):
+    """Of each row of a history."""
+
+    # Or their sketches. They are of one length wherever the norm is not NaN.
+    vectors: Sequence[Array]
+    # NaN where a trial has none that can be used.
+    norms: Array
+    # How many numbers a trial reports, without the gaps.
+    n_numbers: int
 
 
 @dataclass(frozen=True)
@@ -51,6 +63,7 @@ class History:
     running_regions: Indices
     # Its product with a point is the price of that point, in log acquisition.
     cost_penalty: Array | None = None
+    residuals: Residuals | None = None
 
     @cached_property
     def failed(self) -> Mask:

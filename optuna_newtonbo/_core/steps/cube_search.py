@@ -14,6 +14,9 @@ from optuna_newtonbo._core.steps.trust_box import TrustBox
 # The share of a candidate's parameters that are drawn anew. From 1 on, all are.
 _REDRAWN = 0.1, 1.2
 _CANDIDATES = 256
+# A GP is least sure on the cube's faces, where real objectives are seldom best. So a far step keeps
+# this distance from them, or as much of it as the best point does.
+_INSET = 0.1
 
 
 def climb_and_round(
@@ -24,7 +27,10 @@ def climb_and_round(
     rng: np.random.Generator,
 ) -> Array:
     cube, x = allowed.cube, start
-    box = TrustBox.upright(x, (allowed.movable(x) & cube.ordered).astype(float))
+    movable, best = allowed.movable(x) & cube.ordered, allowed.best_values.clip(0, 1)
+    low, high = np.minimum(_INSET, best), np.maximum(1 - _INSET, best)
+    x = np.where(movable, x.clip(low, high), x)
+    box = TrustBox(x, (low - x) * movable, (high - x) * movable, movable.astype(float))
     x = box.points(climb(acquisition, box))
     x = x if cube.continuous.all() else move_locally(acquisition, allowed, x, rng)
     return best_valid(acquisition, allowed, start, x, known, rng)

@@ -15,6 +15,8 @@ _MAX_MOVES = 3
 _FINE_MOVE = 0.1
 # The shares of a Newton step that are tried.
 _SHARES = np.geomspace(1, 1e-3, 32)[:, None]
+# In gradients' lengths. With 1, a step goes no further than the box's side.
+_DAMPINGS = np.geomspace(1e2, 1e-3, 16)[:, None]
 # A climb ends when a step gains less than this, in log acquisition.
 _TOLERANCE = 0.003
 
@@ -23,6 +25,25 @@ def backtrack(acquisition: Acquisition, box: TrustBox, step: Array) -> Array:
     """The best point on the way, since the quadratic may hold for only a part of it."""
     points = box.points(_SHARES * step)
     return points[acquisition.loss(points).argmin()]
+
+
+def levenberg_marquardt(acquisition: Acquisition, box: TrustBox, n_iterations: int) -> Array:
+    """Damped Newton steps in an upright box. The acquisition chooses each one's damping."""
+    step = np.zeros_like(box.low)
+    for _ in range(n_iterations):
+        quadratic = acquisition.quadratic(box.points(step), 0.0)
+        free = np.where(quadratic.gradient > 0, step > box.low, step < box.high)
+        sides = np.diag(box.reach)[free]
+        if not len(sides):
+            break
+        curvatures, axes = np.linalg.eigh(quadratic.hessian_product(sides) @ sides.T)
+        slopes = sides @ quadratic.gradient @ axes
+        damped = np.maximum(curvatures, 0) + _DAMPINGS * (np.linalg.norm(slopes) + 1e-300)
+        steps = np.vstack([step, step - slopes / damped @ axes.T @ sides]).clip(box.low, box.high)
+        if not (best := acquisition.loss(box.points(steps)).argmin()):
+            break
+        step = steps[best]
+    return step
 
 
 def climb(acquisition: Acquisition, box: TrustBox, start: Array | None = None) -> Array:

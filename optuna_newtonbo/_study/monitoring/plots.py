@@ -25,7 +25,7 @@ else:
 
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
 _GREY = "#999999"
-# Of the kinds that belong to no region. The last four are in studies of earlier releases.
+# Of the kinds that belong to no region. The last three are in studies of earlier releases.
 _SYMBOLS = {
     "global": "diamond",
     "mutation": "x",

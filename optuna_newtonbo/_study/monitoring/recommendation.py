@@ -149,7 +149,8 @@ def recommendation(
                 model.trials[row],
                 unwarped_std(warp, float(warp(history.Y[row, :1])[0]), scatter),
             )
-            return Recommendation(params=dict(best.params), value=best.values[0], std=std)
+            value = float(reader.signs[0] * history.Y[row, 0])
+            return Recommendation(params=dict(best.params), value=value, std=std)
         params, x = _best_point(model, gp, feasible, is_valid)
         mean, std = (float(moment[0]) for moment in gp.predict(x[None]))
         value = reader.signs[0] * warp.invert(mean)

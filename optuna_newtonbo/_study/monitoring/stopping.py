@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from itertools import accumulate
+from statistics import median_high
 
 from optuna import Study
 from optuna.study import StudyDirection
@@ -19,6 +20,7 @@ from optuna_newtonbo._study.trials.reader import read_study
 
 # The window has one more trial for each parameter, since a gradient takes that many to learn.
 _WINDOW = 30
+_FIRST_VALUES = 10
 # If each window gains two thirds of the one before, all later ones sum to twice the last.
 _LATER_GAINS = 2.0
 # A branch counts as tuned after this many trials for each parameter of its own. The sampler may
@@ -32,6 +34,12 @@ def has_converged(
     """``best`` is the lowest value so far, from the end of the start design on."""
     window = n_windows * (_WINDOW + n_params)
     return len(best) > window and _LATER_GAINS * (best[-1 - window] - best[-1]) <= min_gain
+
+
+def _has_found_something(values: Sequence[float]) -> bool:
+    """Not on a plateau, where the best value is that of most of the first trials."""
+    finite = [value for value in values if math.isfinite(value)]
+    return min(finite) < median_high(finite[:_FIRST_VALUES])
 
 
 def _in_start_design(trial: FrozenTrial) -> bool:
@@ -50,12 +58,14 @@ def _value(trial: FrozenTrial, sign: float) -> float:
 
 
 def _of_todays_script(study: Study, trials: list[FrozenTrial]) -> list[FrozenTrial]:
-    """Less those with other parameters, or with values outside today's ranges."""
+    """Less those with other parameters, outside today's ranges, or found to be lucky."""
     if not (reader := read_study(study)).space():
         return trials
     arrays, history = arrange(reader)
     current = set(history.numbers[history.may_be_centre].tolist())
     old = set(history.numbers[history.outdated].tolist())
+    corrected = zip(arrays.trials, reader.signs[0] * history.Y[:, 0], strict=True)
+    current -= {t.number for t, value in corrected if t.values and t.values[0] != value}
     pins = {p.name: p.pin for p in arrays.space.parameters if p.pin is not None}
     return [
         trial
@@ -77,7 +87,8 @@ class ConvergenceCallback:
     That is when the last 30 trials, plus one for each parameter, have improved the best feasible
     value by half of ``min_gain`` or less. Failed trials, the start design and trials from before
     an edit of the script do not count. While a branch has had few trials, it waits up to three
-    times as long. It keeps no state, so it works with parallel workers and resumed studies.
+    times as long. It never stops while the best value is that of most of the first trials.
+    It keeps no state, so it works with parallel workers and resumed studies.
 
     Example:
 
@@ -119,11 +130,15 @@ class ConvergenceCallback:
         n_params = max((len(trial.params) for trial in trials), default=0)
         if any(map(_in_start_design, trials[-_WINDOW - n_params :])):
             return False
+        n_random = optuna_private.n_startup_trials(study)
         sign = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0
 
         def converged(trials: list[FrozenTrial], n_windows: int = 1) -> bool:
-            best = list(accumulate((_value(trial, sign) for trial in trials), min))
-            return has_converged(best, n_params, self.min_gain, n_windows)
+            values = [_value(trial, sign) for trial in trials]
+            best = list(accumulate(values, min))[max(n_random - 1, 0) :]
+            return has_converged(best, n_params, self.min_gain, n_windows) and _has_found_something(
+                values
+            )
 
         # The cheap test comes first. It takes a few trials to tell an edit from a branch.
         shapes = [frozenset(trial.params) for trial in trials if trial.values]

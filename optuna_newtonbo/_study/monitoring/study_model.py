@@ -44,7 +44,8 @@ def arrange(reader: TrialReader) -> tuple[TrialArrays, History]:
     with isolation.numerics():
         arrays = TrialArrays(reader, Encoding(reader.space()))
         arrays.catch_up()
-        return arrays, arrays.history([], np.empty((0, arrays.space.cube.dim)))
+        history = arrays.history([], np.empty((0, arrays.space.cube.dim)))
+        return arrays, _MODELLING.screening().corrected(history)
 
 
 def model_study(reader: TrialReader) -> StudyModel | None:

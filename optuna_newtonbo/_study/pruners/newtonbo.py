@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from itertools import pairwise, takewhile
 from typing import Any
 
 import numpy as np
@@ -11,45 +12,80 @@ from optuna import Study
 from optuna.pruners import BasePruner
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
-from scipy.special import ndtr
 
-from optuna_newtonbo._core.auxiliary.learning_curves import CurveModel
+from optuna_newtonbo._core.auxiliary.learning_curves import Curve, CurveModel
 from optuna_newtonbo._study.samplers import isolation
 from optuna_newtonbo._study.storage import optuna_private
+from optuna_newtonbo._study.storage.record import PRUNER_KEY, STOPPED, TESTED
 from optuna_newtonbo._study.trials.pruning import add_complete, curve_of
 
-# Halfway, a trial needs half of this chance of a new best to go on. It needs less early, where a
-# longer look is cheap, and late, where little is left to save.
-_LEAST_CHANCE = 0.35
 # One report that is not finite may be a hiccup. So many in a row are a divergence.
 _DIVERGED = 2
+# A hopeless trial runs to its end, as a test, once so many have been stopped since the last. The
+# wait grows by this factor with each test in a row that bears the forecasts out.
+_FIRST_WAIT, _LONGER = 6, 2.5
+# It is this many times as long for a curve like those that are complete.
+_IF_FAMILIAR = 2
 _CACHED_STUDIES = 4
 
 
 class _Curves:
-    """Those of one study's complete trials, each read once."""
+    """Those of one study's finished trials, each read once."""
 
     def __init__(self, first: FrozenTrial, sign: float) -> None:
         self.model, self.started, self.sign = CurveModel(), first.datetime_start, sign
         self._read: set[int] = set()
         # How many reports each running trial had when it last made us read the study.
         self.read_at: dict[int, int] = {}
+        self._n_stopped = 0
+        # Whether a trial that was not stopped has ended on reports that are not finite, and the
+        # most reports after which one has come back from those.
+        self._seen_diverging, self._latest_recovery = False, 0
 
     def read(self, trials: list[FrozenTrial]) -> None:
-        for trial in trials:
-            if trial.number not in self._read and trial.state.is_finished():
-                self._read.add(trial.number)
-                self.read_at.pop(trial.number, None)
-                if trial.state == TrialState.COMPLETE:
-                    add_complete(self.model, trial, self.sign)
+        new = [t for t in trials if t.number not in self._read and t.state.is_finished()]
+        for trial in new:
+            self._read.add(trial.number)
+            self.read_at.pop(trial.number, None)
+            if trial.state != TrialState.PRUNED:
+                self._note_gaps(trial)
+        add_complete(self.model, [t for t in new if t.state == TrialState.COMPLETE], self.sign)
+        marks = (t.system_attrs.get(PRUNER_KEY) for t in reversed(trials))
+        self._n_stopped = list(takewhile(lambda mark: mark != TESTED, marks)).count(STOPPED)
+
+    def _note_gaps(self, trial: FrozenTrial) -> None:
+        finite = [math.isfinite(value) for _, value in sorted(trial.intermediate_values.items())]
+        recoveries = (count for count, pair in enumerate(pairwise(finite), 1) if pair[1] > pair[0])
+        self._latest_recovery = max(self._latest_recovery, max(recoveries, default=0))
+        self._seen_diverging |= finite[-_DIVERGED:] == [False] * _DIVERGED
+
+    def is_hopeless(self, reports: dict[int, float], curve: Curve | None) -> bool:
+        model = self.model
+        if math.isinf(model.best):
+            return False
+        if curve and curve.values.min() < model.best and model.returns_best_report():
+            return False
+        latest = [reports[step] for step in sorted(reports)[-_DIVERGED:]]
+        if not math.isfinite(latest[-1]):
+            diverged = len(latest) == _DIVERGED and not any(map(math.isfinite, latest))
+            for_good = self._seen_diverging and len(reports) > _DIVERGED * self._latest_recovery
+            return diverged and for_good and not (curve and model.returns_best_report())
+        return bool(curve and (forecast := model.forecast(curve)) and forecast.is_hopeless)
+
+    def is_due_for_a_test(self, curve: Curve | None) -> bool:
+        n_held = len(list(takewhile(bool, reversed(self.model.tests))))
+        wait = _FIRST_WAIT * _LONGER ** min(n_held, 20)
+        familiar = curve is not None and self.model.has_seen_as_poor(curve)
+        return self._n_stopped >= wait * (_IF_FAMILIAR if familiar else 1)
 
 
 class NewtonBOPruner(BasePruner):
     """Pruner that stops a trial once it is unlikely to become the best.
 
     It predicts the trial's final value from its reports so far, by what the complete trials did
-    from the same stage on. It needs no warm-up, rungs or maximum. Where early values say little
-    about the end, it prunes little. All its state is in the study, and it works with any sampler.
+    from the same stage on. It needs no warm-up, rungs or maximum. Now and then it lets a hopeless
+    trial run to its end, to test its forecasts, and where they fail it prunes less. It never stops
+    an enqueued trial. All its state is in the study, and it works with any sampler.
 
     Example:
 
@@ -71,20 +107,16 @@ class NewtonBOPruner(BasePruner):
             return False
         with isolation.exclusive(), np.errstate(all="ignore"):
             curves = self._curves(study, trial)
-            model, curve = curves.model, curve_of(trial, curves.sign)
-            if curve and curve.values.min() < model.best and model.returns_best_report():
+            curve = curve_of(trial, curves.sign)
+            if not curves.is_hopeless(reports, curve):
                 return False
-            latest = [reports[step] for step in sorted(reports)[-_DIVERGED:]]
-            if not math.isfinite(latest[-1]):
-                return len(latest) == _DIVERGED and not any(map(math.isfinite, latest))
-            if not curve or math.isinf(model.best) or not (forecast := model.forecast(curve)):
-                return False
-            if forecast.remaining and model.has_seen(curve):
-                return True
-        # Against what the best trial promised at this stage, and not what it reached. Else a curve
-        # that says nothing would be reason enough to stop.
-        chance = ndtr((forecast.of_the_best - forecast.mean) / forecast.std)
-        return bool(chance < _LEAST_CHANCE * (forecast.remaining * (1 - forecast.remaining)) ** 0.5)
+            is_due = curves.is_due_for_a_test(curve)
+        # Only now, since on a database the attributes cost a query.
+        mark = trial.system_attrs.get(PRUNER_KEY)
+        if mark is None and not optuna_private.enqueued_params(trial):
+            mark = TESTED if is_due else STOPPED
+            optuna_private.set_system_attr(study, trial, PRUNER_KEY, mark)
+        return mark == STOPPED
 
     def _curves(self, study: Study, trial: FrozenTrial) -> _Curves:
         """The study is read at a trial's first call, and again each time its reports double."""

@@ -140,7 +140,9 @@ class StudySampler(BaseSampler):
                     search.constant_liar, new_centre,
                 )  # fmt: skip
                 proposals = bandit.proposals(search.first, search.generators, turn)
-                proposal = veto.first_new(proposals, allowed)._replace(error="".join(errors[:1]))
+                proposal = veto.first_new(proposals, allowed)
+                point = search.finish(turn, proposal.point)
+                proposal = proposal._replace(point=point, error="".join(errors[:1]))
             except Exception as error:
                 if isolation.raised_by_the_host(error):
                     raise

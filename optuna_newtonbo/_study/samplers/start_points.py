@@ -15,6 +15,7 @@ from optuna_newtonbo._core.arrays import Array, Mask
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.cube import Cube
 from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._core.squares.sketch import scrambled
 from optuna_newtonbo._study.space import ranges
 from optuna_newtonbo._study.space.encoding import Encoding
 from optuna_newtonbo._study.space.ranges import Range
@@ -93,13 +94,6 @@ def shared_seed(reader: TrialReader) -> int:
     return zlib.crc32(str(next((t.datetime_start for t in own if t.datetime_start), "")).encode())
 
 
-def _mix(keys: np.typing.NDArray[np.uint64]) -> np.typing.NDArray[np.uint64]:
-    """The SplitMix64 finaliser: a generator for each parameter would cost far more."""
-    keys = (keys ^ (keys >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    keys = (keys ^ (keys >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return keys ^ (keys >> np.uint64(31))
-
-
 def latin_hypercube(names: Sequence[str], number: int, size: int, seed: int) -> Array:
     """The quantiles of trial ``number``. Each block of ``size`` trials is one hypercube.
 
@@ -108,10 +102,10 @@ def latin_hypercube(names: Sequence[str], number: int, size: int, seed: int) -> 
     size = max(size, _MIN_SIZE)
     block, position = divmod(number, size)
     salt = np.random.SeedSequence([seed, block]).generate_state(1, np.uint64)[0]
-    keys = _mix(np.array([zlib.crc32(n.encode()) for n in names], np.uint64) ^ np.uint64(salt))
-    draws = _mix(keys[:, None] ^ _mix(np.arange(size, dtype=np.uint64)))
+    keys = scrambled(np.array([zlib.crc32(n.encode()) for n in names], np.uint64) ^ np.uint64(salt))
+    draws = scrambled(keys[:, None] ^ scrambled(np.arange(size, dtype=np.uint64)))
     stratum = (draws < draws[:, [position]]).sum(1)
-    within = ((_mix(draws[:, position]) >> np.uint64(32)) + 0.5) / 2.0**32
+    within = ((scrambled(draws[:, position]) >> np.uint64(32)) + 0.5) / 2.0**32
     return (stratum + within) / size
 
 

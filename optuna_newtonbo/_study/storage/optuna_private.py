@@ -7,7 +7,7 @@ from typing import Any
 
 from optuna import Study
 from optuna.storages import InMemoryStorage, RDBStorage
-from optuna.trial import FrozenTrial, TrialState, create_trial
+from optuna.trial import BaseTrial, FrozenTrial, Trial, TrialState, create_trial
 
 
 def all_trials(study: Study) -> list[FrozenTrial]:
@@ -80,3 +80,16 @@ def constraints(trial: FrozenTrial) -> Mapping[str, float]:
         return trial.constraints
     # Before Optuna 5, only a constraints_func stores them.
     return {str(i): value for i, value in enumerate(trial.system_attrs.get("constraints") or ())}
+
+
+def n_startup_trials(study: Study) -> int:
+    """The size of the random start of one of Optuna's samplers, or else 0."""
+    sampler = getattr(study.sampler, "_base_sampler", study.sampler)
+    size = getattr(sampler, "_n_startup_trials", None) or getattr(sampler, "population_size", 0)
+    return size if isinstance(size, int) else 0
+
+
+def set_on_running_trial(trial: BaseTrial, key: str, value: Any) -> None:
+    """A fixed or a frozen trial has no storage. One for distributed training wraps the real one."""
+    if isinstance(own := getattr(trial, "_delegate", trial), Trial):
+        own.storage.set_trial_system_attr(own._trial_id, key, value)

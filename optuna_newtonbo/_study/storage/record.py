@@ -25,6 +25,8 @@ from optuna_newtonbo._core.space.cube import Cube
 KEY = "newtonbo:record"
 # What ``is_valid`` said of a complete trial, in a study that has that function.
 VALID_KEY = "newtonbo:valid"
+# What our pruner did with a trial that it found hopeless.
+PRUNER_KEY, STOPPED, TESTED = "newtonbo:pruner", "stopped", "tested"
 VERSION = 4
 # Up to this version, points and metrics have an entry for every choice.
 _LAST_WITH_CHOICE_COLUMNS = 3
@@ -55,8 +57,8 @@ class Record:
         if space != self.space:
             return None
         if self.version <= _LAST_WITH_CHOICE_COLUMNS:
-            return _unpack(self.packed_point, cube.dim)
-        numbers = _unpack(self.packed_point, len(cube.first_columns))
+            return unpack(self.packed_point, cube.dim)
+        numbers = unpack(self.packed_point, len(cube.first_columns))
         if numbers is None:
             return None
         numbers[cube.n_ordered :] = np.clip(
@@ -68,7 +70,7 @@ class Record:
         """None unless it has a sound one, of that space."""
         n = cube.n_ordered
         size = cube.dim if self.version <= _LAST_WITH_CHOICE_COLUMNS else n
-        numbers = _unpack(self.packed_metric, size + size * size) if space == self.space else None
+        numbers = unpack(self.packed_metric, size + size * size) if space == self.space else None
         if numbers is None or not n:
             return None
         lengthscales, shear = numbers[:n], numbers[size:].reshape(size, size)[:n, :n]
@@ -102,17 +104,15 @@ class Record:
 def of(number: int, proposal: Proposal, space: str, cube: Cube, metric: Metric | None) -> Record:
     kind, point, placement, error = proposal
     numbers = np.append(point[: cube.n_ordered], [point[block].argmax() for block in cube.blocks])
-    packed_metric = _pack(np.append(metric.lengthscales, metric.shear)) if metric else ""
-    return Record(
-        number, kind, placement, space, _pack(numbers.astype(float)), error, packed_metric
-    )
+    packed_metric = pack(np.append(metric.lengthscales, metric.shear)) if metric else ""
+    return Record(number, kind, placement, space, pack(numbers.astype(float)), error, packed_metric)
 
 
-def _pack(numbers: Array) -> str:
+def pack(numbers: Array) -> str:
     return base64.b64encode(np.clip(numbers, -1e30, 1e30).astype("<f4").tobytes()).decode()
 
 
-def _unpack(text: str, size: int) -> Array | None:
+def unpack(text: str, size: int) -> Array | None:
     try:
         numbers = np.frombuffer(base64.b64decode(text), "<f4")
     except ValueError:

@@ -19,6 +19,7 @@ from optuna_newtonbo._study.storage.record import VALID_KEY
 from optuna_newtonbo._study.trials.failures import Failures
 from optuna_newtonbo._study.trials.pruning import PrunedValues, has_report
 from optuna_newtonbo._study.trials.reader import TrialReader
+from optuna_newtonbo._study.trials.residuals import TrialResiduals
 
 MAX_CELLS = 200_000_000
 # A point further outside today's ranges than this share of them says little about the inside.
@@ -52,6 +53,7 @@ class TrialArrays:
         self._absent = np.empty((0, len(space.names)), bool)
         self._front = np.empty(0, np.intp)
         self._pruned = PrunedValues(reader.signs[0])
+        self._residuals = TrialResiduals()
         self.keys: Counter[int] = Counter()
         self._failures = Failures(space.cube)
         self.dead_ends: list[tuple[Mask, Set[int]]] = []
@@ -130,6 +132,7 @@ class TrialArrays:
             self._front,
             points[awaited],
             np.array([placement.region if placement else -1 for placement in placed], np.intp),
+            residuals=self._residuals.of_today(),
         )
 
     def catch_up(self) -> None:
@@ -226,3 +229,4 @@ class TrialArrays:
                 self._front = add_to_front(self._front, self._Y, row)
         elif single and trial.state == TrialState.PRUNED and has_report(trial):
             self._pruned.add_pruned(row, trial)
+        self._residuals.add(trial, has_a_value=score is not None)

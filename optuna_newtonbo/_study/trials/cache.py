@@ -25,6 +25,7 @@ from optuna_newtonbo._study.space.encoding import Encoding
 from optuna_newtonbo._study.space.plan import Plan
 from optuna_newtonbo._study.space.search_space import Distributions, Parameter, Parameters, steady
 from optuna_newtonbo._study.storage import optuna_private
+from optuna_newtonbo._study.trials import residuals
 from optuna_newtonbo._study.trials.arrays import TrialArrays
 from optuna_newtonbo._study.trials.costs import CostFunction, TrialCosts
 from optuna_newtonbo._study.trials.earlier_studies import EarlierStudies
@@ -58,7 +59,7 @@ class StudyCache:
     ) -> None:
         self._costs = None if cost_func is None else TrialCosts(cost_func)
         self.earlier = earlier
-        self._transfers: list[Transfer] = []
+        self._transfers: dict[int, Transfer] = {}
         self.reader = TrialReader(study)
         # The trial whose search space came from the latest reading, until it is sampled.
         self.read_for: int | None = None
@@ -127,10 +128,12 @@ class StudyCache:
         arrays, space = self.arrays, self.space
         arrays.catch_up()
         running, points = arrays.running(apart_from=trial.number)
-        history = arrays.history(running, points)
+        history = self.modeller.screening.corrected(arrays.history(running, points))
         if self._costs is not None:
             costs = self._costs.of(arrays.trials, self.reader.records)
             history = replace(history, cost_penalty=cost.penalty(history.X, costs))
+        if residuals.are_of_no_use(history) and self.first_report("residuals"):
+            residuals.warn_of_no_use()
         repeats = Repeats(arrays, history, points)
         pins = {p.name: p.pin for p in parameters if p.pin is not None}
         allowed = AllowedPoints(

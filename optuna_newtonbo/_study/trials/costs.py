@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-import numbers
+import reprlib
 import warnings
 from collections.abc import Callable, Container, Sequence
 from datetime import timedelta
@@ -50,22 +50,33 @@ class TrialCosts:
 
     def _cost(self, trial: FrozenTrial, whole: bool) -> float:
         """NaN if it is unknown."""
+        function = self._function
         try:
-            cost: Any = trial.duration if isinstance(self._function, str) else self._function(trial)
-        except (LookupError, TypeError) as error:
+            given = trial.duration if isinstance(function, str) else function(trial)
+        except Exception as error:
+            if isinstance(error, TimeoutError):
+                raise
             # A trial that was cut short, or is from before the costs were kept, may lack anything.
             if whole and not isinstance(error, KeyError):
                 raise ValueError(f"cost_func raised {error!r} for trial {trial.number}.") from error
             return math.nan
-        cost = cost.total_seconds() if isinstance(cost, timedelta) else cost
-        if cost is None:
-            return math.nan
+        cost = _as_number(given)
         # A clock that is put back gives a negative duration, which is no fault of the user's.
-        if not isinstance(cost, numbers.Real) or (
-            callable(self._function) and (float(cost) < 0 or math.isinf(cost))
-        ):
+        if whole and callable(function) and (cost < 0 or math.isinf(cost)):
             raise ValueError(
-                f"cost_func gave {cost!r} for trial {trial.number}. A cost must be a finite number "
-                "of at least 0, or None if it is unknown."
+                f"cost_func gave {reprlib.repr(given)} for trial {trial.number}. A cost must be a "
+                "finite number of at least 0, or None if it is unknown."
             )
-        return float(cost) if float(cost) > 0 else math.nan
+        return cost if 0 < cost < math.inf else math.nan
+
+
+def _as_number(cost: Any) -> float:
+    """Infinity for what is none."""
+    if isinstance(cost, timedelta | np.timedelta64):
+        return float(np.timedelta64(cost, "us") / np.timedelta64(1, "s"))
+    try:
+        return (
+            math.nan if cost is None else math.inf if isinstance(cost, str | bytes) else float(cost)
+        )
+    except (TypeError, ValueError, OverflowError):
+        return math.inf

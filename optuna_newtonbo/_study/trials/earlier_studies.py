@@ -38,8 +38,9 @@ class Summary(TypedDict):
     scores: list[list[float]]
 
 
-def _leave_out(name: str, cause: str) -> None:
-    warnings.warn(f"The earlier study {name!r} is left out: {cause}.", UserWarning, stacklevel=3)
+def _leave_out(name: str, cause: str, where: str = "") -> None:
+    message = f"The earlier study {name!r} is left out{where}: {cause}."
+    warnings.warn(message, UserWarning, stacklevel=3)
 
 
 def summarise(studies: Any) -> list[Summary]:
@@ -101,13 +102,19 @@ class EarlierStudies:
     def __init__(self, summaries: Sequence[Summary], study: Study, warned: set[int]) -> None:
         """``warned`` holds the positions of those that the user has been told about."""
         self._all, self._warned, self._n_objectives = summaries, warned, len(study.directions)
-        # By position, with a column of scores for each of today's objectives.
+        # By position, with a column of scores for each of today's objectives, NaN if it lacks it.
         self._scores: dict[int, Array] = {}
         ours = optuna_private.metric_names(study) if summaries else None
         for i, summary in enumerate(summaries):
             scores, theirs = np.array(summary["scores"]), summary["metric_names"]
-            if ours and theirs and set(ours) <= set(theirs):
-                self._scores[i] = scores[:, [theirs.index(name) for name in ours]]
+            if ours and theirs:
+                columns = dict(zip(theirs, scores.T, strict=True))
+                unknown = np.full(len(scores), np.nan)
+                if columns.keys() & set(ours):
+                    self._scores[i] = np.column_stack([columns.get(n, unknown) for n in ours])
+                if lacking := [name for name in ours if name not in columns]:
+                    cause = f"its objectives are named {theirs}, and this study's {ours}"
+                    self._leave_out(i, cause, f" for {lacking}" * (i in self._scores))
             elif scores.shape[1] == self._n_objectives:
                 self._scores[i] = scores
             else:
@@ -117,10 +124,10 @@ class EarlierStudies:
                     "no metric names match them. `Study.set_metric_names` gives them names",
                 )
 
-    def _leave_out(self, index: int, cause: str) -> None:
+    def _leave_out(self, index: int, cause: str, where: str = "") -> None:
         if index not in self._warned:
             self._warned.add(index)
-            _leave_out(self._all[index]["name"], cause)
+            _leave_out(self._all[index]["name"], cause, where)
 
     @cached_property
     def first_trials(self) -> list[dict[str, Any]]:
@@ -129,21 +136,22 @@ class EarlierStudies:
         space = Encoding(steady({n: d for s in summaries for n, d in s["distributions"].items()}))
         sources, params = [], []
         for summary, scores in zip(summaries, self._scores.values(), strict=True):
-            if space.names and (source := _source(summary, scores.mean(1), space)):
+            if space.names and (source := _source(summary, np.nanmean(scores, 1), space)):
                 sources.append(source)
                 params += summary["params"]
         return [params[row] for row in portfolio(sources, _N_FIRST_TRIALS)] if sources else []
 
-    def transfers(self, space: Encoding) -> list[Transfer]:
-        """One for each objective, or none."""
+    def transfers(self, space: Encoding) -> dict[int, Transfer]:
+        """By objective."""
         sources = []
         for i, scores in self._scores.items():
             if source := _source(self._all[i], scores, space):
                 sources.append(source)
-        return [
-            Transfer([s._replace(scores=s.scores[:, k]) for s in sources], space.cube)
-            for k in range(self._n_objectives * bool(sources))
-        ]
+        by_objective = {
+            k: [s._replace(scores=s.scores[:, k]) for s in sources if not np.isnan(s.scores[0, k])]
+            for k in range(self._n_objectives)
+        }
+        return {k: Transfer(own, space.cube) for k, own in by_objective.items() if own}
 
     def report_strangers(self, space: Encoding) -> None:
         """Once the start design has shown today's parameters."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from array import array
+from collections.abc import Sequence
 
 import numpy as np
 from optuna.trial import FrozenTrial
@@ -11,6 +12,7 @@ from optuna.trial import FrozenTrial
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.auxiliary.learning_curves import Curve, CurveModel
 from optuna_newtonbo._study.storage import optuna_private
+from optuna_newtonbo._study.storage.record import PRUNER_KEY, STOPPED, TESTED
 
 # All estimates are renewed when the complete trials have grown by this factor, or have a new best.
 _RENEWAL_GROWTH = 1.1
@@ -20,6 +22,8 @@ _DROUGHT = 10
 _DOUBT = 1.5
 # Keeps sums and squares of reports finite.
 _LIMIT = 1e100
+# A process that joins a study tests the forecasts on so many of its latest complete trials.
+_LATEST_TESTS = 64
 
 
 def has_report(trial: FrozenTrial) -> bool:
@@ -36,10 +40,12 @@ def curve_of(trial: FrozenTrial, sign: float) -> Curve | None:
     return Curve(steps[order], sign * values[order].clip(-_LIMIT, _LIMIT)) if len(order) else None
 
 
-def add_complete(model: CurveModel, trial: FrozenTrial, sign: float) -> None:
-    final = sign * trial.values[0]
-    if trial.intermediate_values and abs(final) < _LIMIT and (curve := curve_of(trial, sign)):
-        model.add(curve, final, all(c <= 0 for c in optuna_private.constraints(trial).values()))
+def add_complete(model: CurveModel, trials: Sequence[FrozenTrial], sign: float) -> None:
+    for n_later, trial in zip(reversed(range(len(trials))), trials, strict=True):
+        final = sign * trial.values[0]
+        if trial.intermediate_values and abs(final) < _LIMIT and (curve := curve_of(trial, sign)):
+            feasible = all(c <= 0 for c in optuna_private.constraints(trial).values())
+            model.add(curve, final, feasible, tests=n_later < _LATEST_TESTS)
 
 
 class PrunedValues:
@@ -55,22 +61,33 @@ class PrunedValues:
         self._longest = 1
         self._n_written = self._n_complete = self._n_in_a_row = 0
         self._renewal_at = 0.0
+        # Whether our pruner stopped each, and whether any trial has completed since the first.
+        self._by_our_pruner: list[bool] = []
+        self._lets_some_pass = False
         self._best, self._worst = math.inf, -math.inf
 
     def add_complete(self, trial: FrozenTrial, value: float) -> None:
         self._waiting.append(trial)
         self._longest = max(self._longest, len(trial.intermediate_values))
         self._n_complete += 1
-        if value < self._best or self._n_complete >= self._renewal_at or self._in_a_drought:
+        if (
+            value < self._best
+            or self._n_complete >= self._renewal_at
+            or self._in_a_drought
+            or trial.system_attrs.get(PRUNER_KEY) == TESTED
+        ):
             self._n_written, self._renewal_at = 0, _RENEWAL_GROWTH * self._n_complete
         self._best, self._worst = min(self._best, value), max(self._worst, value)
         self._n_in_a_row = 0
+        if self._pruned and not self._lets_some_pass:
+            self._lets_some_pass, self._n_written = True, 0
 
     def add_pruned(self, row: int, trial: FrozenTrial) -> None:
         curve = curve_of(trial, self._sign)
         assert curve is not None
         self._pruned.append(curve)
         self._rows.append(row)
+        self._by_our_pruner.append(trial.system_attrs.get(PRUNER_KEY) == STOPPED)
         self._lengths.append(len(curve.steps))
         self._longest = max(self._longest, len(curve.steps))
         self._n_in_a_row += 1
@@ -89,18 +106,24 @@ class PrunedValues:
     def write_into(self, y: Array, std: Array) -> None:
         if self._n_written == len(self._pruned):
             return
-        for trial in self._waiting:
-            add_complete(self._model, trial, self._sign)
+        add_complete(self._model, self._waiting, self._sign)
         self._waiting = []
         # The pruner judged it no winner. In a drought that floor would hide the way to one.
         floor = -math.inf if self._in_a_drought or not self._n_complete else self._best
         # The reports themselves are then what must improve, and they are exact.
         doubt = 0.0 if self._in_a_drought else _DOUBT
-        first = self._n_written
-        for row, curve in zip(self._rows[first:], self._pruned[first:], strict=True):
+        for i in range(self._n_written, len(self._pruned)):
+            row, curve = self._rows[i], self._pruned[i]
             mean, deviation, *_ = self._model.forecast(curve) or (curve.values[-1], 0.0)
-            usable = math.isfinite(mean + deviation)
-            y[row], std[row] = (
-                (max(mean, floor), doubt * deviation) if usable else (self._worst, 0.0)
-            )
+            if not math.isfinite(mean + deviation):
+                y[row], std[row] = self._worst, 0.0
+            elif (
+                self._lets_some_pass
+                and not self._by_our_pruner[i]
+                and mean + deviation < self._best
+            ):
+                # No pruner stops a winner for its values. Trials do not finish there.
+                y[row], std[row] = math.nan, 0.0
+            else:
+                y[row], std[row] = max(mean, floor), doubt * deviation
         self._n_written = len(self._pruned)

@@ -33,7 +33,7 @@ def test_the_order_of_the_questions_changes_no_answer():
         "fine": lambda belief: belief.fine[0].gp.mean_at(X).tolist(),
         "coarse": lambda belief: belief.coarse[0].gp.mean_at(X).tolist(),
         "noise": lambda belief: belief.noise.scatter,
-        "roughness": lambda belief: belief.roughness(5),
+        "roughness": lambda belief: belief.roughness(),
         "constraints": lambda belief: [bound.threshold for bound in belief.constraints],
     }
 
@@ -51,7 +51,7 @@ def test_roughness_is_the_same_in_any_order_of_the_objectives():
         study.optimize(lambda t: [bowl(t) + rng.normal(0, 0.2), 1 - t.params["x0"]][::order], 5)
         study.sampler = optuna.samplers.RandomSampler(0)
         study.optimize(lambda t: [bowl(t) + rng.normal(0, 0.2), 1 - t.params["x0"]][::order], 40)
-        return model_study(read_study(study)).belief.roughness(4)
+        return model_study(read_study(study)).belief.roughness()
 
     assert roughness(1) == pytest.approx(roughness(-1)) == pytest.approx(0.5, abs=0.1)
 

@@ -1,0 +1,51 @@
+"""Values that are far too good. A second trial beside one tells luck from a narrow optimum."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from optuna_newtonbo._core.arrays import Array, Indices
+from optuna_newtonbo._core.space.history import History
+
+# Up to so many best values may be luck, once so many later trials have not come near them.
+_MAX_SUSPECTS, _LATER_TRIALS = 3, 10
+# Far too good is ahead by this share of the way to a typical value, which so many first ones tell.
+_LEAD, _EARLY_TRIALS = 0.5, 10
+# A trial that differs by no more than this in any column is a second look at the same point.
+BESIDE = 2e-3
+
+
+def _best_and_bars(history: History) -> tuple[Indices, Array]:
+    """The best few rows, and for each the value that would bear it out."""
+    rows = np.flatnonzero(history.may_be_centre & np.isfinite(history.losses))
+    if history.Y.shape[1] > 1 or len(rows) <= _LATER_TRIALS:
+        return rows[:0], np.empty(0)
+    y = history.losses[rows]
+    best, typical = y.argsort()[: _MAX_SUSPECTS + 1], np.median(y[:_EARLY_TRIALS])
+    return rows[best], np.where(y[best] < typical, (1 - _LEAD) * y[best] + _LEAD * typical, np.inf)
+
+
+def suspects(history: History) -> Indices:
+    rows, bars = _best_and_bars(history)
+    gaps = np.flatnonzero(history.losses[rows[1:]] > bars[:-1])
+    leaders = rows[: gaps[-1] + 1] if len(gaps) else rows[:0]
+    return leaders if (leaders < len(history.X) - _LATER_TRIALS).all() else rows[:0]
+
+
+def beside(X: Array, x: Array) -> Indices:
+    near = np.flatnonzero(np.abs(X[:, 0] - x[0]) <= BESIDE)
+    return near[np.abs(X[near] - x).max(1) <= BESIDE]
+
+
+def without_luck(history: History) -> History:
+    """A value that no trial beside it bears out is replaced by the best of theirs."""
+    Y = history.Y
+    for row, bar in zip(*_best_and_bars(history), strict=True):
+        others = beside(history.X, history.X[row])
+        values = history.Y[others[history.measured[others] & (others != row)], 0]
+        if len(values) and values.min() > bar:
+            Y = Y.copy()
+            Y[row] = values.min()
+    return history if Y is history.Y else replace(history, Y=Y)

@@ -1,0 +1,1 @@
+"""The model of a sum of squares, from the residuals that trials report."""

@@ -1,0 +1,64 @@
+"""The residuals of a study's trials, and which of them are of today's script."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections import Counter
+
+import numpy as np
+from optuna.trial import FrozenTrial
+
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.space.history import History, Residuals
+from optuna_newtonbo._core.squares.link import explain
+from optuna_newtonbo._study.storage import residuals
+
+# Today's layout is the commonest among so many of the latest. Another is an edit or a mishap.
+_LATEST = 5
+# So many trials can show that the residuals do not explain the value.
+_TELLING = 15
+
+
+class TrialResiduals:
+    """Follows the rows of a history."""
+
+    def __init__(self) -> None:
+        self._vectors: list[Array] = []
+        self._norms: list[float] = []
+        self._rows: dict[tuple[int, int], list[int]] = {}
+        self._layouts: list[tuple[int, int]] = []
+
+    def add(self, trial: FrozenTrial, has_a_value: bool) -> None:
+        found = residuals.read(trial) if has_a_value else None
+        if found:
+            self._rows.setdefault(found.layout, []).append(len(self._vectors))
+            self._layouts.append(found.layout)
+        self._vectors.append(found.vector if found else np.empty(0))
+        self._norms.append(float(np.linalg.norm(found.vector)) if found else math.nan)
+
+    def of_today(self) -> Residuals | None:
+        if not self._layouts:
+            return None
+        [(layout, _)] = Counter(reversed(self._layouts[-_LATEST:])).most_common(1)
+        norms, rows = np.full(len(self._norms), np.nan), self._rows[layout]
+        norms[rows] = np.array(self._norms)[rows]
+        return Residuals(self._vectors, norms, layout[0])
+
+
+def are_of_no_use(history: History) -> bool:
+    if history.residuals is None or history.Y.shape[1] > 1:
+        return False
+    rows = np.isfinite(history.residuals.norms) & ~history.outdated
+    norms, y = history.residuals.norms[rows], history.Y[rows, 0]
+    return len(y) >= _TELLING and np.ptp(y) > 0 and not explain(norms, y)
+
+
+def warn_of_no_use() -> None:
+    warnings.warn(
+        "The reported residuals do not explain the trials' values: a smaller sum of their squares "
+        "does not go with a better value. They are passed over for as long as that holds. Check "
+        "their weights, and the study's direction.",
+        UserWarning,
+        stacklevel=2,
+    )
