@@ -13,7 +13,6 @@ from optuna_newtonbo._core.acquisition import pes
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.generators.region_step import Bare
 from optuna_newtonbo._core.generators.restart import Restart
-from optuna_newtonbo._core.model.kernels import TREND
 from optuna_newtonbo._core.optimise.quadratic import Quadratic
 from optuna_newtonbo._core.search.presets import DEFAULT, REFINED_STEP, Search
 
@@ -45,11 +44,9 @@ SEARCHES = {
     ),
     "no-refinement": _with_steps(refinement=Bare()),
     "no-metric": replace(DEFAULT, modelling=_NO_METRIC),
-    "no-trend": replace(
-        DEFAULT, modelling=replace(_MODELLING, fine=_MODELLING.fine.without(TREND))
-    ),
     "no-global": _without("global"),
     "no-mutation": _without("mutation"),
+    "no-coarse": _without("coarse"),
     "no-restarts": _without("restart"),
     "random-restarts": DEFAULT,
     "greedy-restarts": replace(DEFAULT, generators=(*_without("restart").generators, _GREEDY)),

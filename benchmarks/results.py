@@ -31,6 +31,8 @@ class Curve:
     sampler_seconds: list[float] = field(default_factory=list)
     objective_seconds: float = 0.0
     versions: str = ""
+    # The winner's loss on rows that no search sees.
+    held_out: float | None = None
 
     def add(self, trials: int, score: float) -> None:
         score = float(f"{score:.6g}")
@@ -81,6 +83,7 @@ def forget(directory: Path, keys: list[RunKey]) -> None:
 
 def _line(key: RunKey, curve: Curve) -> str:
     fields = {"case": key.case, "seed": key.seed, **asdict(curve)}
+    fields = {name: value for name, value in fields.items() if value is not None}
     return json.dumps(fields, separators=(",", ":")) + "\n"
 
 

@@ -5,6 +5,7 @@ from benchmarks.problems import (
     control,
     corners,
     erratic,
+    fits,
     fronts,
     hyperparameters,
     lasso,
@@ -28,6 +29,7 @@ PROBLEMS = {
         erratic,
         fronts,
         corners,
+        fits,
     )
     for problem in module.PROBLEMS
 }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,11 @@ class Outcome:
     constraints: tuple[float, ...] = ()
     # A noisy problem is scored by this, so that a lucky draw wins nothing.
     noise_free: tuple[float, ...] | None = None
+    # A trained model's loss on rows that no search sees, and its error on each validation row.
+    held_out: float | None = None
+    errors: Array | None = field(default=None, compare=False)
+    # What the script would report to the sampler.
+    residuals: Array | None = field(default=None, compare=False)
 
 
 Objective = Callable[[dict[str, Any]], Outcome]
@@ -45,6 +50,8 @@ class Training:
     build: Callable[[Path], LearningCurve]
     # Noise added to each epoch's value, where the curves are smoother than real ones.
     jitter: float = 0.0
+    # With early stopping, the epochs without a gain after which it returns its best value.
+    patience: int = 0
 
 
 @dataclass(frozen=True)

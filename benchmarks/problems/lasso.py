@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -35,16 +36,19 @@ def _active_set_guess(gram: Array, correlation: Array, threshold: Array) -> Arra
     return coefficients
 
 
-def _cross_validation_error(X: Array, y: Array, ratio: float, divisor: float) -> CubeFunction:
+def _cross_validation_errors(
+    X: Array, y: Array, ratio: float, divisor: float
+) -> Callable[[Array], Array]:
+    """One for each row, scaled so that their sum of squares is the loss."""
     largest_penalty = np.abs(X.T @ y).max() / len(y)
     folds = [
         (np.asfortranarray(X[fit]), y[fit], X[fit].T @ X[fit], X[fit].T @ y[fit], X[held], y[held])
         for fit, held in KFold(5, shuffle=True, random_state=42).split(X)
     ]
 
-    def error(u: Array) -> float:
+    def errors(u: Array) -> Array:
         scale = 1 / (largest_penalty * ratio ** (u - 1))
-        total = 0.0
+        found = []
         for X_fit, y_fit, gram, correlation, X_held, y_held in folds:
             start = None
             if len(y_fit) > len(u):
@@ -62,18 +66,18 @@ def _cross_validation_error(X: Array, y: Array, ratio: float, divisor: float) ->
                 copy_X=False,
                 check_input=False,
             )
-            total += np.mean((y_held - X_held @ (path[:, 0] * scale)) ** 2)
-        return float(total / len(folds) / divisor)
+            found.append((y_held - X_held @ (path[:, 0] * scale)) / len(y_held) ** 0.5)
+        return np.concatenate(found) / (len(folds) * divisor) ** 0.5
 
-    return error
+    return errors
 
 
-def dna(seed: int, data_dir: Path) -> CubeFunction:
+def dna_errors(data_dir: Path) -> Callable[[Array], Array]:
     X, y = load_svmlight_file(io.BytesIO(DNA.read(data_dir)))
-    return _cross_validation_error(*_training_rows(X.toarray(), y), ratio=1e5, divisor=1.0)
+    return _cross_validation_errors(*_training_rows(X.toarray(), y), ratio=1e5, divisor=1.0)
 
 
-def synt_high(seed: int, data_dir: Path) -> CubeFunction:
+def synt_high_errors(data_dir: Path) -> Callable[[Array], Array]:
     draws = np.random.RandomState(42).standard_normal((301, 150))
     X = draws[:300].T.copy()
     for j in range(1, 300):
@@ -82,7 +86,19 @@ def synt_high(seed: int, data_dir: Path) -> CubeFunction:
     truth[::20] = (-1.0) ** np.arange(15)
     noise = draws[300] * np.linalg.norm(X @ truth) / (10 * np.linalg.norm(draws[300]))
     X, y = _training_rows(X, X @ truth + noise)
-    return _cross_validation_error(X, y, ratio=1e2, divisor=float(np.mean((y - X @ truth) ** 2)))
+    return _cross_validation_errors(X, y, ratio=1e2, divisor=float(np.mean((y - X @ truth) ** 2)))
+
+
+def _loss(errors: Callable[[Array], Array]) -> CubeFunction:
+    return lambda u: float(np.square(errors(u)).sum())
+
+
+def dna(seed: int, data_dir: Path) -> CubeFunction:
+    return _loss(dna_errors(data_dir))
+
+
+def synt_high(seed: int, data_dir: Path) -> CubeFunction:
+    return _loss(synt_high_errors(data_dir))
 
 
 PROBLEMS = [

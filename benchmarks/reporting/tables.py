@@ -34,6 +34,9 @@ LABELS = {
 _OTHER_LABELS = {
     "random": "RandomSampler",
     "cobyqa": "COBYQA",
+    "dfols": "DFO-LS",
+    "dfols-noisy": "DFO-LS for noise",
+    "least-squares": "SciPy's `least_squares`",
     "dehb": "DEHB",
     "blendsearch": "BlendSearch",
     "tpe-default+hyperband": "TPE, Hyperband",

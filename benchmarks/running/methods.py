@@ -20,7 +20,7 @@ RELEASES = ["726b2b4", "de0206f"]
 BASELINE = RELEASES[-1]
 ABLATIONS = [
     *(f"no-{part}" for part in ("newton-point", "refinement", "metric", "global")),
-    *("no-mutation", "no-restarts", "random-restarts", "greedy-restarts"),
+    *("no-mutation", "no-coarse", "no-restarts", "random-restarts", "greedy-restarts"),
 ]
 
 # The paper's smallest radius, where it is not 0.05.
@@ -50,7 +50,7 @@ def _baseline(module: str, class_name: str, case: Case, seed: int) -> samplers.B
 
 def _ablation(name: str, case: Case, seed: int) -> samplers.BaseSampler:
     # It imports private names, which the baseline's package may lack.
-    return importlib.import_module("benchmarks.ablations").build(name, case, seed)
+    return importlib.import_module("benchmarks.ablations").build(name, seed)
 
 
 def _released(commit: str, case: Case, seed: int) -> samplers.BaseSampler:

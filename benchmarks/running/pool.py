@@ -42,7 +42,8 @@ def _run_sampler(case: Case, key: RunKey, data_dir: Path) -> Curve:
         sampler = NewtonBOSampler(seed=seed, cost_func=cost_of) if aid == "own" else sampler
         return run_timed_study(case, sampler, data_dir)
     if case.setting is None or aid == "none":
-        return run_study(case, sampler, seed, data_dir)
+        reports_residuals = aid == "own" and method == "default"
+        return run_study(case, sampler, seed, data_dir, reports_residuals=reports_residuals)
     earlier = earlier_studies(case, seed, data_dir)
     if aid == "own":
         return run_study(case, NewtonBOSampler(seed=seed, earlier_studies=earlier), seed, data_dir)
@@ -63,7 +64,7 @@ def run_one(key: RunKey, data_dir: Path) -> Curve:
         return run_peer(case, PEERS[key.method], key.seed, data_dir)
     if key.method in SOLVERS:
         curve = run_solver(case, SOLVERS[key.method], key.seed, data_dir)
-        packages = ["scipy"]
+        packages = ["scipy", *["DFO-LS"] * key.method.startswith("dfols")]
     else:
         curve = _run_sampler(case, key, data_dir)
         packages = list(_PACKAGES)

@@ -19,6 +19,8 @@ import optuna_newtonbo
 from benchmarks.cases import Case
 from benchmarks.results import Curve
 
+# The value after an epoch, and with the last one what the script returns.
+Epoch = tuple[float, float | None]
 # Each takes the epochs of a whole training.
 PRUNERS: dict[str, Callable[[int], pruners.BasePruner]] = {
     "own": lambda epochs: optuna_newtonbo.NewtonBOPruner(),
@@ -37,32 +39,36 @@ class Trainings:
         self._training, self._seed, self._budget = case.problem.training, seed, case.budget
         self._learning_curve = self._training.build(data_dir)
         self._best_seen, self.spent, self.curve = math.inf, 0, Curve()
-        self._paused: dict[str, tuple[Iterator[float], list[float]]] = {}
+        self._paused: dict[str, tuple[Iterator[Epoch], list[float]]] = {}
 
     @property
     def exhausted(self) -> bool:
         return self.spent >= self._budget
 
-    def train(self, params: dict[str, Any]) -> Iterator[float]:
+    def train(self, params: dict[str, Any]) -> Iterator[Epoch]:
         """Ends early when the budget does."""
         rng = np.random.default_rng([self._seed, zlib.crc32(repr(params).encode())])
         values = iter(self._learning_curve(params))
-        for epoch in range(1, self._training.epochs + 1):
-            if self.exhausted:
-                return
+        curve, patience = [], self._training.patience
+        while not self.exhausted:
             started = time.process_time()
             true = float(next(values))
             self.curve.objective_seconds += time.process_time() - started
             self.spent, seen = self.spent + 1, true + self._training.jitter * rng.normal()
-            if epoch == self._training.epochs and seen < self._best_seen:
-                self._best_seen = seen
-                self.curve.add(self.spent, true)
-            yield seen
+            curve.append((seen, true))
+            taken = curve.index(min(curve)) if patience else len(curve) - 1
+            ended = len(curve) == self._training.epochs or 0 < patience < len(curve) - taken
+            if ended and curve[taken][0] < self._best_seen:
+                self._best_seen = curve[taken][0]
+                self.curve.add(self.spent, curve[taken][1])
+            yield seen, curve[taken][0] if ended else None
+            if ended:
+                return
 
     def resume(self, params: dict[str, Any], epochs: int) -> float:
         """The value after so many epochs, of which only the new ones are charged."""
         training, seen = self._paused.setdefault(repr(params), (self.train(params), []))
-        seen += islice(training, max(epochs - len(seen), 0))
+        seen += (value for value, _ in islice(training, max(epochs - len(seen), 0)))
         return min(seen[:epochs][-1], 1e9)
 
 
@@ -78,10 +84,10 @@ def run_pruned_study(
     trainings, started = Trainings(case, seed, data_dir), time.process_time()
     while not trainings.exhausted:
         trial = study.ask()
-        for epoch, value in enumerate(trainings.train(suggest(trial)), 1):
+        for epoch, (value, result) in enumerate(trainings.train(suggest(trial)), 1):
             trial.report(value, epoch)
-            if epoch == training.epochs:
-                study.tell(trial, value)
+            if result is not None:
+                study.tell(trial, result)
             elif trial.should_prune():
                 study.tell(trial, state=TrialState.PRUNED)
                 break

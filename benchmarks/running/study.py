@@ -22,6 +22,7 @@ from optuna.distributions import (
 from optuna.samplers import RandomSampler
 from optuna.trial import TrialState
 
+import optuna_newtonbo
 from benchmarks.cases import Case
 from benchmarks.problems.base import Outcome, Problem
 from benchmarks.results import TIMING_INTERVAL, Curve
@@ -76,6 +77,7 @@ def run_study(
     seed: int,
     data_dir: Path,
     enqueued: Sequence[dict[str, Any]] = (),
+    reports_residuals: bool = False,
 ) -> Curve:
     """Workers are simulated by ask and tell. The paper's protocol waits for each whole batch."""
     problem = case.problem
@@ -110,8 +112,11 @@ def run_study(
 
         for index, value in enumerate(outcome.constraints):
             trial.set_constraint(str(index), value)
+        if reports_residuals and outcome.residuals is not None:
+            optuna_newtonbo.report_residuals(trial, outcome.residuals)
         study.tell(trial, outcome.values or None, None if outcome.values else TrialState.FAIL)
         if len(outcomes) % TIMING_INTERVAL == 0 or len(outcomes) == case.trials:
             curve.sampler_seconds.append(round(time.process_time() - started, 3))
     curve.objective_seconds = round(objective_seconds, 3)
+    curve.held_out = min(outcomes, key=lambda outcome: outcome.values or (math.inf,)).held_out
     return curve

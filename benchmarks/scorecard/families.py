@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from benchmarks.cases import Case
-from benchmarks.problems import corners, fronts, practical
+from benchmarks.problems import corners, fits, fronts, practical
 from benchmarks.problems.base import Problem
-from benchmarks.problems.hyperparameters import taskset, trade_offs, yahpo
+from benchmarks.problems.hyperparameters import real_training, taskset, trade_offs, yahpo
 from benchmarks.results import RunKey
 
 # Random search sets the unit of regret, and needs no more seeds than this.
@@ -27,6 +27,7 @@ class Family(NamedTuple):
     # The methods that it is compared with. A slow one runs on every nth problem only.
     rivals: Mapping[str, int]
     first_seed: int = FIRST_SEED
+    rivals_take_all_seeds: bool = False
 
     def cases(self, reported: bool) -> Mapping[str, int]:
         return self.reported if reported else self.tuning
@@ -132,8 +133,28 @@ FAMILIES = {
         taskset.TASKS,
     ),
     "long-curves": _split((0, 5), [yahpo.LCBENCH], ":50:epochs", _PRUNED, taskset.TASKS),
-    "live": Family(
-        {}, _each(8, ["live_network:20:epochs", "live_boosting:20:epochs"]), _each(1, _PRUNED), 6000
+    "training": Family(
+        _each(8, _named(real_training.TUNING)),
+        _each(12, _named(real_training.REPORTED)),
+        {"tpe-default": 1, "gp": 1},
+        rivals_take_all_seeds=True,
+    ),
+    "training-curves": Family(
+        _each(12, _named([p for p in real_training.TUNING if p.training], ":20:epochs")),
+        _each(20, _named([p for p in real_training.REPORTED if p.training], ":20:epochs")),
+        _each(1, ["tpe-default+hyperband", "default+none"]),
+    ),
+    "calibration": Family(
+        _each(6, _named(fits.TUNING)),
+        _each(10, _named(fits.REPORTED)),
+        _each(1, ["tpe-default", "dfols", "dfols-noisy", "least-squares"]),
+        rivals_take_all_seeds=True,
+    ),
+    "hard-residuals": Family(
+        _each(6, _named(fits.HARD_TUNING)),
+        _each(10, _named(fits.HARD_REPORTED)),
+        {"default+none": 1},
+        rivals_take_all_seeds=True,
     ),
     "costs": _split(
         (6, 8),
@@ -150,14 +171,14 @@ FAMILIES = {
 
 def is_logarithmic(case: str) -> bool:
     """Whether the optimum is 0, and runs end orders of magnitude apart."""
-    return case.startswith(("bbob", "griewank", "cec"))
+    return case.startswith(("bbob", "griewank", "cec", "fit_"))
 
 
 def keys_of(family: Family, reported: bool, method: str, most: int | None = None) -> list[RunKey]:
     cases = list(family.cases(reported).items())[:: family.rivals.get(method, 1)]
     if method == "random":
         cases = [(case, _RANDOM_SEEDS) for case, _ in cases]
-    elif method in family.rivals and not family.setting:
+    elif method in family.rivals and not (family.setting or family.rivals_take_all_seeds):
         cases = [(case, _RIVAL_SEEDS) for case, _ in cases]
     first = family.first_seed if reported else 0
     return [RunKey(case, method, first + i) for case, n in cases for i in range(n)[:most]]

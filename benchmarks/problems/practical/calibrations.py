@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import lfilter
@@ -11,9 +12,15 @@ from benchmarks.problems.base import Array, Problem
 from benchmarks.problems.practical.job import Axis, fixed_rng, job
 
 
-def _calibration(
-    model: Callable[[Array], Array], truth: Sequence[float], axes: Sequence[Axis]
-) -> Problem:
+class Simulator(NamedTuple):
+    model: Callable[..., Array]
+    truth: Sequence[float]
+    axes: Sequence[Axis]
+    is_stochastic: bool = False
+
+
+def _calibration(simulator: Simulator) -> Problem:
+    model, truth, axes, _ = simulator
     exact = model(np.array(truth, float))
     measured = exact + 0.03 * exact.std() * fixed_rng(len(exact)).normal(size=exact.shape)
 
@@ -107,8 +114,8 @@ def building(x: Array) -> Array:
     return np.concatenate([np.log(squares[:6]) / 2, 3 * first / first[-1]])
 
 
-PROBLEMS = [
-    _calibration(
+SIMULATORS = [
+    Simulator(
         epidemic,
         [0.62, 4, 6.5, 2e-4, 38, 0.7, 0.35],
         [
@@ -116,13 +123,13 @@ PROBLEMS = [
             *(Axis(10, 80), Axis(0, 1), Axis(0.05, 1)),
         ],
     ),
-    _calibration(
+    Simulator(
         predators,
         [1.1, 0.45, 0.6, 0.2, 25, 6, 1.2],
         [Axis(0.2, 2), Axis(0.1, 1), Axis(0.2, 2), Axis(0.05, 0.6), Axis(5, 80, log=True)]
         + [Axis(0.5, 10, log=True)] * 2,
     ),
-    _calibration(
+    Simulator(
         catchment,
         [140, 2.2, 3.1, 0.62, 0.45, 0.03, 1.2, 0.3],
         [
@@ -130,12 +137,12 @@ PROBLEMS = [
             *(Axis(0.1, 0.9), Axis(0.002, 0.1, log=True), Axis(0, 5), Axis(0, 1)),
         ],
     ),
-    _calibration(
+    Simulator(
         drug_levels,
         [1.7, 4.2, 18, 0.55, 0.12],
         [Axis(0.1, 10, True), Axis(0.5, 50, True), Axis(2, 200, True)] + [Axis(0.01, 5, True)] * 2,
     ),
-    _calibration(
+    Simulator(
         spectrum,
         [3, 1.4, 4.2, 2, 1.8, 3.9, 5.1, 8.2, 0.4, 0.7, 0.3, 0.9, 0.5, 0.04],
         [Axis(0, 6)] * 4
@@ -143,15 +150,16 @@ PROBLEMS = [
         + [Axis(0.1, 2)] * 4
         + [Axis(0, 2), Axis(-0.2, 0.2)],
     ),
-    _calibration(
+    Simulator(
         impedance,
         [0.03, 0.012, 0.05, 2e-3, 0.85, 0.11, 0.4, 0.7],
         [Axis(1e-3, 1, True)] * 2 + [Axis(1e-3, 1, True), Axis(1e-4, 10, True), Axis(0.5, 1)] * 2,
     ),
-    _calibration(aquifer, np.exp(1.4 * np.sin(np.arange(30) / 2.3)), [Axis(0.05, 20, True)] * 30),
-    _calibration(
+    Simulator(aquifer, np.exp(1.4 * np.sin(np.arange(30) / 2.3)), [Axis(0.05, 20, True)] * 30),
+    Simulator(
         building,
         [*np.linspace(3.2, 0.9, 10), *fixed_rng(3).uniform(0.7, 1.6, 10)],
         [Axis(0.4, 4)] * 10 + [Axis(0.5, 2)] * 10,
     ),
 ]
+PROBLEMS = [_calibration(simulator) for simulator in SIMULATORS]

@@ -42,8 +42,8 @@ def stepped_beam(x: Array) -> float:
     return float(np.mean(width * height) + 4 * excess + 2 * max(sag / 1.5 - 1, 0))
 
 
-def coating(thicknesses: Array) -> float:
-    """The mean reflectance of glass under eight layers, over the visible range."""
+def coating_residuals(thicknesses: Array) -> Array:
+    """The amplitudes that glass under eight layers reflects, over the visible range."""
     waves = np.linspace(420, 700, 15)
     electric, magnetic = np.ones(15, complex), np.full(15, 1.52, complex)
     for index, thickness in zip([2.3, 1.38] * 4, thicknesses, strict=True):
@@ -53,7 +53,14 @@ def coating(thicknesses: Array) -> float:
             cos * electric + sin * magnetic / index,
             sin * index * electric + cos * magnetic,
         )
-    return float(np.mean(np.abs((electric - magnetic) / (electric + magnetic)) ** 2))
+    return np.abs((electric - magnetic) / (electric + magnetic))
+
+
+def coating(thicknesses: Array) -> float:
+    return float(np.mean(coating_residuals(thicknesses) ** 2))
+
+
+COATING_AXES = [Axis(5, 160)] * 8
 
 
 def antenna(x: Array) -> float:
@@ -114,7 +121,7 @@ def radiotherapy(weights: Array) -> float:
 PROBLEMS = [
     job(truss, [Axis(0.1, 8)] * 15),
     job(stepped_beam, [Axis(0.2, 1.5)] * 30 + [Axis(0.5, 3.5)] * 30),
-    job(coating, [Axis(5, 160)] * 8),
+    job(coating, COATING_AXES),
     job(antenna, [Axis(0.3, 0.9)] * 8 + [Axis(0.05, 1)] * 8),
     job(wind_farm, [Axis(0, 12)] * 24),
     job(equaliser, [Axis(-9, 9)] * 6 + [Axis(0, 9)] * 6 + [Axis(0.2, 3, log=True)] * 6),

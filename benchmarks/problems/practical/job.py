@@ -45,18 +45,29 @@ def warped_axes(dim: int, seed: int) -> Callable[[Array], Array]:
 
 
 def job(function: Callable[[Array], float], axes: Sequence[Axis]) -> Problem:
+    return on_axes(function.__name__, lambda seed: lambda x: Outcome((float(function(x)),)), axes)
+
+
+def on_axes(
+    name: str,
+    make: Callable[[int], Callable[[Array], Outcome]],
+    axes: Sequence[Axis],
+    trials: int = TRIALS,
+) -> Problem:
+    """``make`` takes a run's seed."""
     low, high, log, whole = (np.array(column) for column in zip(*axes, strict=True))
     start, end = (np.log(bound, out=bound.astype(float), where=log) for bound in (low, high))
 
     def build(seed: int, data_dir: Path) -> Objective:
         warp, mirrored = warped_axes(len(axes), seed), _warps(len(axes), seed)[2]
+        evaluate = make(seed)
 
         def objective(params: dict[str, Any]) -> Outcome:
             given = as_vector(params)
             x = start + warp(np.where(whole, 0.5, given)) * (end - start)
             x = np.exp(x, out=x, where=log)
             x = np.where(whole, np.where(mirrored, low + high - given, given), x)
-            return Outcome((float(function(x)),))
+            return evaluate(x)
 
         return objective
 
@@ -66,4 +77,4 @@ def job(function: Callable[[Array], float], axes: Sequence[Axis]) -> Problem:
         else FloatDistribution(0, 1)
         for i, a in enumerate(axes)
     }
-    return Problem(function.__name__, space, TRIALS, build, random_start=True)
+    return Problem(name, space, trials, build, random_start=True)

@@ -1,0 +1,1 @@
+"""How far the answers about a study can be trusted."""
