@@ -4,12 +4,14 @@ import copyreg as _copyreg
 from typing import Any as _Any
 
 from optuna_newtonbo._study.monitoring.botorch_export import to_botorch
-from optuna_newtonbo._study.monitoring.dashboard import DashboardCallback
 from optuna_newtonbo._study.monitoring.inspection import TrustRegion, trust_regions
 from optuna_newtonbo._study.monitoring.plots import plot_param_relevances, plot_trust_regions
+from optuna_newtonbo._study.monitoring.prediction import predict
 from optuna_newtonbo._study.monitoring.recommendation import Recommendation, recommend
 from optuna_newtonbo._study.monitoring.stopping import ConvergenceCallback
 from optuna_newtonbo._study.pruners.newtonbo import NewtonBOPruner
+from optuna_newtonbo._study.reports.dashboard import DashboardCallback
+from optuna_newtonbo._study.reports.diagnosis import diagnose
 from optuna_newtonbo._study.samplers.newtonbo import NewtonBOSampler
 from optuna_newtonbo._study.samplers.pes import PESSampler
 from optuna_newtonbo._study.storage import old_pickles as _old_pickles
@@ -23,8 +25,10 @@ __all__ = [
     "PESSampler",
     "Recommendation",
     "TrustRegion",
+    "diagnose",
     "plot_param_relevances",
     "plot_trust_regions",
+    "predict",
     "recommend",
     "report_residuals",
     "to_botorch",

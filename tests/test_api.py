@@ -34,9 +34,12 @@ SIGNATURES = {
     "TrustRegion": (
         "*, index, center, center_trial_number, best_value, center_values, radius, n_restarts"
     ),
+    "diagnose": "study",
     "plot_param_relevances": "study",
     "plot_trust_regions": "study",
+    "predict": "study, params",
     "recommend": "study",
+    "report_residuals": "trial, residuals",
     "to_botorch": "study",
     "trust_regions": "study",
 }

@@ -21,6 +21,7 @@ LAYERS = [
             "steps",
             "regions",
             "belief",
+            "answers",
             "goals",
             "generators",
             "search",
@@ -28,7 +29,7 @@ LAYERS = [
     ),
     *(
         f"_study.{name}"
-        for name in ("storage", "space", "trials", "samplers", "pruners", "monitoring")
+        for name in ("storage", "space", "trials", "samplers", "pruners", "monitoring", "reports")
     ),
 ]
 

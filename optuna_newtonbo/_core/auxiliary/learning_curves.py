@@ -108,6 +108,9 @@ class CurveModel:
         # Whether each test has borne out a forecast that there was no hope.
         self.tests: list[bool] = []
         self._doubt = 1.0
+        # The factor by which the complete curves' lengths differ. Where they do, as with early
+        # stopping, a curve that lags may just have longer to go, and no report tells that.
+        self._unevenness = 1.0
 
     def add(self, curve: Curve, final: float, feasible: bool = True, tests: bool = True) -> None:
         if tests and feasible:
@@ -121,6 +124,8 @@ class CurveModel:
         self._by_step = of_steps <= of_counts + 0.01 and (
             len(ends) > 1 or curve.steps[-1] <= 2 * len(curve.steps)
         )
+        short, long = np.quantile(ends[:, 0 if self._by_step else 1], (0.25, 0.75))
+        self._unevenness = math.exp(2 * (long - short))
 
     def _test(self, curve: Curve, final: float) -> None:
         counts = sorted({math.ceil(share * len(curve.values)) for share in _TESTED_AT})
@@ -167,7 +172,7 @@ class CurveModel:
         origin, unit, coefficients, covariance, variance = self._regressions[stage]
         x = np.append(1, (curve.features(len(curve.values)) - origin[1:]) / unit)
         mean, std = x @ coefficients, math.sqrt(abs(variance + x @ covariance @ x))
-        std *= self._doubt
+        std *= self._doubt * self._unevenness
         ends = {self._end(own) for own, _, _ in self._complete}
         remaining = 1 - stage / max(ends) if stage <= max(ends) else 0.5
         return Forecast(

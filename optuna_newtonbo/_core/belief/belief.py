@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property, partial
+from typing import cast
 
 import numpy as np
 
 from optuna_newtonbo._core.acquisition.improvement import Bound
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
 from optuna_newtonbo._core.belief.modeller import Modeller
-from optuna_newtonbo._core.belief.noise import Denoised, denoise
+from optuna_newtonbo._core.belief.noise import LEAST_FOR_NOISE, Denoised, denoise
+from optuna_newtonbo._core.belief.predictor import Predictor
+from optuna_newtonbo._core.model.gp import GaussianProcess
 from optuna_newtonbo._core.model.hyperparameters import Prior
 from optuna_newtonbo._core.model.surrogate import Model, Surrogate
 from optuna_newtonbo._core.space.history import History
@@ -101,6 +104,10 @@ class Belief:
             found.append(failures.bound(surrogate.update(history.X, labels, self._centres), failed))
         return found
 
+    @property
+    def constraint_gps(self) -> list[GaussianProcess]:
+        return [cast(GaussianProcess, bound.gp) for bound in self.constraints]
+
     @cached_property
     def _failed(self) -> Mask:
         return self.left_out & ~self.history.failed_by_accident
@@ -140,8 +147,33 @@ class Belief:
         rows = self.sound_rows
         return denoise(self._parts.fine, self.history.X[rows], self.history.Y[rows, 0])
 
+    def without_noise(self, row: int) -> float:
+        """What that trial would score on average, in the first objective."""
+        if len(self.sound_rows) < LEAST_FOR_NOISE or not self.noise.is_noisy:
+            return float(self.history.Y[row, 0])
+        return self.noise.warp.invert(float(self.noise.gp.mean_at(self.history.X[[row]])[0]))
+
     @cached_property
-    def _with_residuals(self) -> Indices:
+    def predictors(self) -> list[Predictor]:
+        """For each objective, the fine model as it serves far from the best point too.
+
+        It has no metric, which fits only a valley. A pruned trial's estimate counts in full, or
+        the model would forget where the poor values lie.
+        """
+        history, kept = self.history, np.flatnonzero(~self.left_out)
+        errors = self._errors and self._errors._replace(std=np.zeros(len(history.X)))
+
+        def fit(y: Array, rows: Indices) -> Model:
+            known = np.full(len(y), np.nan)
+            known[rows] = y[rows]
+            return Surrogate(self._parts.fine).update(history.X, known, self._centres, errors)
+
+        return [
+            Predictor(history, i, fit(y, kept), partial(fit, y)) for i, y in enumerate(history.Y.T)
+        ]
+
+    @cached_property
+    def with_residuals(self) -> Indices:
         history = self.history
         if history.residuals is None or not self._modeller.squares:
             return np.empty(0, np.intp)
@@ -152,20 +184,25 @@ class Belief:
 
     @cached_property
     def squares(self) -> Squares | None:
-        """The residuals' model around the best point, if it foresees the values well enough."""
-        history, rows = self.history, self._with_residuals
+        """The residuals' model, if it foresees the values well enough to guide the search."""
+        found = self.of_residuals
+        return found if found and foresees_as_well(found, self.near_best[0], self.history) else None
+
+    @cached_property
+    def of_residuals(self) -> Squares | None:
+        """Their model around the best point, if they explain the values."""
+        history, rows = self.history, self.with_residuals
         if len(rows) < _LEAST_RESIDUALS or not history.residuals or not self._modeller.squares:
             return None
         if not explain(history.residuals.norms[rows], history.Y[rows, 0]):
             return None
         best = history.best_row(history.may_be_centre)
-        found = self._modeller.squares[0].update(history, rows, best)
-        return found if found and foresees_as_well(found, self.near_best[0], history) else None
+        return self._modeller.squares[0].update(history, rows, best)
 
     def squares_around(self, row: int) -> Squares | None:
         if self.squares is None or not self._modeller.squares:
             return None
-        return self._modeller.squares[1].update(self.history, self._with_residuals, row)
+        return self._modeller.squares[1].update(self.history, self.with_residuals, row)
 
     def _of_the_cube(self, name: str, prior: Prior) -> list[Model]:
         X, Y = self.history.X, np.where(self.left_out, np.nan, self.history.Y.T)

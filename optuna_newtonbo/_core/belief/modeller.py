@@ -51,7 +51,7 @@ class Modeller:
         self.coarse_noises: Array = np.zeros(1)
         self.coarse_noises_due = 0.0
         # Around the best point, and around a restarted region's centre.
-        self.squares = parts.squares and (parts.squares(), parts.squares())
+        self.squares = (parts.squares(), parts.squares()) if parts.squares else None
         self._surrogates: dict[tuple[str, int], Surrogate] = {}
 
     @property

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import pdist
 
+from optuna_newtonbo._core.acquisition.posterior import Posterior
 from optuna_newtonbo._core.arrays import Array, Mask
 from optuna_newtonbo._core.belief.priors import NO_NOISE, ROUGH
 from optuna_newtonbo._core.model.fit import Data, fit_afresh
@@ -27,6 +28,8 @@ _CERTAIN_GAIN, _MIN_NOISE_SHARE = 8.0, 0.02
 _MIN_POINTS_A_COLUMN = 5
 _STRONG_EVIDENCE = 3.0
 _NEAREST_PAIRS = 10
+# Fewer values cannot show noise.
+LEAST_FOR_NOISE = 10
 # Standard deviations that are added to the prediction of a recommended point.
 _CAUTION = 0.5
 # The way to that point: the best trials that it may lean towards, and its steps.
@@ -62,26 +65,28 @@ def denoise(prior: Prior, X: Array, y: Array) -> Denoised:
     return Denoised(gp, fitted.warp, is_noisy, min(noise, of_pairs))
 
 
-def cautious_mean(gp: GaussianProcess, X: Array) -> Array:
+def cautious_mean(gp: Posterior, X: Array) -> Array:
     """It keeps the choice where the model knows most."""
     mean, std = gp.predict(X)
     return mean + _CAUTION * std
 
 
 def best_in_hull(
-    gp: GaussianProcess, start: Array, corners: Array, is_safe: Callable[[Array], Mask]
+    gp: Posterior, start: Array, corners: Array, is_safe: Callable[[Array], Mask]
 ) -> Array:
     """The best safe point found among the weighted means of ``start`` and ``corners``.
 
     A mean of points that worked never extrapolates, and keeps every convex limit that they kept,
-    even one that the model knows nothing of.
+    even one that the model knows nothing of. It may leave a curved valley, though, so it goes
+    nowhere that the model knows less well than the start.
     """
     corners = corners[cautious_mean(gp, corners).argsort()[:_CORNERS]]
-    x, score = start, cautious_mean(gp, start[None])[0]
+    x, score, doubt = start, cautious_mean(gp, start[None])[0], gp.predict(start[None])[1][0]
     # The method of Frank and Wolfe, with its falling step.
     for k in range(_STEPS):
         moved = x + 2 / (k + 2) * (corners - x)
-        scores = np.where(is_safe(moved), cautious_mean(gp, moved), np.inf)
+        means, stds = gp.predict(moved)
+        scores = np.where(is_safe(moved) & (stds <= doubt), means + _CAUTION * stds, np.inf)
         if scores.min() < score:
             x, score = moved[scores.argmin()], scores.min()
     return x

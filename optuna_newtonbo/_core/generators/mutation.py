@@ -12,8 +12,8 @@ from optuna_newtonbo._core.generators.generator import Generator, Proposal, Trai
 from optuna_newtonbo._core.space.cube import GOLDEN
 from optuna_newtonbo._core.steps.space_filling import farthest
 
-# Its weight, and the parameters at which that is halved.
-_WEIGHT, _HALVED_AT = 0.25, 12.0
+# Its weight, what a rough objective adds to that, and the parameters at which both are halved.
+_WEIGHT, _IF_ROUGH, _HALVED_AT = 0.25, 2.0, 12.0
 # Draws of a choice, and of the parameters that it may switch on.
 _CANDIDATES = 10
 # A parameter that cannot move passes its turn to a random one, or it would block all the others.
@@ -24,7 +24,7 @@ class Mutation(Generator):
     kind = "mutation"
 
     def weight(self, traits: Traits) -> float:
-        return traits.fading(_WEIGHT, _HALVED_AT)
+        return traits.fading(_WEIGHT + traits.roughness * _IF_ROUGH, _HALVED_AT)
 
     def propose(self, turn: Turn) -> Iterator[Proposal]:
         allowed, rng, cube = turn.allowed, turn.rng, turn.allowed.cube

@@ -15,8 +15,8 @@ class Feasibility(Goal):
     def acquisition(
         self, running: Running, optimism: float, rng: np.random.Generator
     ) -> Acquisition:
-        constraints = self.belief.constraints
-        bounds = [b._replace(gp=with_unobserved(b.gp, running.points)) for b in constraints]
+        pairs = zip(self.belief.constraints, self.belief.constraint_gps, strict=True)
+        bounds = [bound._replace(gp=with_unobserved(gp, running.points)) for bound, gp in pairs]
         return Acquisition([], bounds, cost_penalty=self.history.cost_penalty)
 
     def rewards(self, n_latest: int, rng: np.random.Generator) -> Array:

@@ -43,7 +43,7 @@ def with_fresh_values(turn: Turn, point: Array) -> Array:
 
 
 def _costs_nothing(turn: Turn, x: Array, moved: Array) -> bool:
-    gps = [model.gp for model in turn.belief.near_best] + [b.gp for b in turn.belief.constraints]
+    gps = [model.gp for model in turn.belief.near_best] + turn.belief.constraint_gps
     return bool(np.abs(moved - x).max() < _UNRESOLVED) or all(
         np.ptp(gp.mean_at(np.array([x, moved]))) < _OF_THE_NOISE * (gp.noise * gp.variance) ** 0.5
         for gp in gps

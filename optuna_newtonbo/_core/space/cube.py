@@ -111,11 +111,15 @@ class Cube:
             X[:, block] = CHOSEN * np.where(np.isnan(chosen), 1 / size, chosen == np.arange(size))
         return X
 
+    def unbounded(self, X: Array) -> Array:
+        """The ordered parameters' values, whatever their ranges and grids."""
+        start, width = self._span
+        values = 2 * (start + X[:, : self.n_ordered] * width)
+        return np.exp(values, out=values, where=self.log)
+
     def decode(self, X: Array) -> Array:
         """Points to rows of numbers, in range and on their grids."""
-        start, width = self._span
-        values = 2 * (start + self._ordinary(X[:, : self.n_ordered]) * width)
-        np.exp(values, out=values, where=self.log)
+        values = self.unbounded(self._ordinary(X[:, : self.n_ordered]))
         if self.step.any():
             grid = self.step > 0
             low, step = self.low[grid], self.step[grid]

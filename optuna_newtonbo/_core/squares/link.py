@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.arrays import Array, Indices
 
 # Of the norm: a sum or mean of squares, its root, and with 0 its logarithm.
 _POWERS = (2, 1, 0)
 # The residuals explain the value if their norm accounts for this share of its variance in rank.
 _EXPLAINED = 0.3
+# Norms are level within this share of the way from the least to the median of so many first ones.
+_SAME_NORM, _EARLY_TRIALS = 1e-3, 10
 
 
 class Link(NamedTuple):
@@ -26,11 +28,18 @@ class Link(NamedTuple):
         return self.factor * max(self.power, 1) * norm ** (self.power - 1)
 
 
+def distinct(norms: Array) -> Indices:
+    """One row for each level of the norm. Among a converged study's, the order is only rounding."""
+    spread = np.median(norms[:_EARLY_TRIALS]) - norms.min() or np.ptp(norms) or 1.0
+    return np.unique(np.round((norms - norms.min()) / (_SAME_NORM * spread)), return_index=True)[1]
+
+
 def explain(norms: Array, y: Array) -> bool:
     """Whether the value rises with the norm."""
-    ranks = np.array([v.argsort(kind="stable").argsort() for v in (norms, y)]) - (len(y) - 1) / 2
-    varies = np.ptp(norms) > 0 and np.ptp(y) > 0
-    return bool(varies and ranks[0] @ ranks[1] > _EXPLAINED**0.5 * (ranks[0] @ ranks[0]))
+    y = y[distinct(norms)]
+    by_norm = np.arange(len(y)) - (len(y) - 1) / 2
+    by_value = by_norm[(-y).argsort(kind="stable")[::-1].argsort()]
+    return bool(by_norm @ by_value > _EXPLAINED**0.5 * (by_norm @ by_norm))
 
 
 def fit_link(norms: Array, y: Array) -> Link | None:

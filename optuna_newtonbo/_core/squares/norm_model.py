@@ -97,9 +97,9 @@ class LocalNorm:
         gp, self._model = model.gp, model
         self._rest = gp.at(x)
         self._awaiting = self._rest if model.awaiting is gp else model.awaiting.at(x)
-        self._residuals = model.base + self._rest.covariance @ model.weights
-        self._norm = float(model._norms(self._residuals, np.array(self._rest.variance))) + 1e-300
-        self.mean = self._norm + self._rest.mean
+        self.residuals = model.base + self._rest.covariance @ model.weights
+        self.norm = float(model._norms(self.residuals, np.array(self._rest.variance))) + 1e-300
+        self.mean = self.norm + self._rest.mean
         self.variance = model.variance * self._awaiting.variance
 
     @cached_property
@@ -108,8 +108,8 @@ class LocalNorm:
         return self._model.weights.T @ self._rest.covariance_gradients()
 
     def gradient(self, of_mean: float, of_variance: float) -> Array:
-        model, share = self._model, of_mean / self._norm
-        weights = share * (model.weights @ self._residuals)
+        model, share = self._model, of_mean / self.norm
+        weights = share * (model.weights @ self.residuals)
         of_doubt, of_variance = share * model.total_variance / 2, of_variance * model.variance
         own = weights @ self._rest.covariance_gradients()
         if self._awaiting is self._rest:
@@ -120,5 +120,5 @@ class LocalNorm:
 
     def quadratic(self, lam: float) -> Quadratic:
         """Gauss-Newton: the Hessian is J'J over the norm."""
-        J = self.jacobian / math.sqrt(self._norm)
+        J = self.jacobian / math.sqrt(self.norm)
         return Quadratic(self.gradient(1, 0), lambda v: (v @ J.T) @ J)

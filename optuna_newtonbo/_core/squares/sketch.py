@@ -25,4 +25,4 @@ def sketch(vector: Array) -> Array:
         return vector
     keys = scrambled(np.arange(1, len(vector) + 1, dtype=np.uint64))
     buckets, negated = (keys % np.uint64(SIZE)).astype(np.intp), keys >> np.uint64(63)
-    return np.bincount(buckets, np.where(negated, -vector, vector), SIZE)
+    return np.bincount(buckets, np.where(negated, -vector, vector), SIZE).astype(float)

@@ -20,7 +20,8 @@ _FIRST_POINTS, _POINTS_PER_COLUMN, _MAX_POINTS = 10, 6, 128
 _NOISY = -6.0
 # Its kernel is refitted when the trials have grown by this factor, or by so many.
 _REFIT_GROWTH, _REFIT_AFTER = 1.1, 5
-_COLD_REFITS, _EVALUATIONS = 3, 6
+# A refit takes so many evaluations. A first fit is one refit for so many points, within limits.
+_EVALUATIONS, _POINTS_A_REFIT, _COLD_REFITS = 6, 3, (3, 16)
 # A diverging run would outweigh all others, so no vector counts as further from the centre's than
 # so many times the median. One that is shortened to that gets up to this much noise of its own.
 _FURTHEST, _SHORTENED_NOISE = 5.0, 0.03
@@ -89,7 +90,8 @@ class SquaresSurrogate:
         if len(known) >= self._refit_at:
             self._refit_at = min(_REFIT_GROWTH * len(known), len(known) + _REFIT_AFTER)
             outputs = np.column_stack([R, rest])
-            for _ in range(_COLD_REFITS if self._logs is None else 1):
+            n_cold = int(np.clip(len(rows) // _POINTS_A_REFIT, *_COLD_REFITS))
+            for _ in range(n_cold if self._logs is None else 1):
                 logs = shared_fit.refit(logs, X[rows], outputs, own_noise, _EVALUATIONS)
             self._logs = logs
         gp = GaussianProcess.prior(*shared_fit.kernel_and_noise(logs, X[centre])).extend(

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 from optuna import Study
 
-from optuna_newtonbo._core.arrays import Array, Mask
 from optuna_newtonbo._core.space.conditions import unused_columns
 from optuna_newtonbo._core.space.cube import CHOSEN
 from optuna_newtonbo._study.monitoring.extras import require
-from optuna_newtonbo._study.monitoring.study_model import MIN_RESULTS, StudyModel, model_study
+from optuna_newtonbo._study.monitoring.settings import point_of
+from optuna_newtonbo._study.monitoring.study_model import StudyModel, required_model
 from optuna_newtonbo._study.samplers import isolation
 from optuna_newtonbo._study.space.plan import Plan
-from optuna_newtonbo._study.trials.reader import read_study
 
 
 class StudyInBoTorch:
@@ -30,27 +29,13 @@ class StudyInBoTorch:
         # A chosen category's column is 1 here, so that all bounds are the same.
         self._units = np.where(self._cube.ordered, 1, CHOSEN)
         with isolation.numerics():
-            models = fitted.belief.fine
+            models = [predictor.model for predictor in fitted.belief.predictors]
         self.model = as_botorch(models, fitted.history.X, self._units)
         self.bounds = torch.tensor([[0.0], [1.0]], dtype=torch.double).repeat(1, self._cube.dim)
 
     def encode(self, params: Mapping[str, Any]) -> Any:
         """One row of the model's input, for a trial's parameters."""
-        space, cube, trials = self._space, self._cube, self._fitted.trials
-        if unknown := set(params).difference(*(trial.params for trial in trials)):
-            raise ValueError(f"No trial of this study has the parameters {sorted(unknown)}.")
-        # Only a trial knows the ranges that depend on other parameters.
-        distributions = next((t.distributions for t in trials if t.params == params), {})
-        numbers = space.numbers(params, distributions)
-        x = cube.encode(numbers[None])[0]
-        unused = self._unused(x)
-        for j in np.flatnonzero(np.isnan(numbers) & ~unused[cube.first_columns]).tolist():
-            name = space.names[j]
-            if name in params and not distributions:
-                raise ValueError(f"The parameter {name!r} cannot be {params[name]!r}.")
-            if not self._fitted.absent[:, j].any():
-                raise ValueError(f"The parameter {name!r} is missing.")
-        return self.bounds.new_tensor(np.where(unused, cube.absent_point, x) / self._units)
+        return self.bounds.new_tensor(point_of(self._fitted, params) / self._units)
 
     def decode(self, row: Any) -> dict[str, Any]:
         """The nearest parameters that can be evaluated, without those of other branches."""
@@ -61,19 +46,17 @@ class StudyInBoTorch:
                 f"{x.shape}."
             )
         x = self._cube.snap(x.reshape(1, -1) * self._units)[0]
-        plan, unused = Plan(self._space, x, {}), self._unused(x)[self._cube.first_columns]
+        unused = unused_columns(self._fitted.conditions, self._cube, x[None])[0]
+        plan, unused = Plan(self._space, x, {}), unused[self._cube.first_columns]
         return {
             p.name: plan.value(p.name, p.distribution)
             for p, is_unused in zip(self._space.parameters, unused, strict=True)
             if not is_unused
         }
 
-    def _unused(self, x: Array) -> Mask:
-        return unused_columns(self._fitted.conditions, self._cube, x[None])[0]
-
 
 def to_botorch(study: Study) -> StudyInBoTorch:
-    """Fit the sampler's Gaussian process to a study, and return it as a BoTorch model.
+    """Return the Gaussian process behind :func:`predict` as a BoTorch model.
 
     The result has ``model``, its ``bounds`` (the unit cube), ``encode(params)``, which gives one
     row of its input, and ``decode(row)``, which gives parameters for ``study.enqueue_trial``.
@@ -90,9 +73,4 @@ def to_botorch(study: Study) -> StudyInBoTorch:
         ValueError: If fewer than three trials have a value, or no parameter varies.
     """
     require("botorch", "botorch", extra="botorch")
-    if (fitted := model_study(read_study(study))) is None:
-        raise ValueError(
-            f"to_botorch needs {MIN_RESULTS} trials with a finite value, and a parameter that has "
-            "more than one value."
-        )
-    return StudyInBoTorch(fitted)
+    return StudyInBoTorch(required_model(study, "to_botorch")[1])

@@ -10,6 +10,9 @@ import numpy as np
 import torch
 from botorch.models import ModelListGP, SingleTaskGP
 from botorch.models.transforms import Standardize
+from botorch.sampling.pathwise.features.generators import GenKernelFeatures, gen_kernel_features
+from botorch.sampling.pathwise.features.maps import FeatureMap
+from botorch.sampling.pathwise.utils import ChainedTransform
 
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.model.kernels import MATERN_52, RBF, Kernel
@@ -41,6 +44,27 @@ class NewtonBOKernel(gpytorch.kernels.Kernel):  # type: ignore[misc]
         z1, z2 = ((x - self.origin) @ self.directions for x in (x1, x2))
         trend = (z1 * z2).square().sum(-1) if diag else z1.square() @ z2.square().mT
         return 1 + self.trend * trend + sum(term.forward(z1, z2, diag=diag) for term in self.terms)
+
+
+class _Features(FeatureMap):  # type: ignore[misc]
+    """For pathwise sampling: random ones for each stationary term, and exact ones for the rest."""
+
+    def __init__(self, kernel: NewtonBOKernel, *, num_inputs: int, **options: Any) -> None:
+        super().__init__()
+        self.kernel, self.batch_shape = kernel, kernel.batch_shape
+        self.input_transform, self.output_transform = None, ChainedTransform()
+        self.terms = torch.nn.ModuleList(
+            gen_kernel_features(term, num_inputs=num_inputs, **options) for term in kernel.terms
+        )
+        self.num_outputs = 1 + num_inputs + sum(term.num_outputs for term in self.terms)
+
+    def forward(self, x: Any) -> Any:
+        z = (x - self.kernel.origin) @ self.kernel.directions
+        exact = torch.ones_like(z[..., :1]), self.kernel.trend.sqrt() * z.square()
+        return torch.cat([*exact, *(term(z) for term in self.terms)], dim=-1)
+
+
+GenKernelFeatures.add((NewtonBOKernel,), _Features)
 
 
 def _single(model: Model, X: Array, units: Array) -> Any:

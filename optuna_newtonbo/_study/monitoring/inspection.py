@@ -5,7 +5,7 @@ from typing import Any
 
 from optuna import Study
 
-from optuna_newtonbo._core.belief.sensitivity import swings
+from optuna_newtonbo._core.answers.sensitivity import swings
 from optuna_newtonbo._study.monitoring.study_model import StudyModel
 from optuna_newtonbo._study.samplers import isolation
 from optuna_newtonbo._study.trials.reader import read_study
@@ -80,7 +80,7 @@ def relevances(model: StudyModel | None, objective: int) -> dict[str, float]:
     if model is None:
         return {}
     with isolation.numerics():
-        gp, warp, rows = model.belief.fine[objective]
+        gp, warp, rows = model.belief.predictors[objective].fitted
         found = swings(gp, warp, model.history.X[rows], model.columns, ~model.absent[rows])
     # A name with a range for each branch counts by the one in which it does most.
     by_name = {name: float(found[own].max()) for name, own in model.space.indices.items()}

@@ -14,7 +14,7 @@ from optuna_newtonbo._study.monitoring.extras import require
 from optuna_newtonbo._study.monitoring.front_panels import add_front
 from optuna_newtonbo._study.monitoring.inspection import relevances
 from optuna_newtonbo._study.monitoring.recommendation import NoRecommendationError, recommendation
-from optuna_newtonbo._study.monitoring.study_model import StudyModel, model_study
+from optuna_newtonbo._study.monitoring.study_model import StudyModel, current_model
 from optuna_newtonbo._study.trials.reader import TrialReader, read_study
 
 if TYPE_CHECKING:
@@ -87,7 +87,7 @@ def plot_param_relevances(study: Study) -> Figure:
     Raises:
         ImportError: If Plotly is not installed.
     """
-    return relevance_figure(read_study(study), study.metric_names)
+    return relevance_figure(*current_model(study, "plot_param_relevances"), study.metric_names)
 
 
 def _subplots(**layout: Any) -> Figure:
@@ -117,13 +117,13 @@ def _groups(reader: TrialReader) -> dict[tuple[int, str], list[FrozenTrial]]:
     return dict(sorted(groups.items()))
 
 
-def _objective_titles(reader: TrialReader, metric_names: list[str] | None) -> list[str]:
+def objective_titles(reader: TrialReader, metric_names: list[str] | None) -> list[str]:
     numbered = [f"Objective {i}" for i in range(len(reader.signs))]
     return metric_names or (numbered if len(numbered) > 1 else ["Objective Value"])
 
 
 def regions_figure(reader: TrialReader, metric_names: list[str] | None) -> Figure:
-    n_objectives, titles = len(reader.signs), _objective_titles(reader, metric_names)
+    n_objectives, titles = len(reader.signs), objective_titles(reader, metric_names)
     several = n_objectives > 1
     last = n_objectives + several + 1
     beside = {
@@ -212,13 +212,14 @@ def _advice(reader: TrialReader, model: StudyModel | None) -> tuple[str, dict[st
     return line, point.params
 
 
-def relevance_figure(reader: TrialReader, metric_names: list[str] | None) -> Figure:
+def relevance_figure(
+    reader: TrialReader, model: StudyModel | None, metric_names: list[str] | None
+) -> Figure:
     require("plotly", "plotly")
-    model = model_study(reader)
     advice, params = _advice(reader, model)
     many = model is not None and len(model.space.indices) > _NAMED_PARAMETERS
     figure = _subplots(rows=len(reader.signs), cols=1 + many, horizontal_spacing=0.16)
-    for row, title in enumerate(_objective_titles(reader, metric_names), 1):
+    for row, title in enumerate(objective_titles(reader, metric_names), 1):
         found = relevances(model, row - 1)
         names = [html.escape(name, quote=False) for name in found]
         values = [float(f"{value:.3g}") for value in found.values()]

@@ -10,17 +10,23 @@ import numpy as np
 from optuna import Study
 from optuna.distributions import CategoricalDistribution
 from optuna.samplers import BaseSampler
-from optuna.trial import FrozenTrial
+from optuna.trial import FrozenTrial, TrialState
 
+from optuna_newtonbo._core.acquisition.posterior import Posterior
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
-from optuna_newtonbo._core.belief.noise import best_in_hull, cautious_mean, unwarped_std
-from optuna_newtonbo._core.model.gp import GaussianProcess
-from optuna_newtonbo._study.monitoring.study_model import StudyModel, model_study
+from optuna_newtonbo._core.belief.noise import (
+    LEAST_FOR_NOISE,
+    best_in_hull,
+    cautious_mean,
+    unwarped_std,
+)
+from optuna_newtonbo._study.monitoring.study_model import StudyModel, current_model
 from optuna_newtonbo._study.samplers import isolation
 from optuna_newtonbo._study.samplers.newtonbo import NewtonBOSampler
 from optuna_newtonbo._study.samplers.validity import IsValid, holds_for
 from optuna_newtonbo._study.storage import record
-from optuna_newtonbo._study.trials.reader import TrialReader, read_study
+from optuna_newtonbo._study.trials.pruning import has_report
+from optuna_newtonbo._study.trials.reader import TrialReader
 
 _MIN_TRIALS = 10
 # An untried point must keep each constraint by this many standard deviations.
@@ -56,7 +62,8 @@ def recommend(study: Study) -> Recommendation:
     With a noisy objective, ``study.best_params`` is the luckiest trial and ``study.best_value``
     flatters it. This fits a Gaussian process to the complete trials, takes the feasible one that
     it predicts to be best, and moves its floats towards other trials while the prediction improves.
-    If the values show no noise, it returns the best feasible trial. If the study was run with
+    If the trials have reported residuals, their model serves. If the values show no noise, or too
+    few trials are complete to tell, it returns the best feasible trial. If the study was run with
     ``is_valid`` and its sampler now lacks that function, it returns a trial that passed the test.
 
     Args:
@@ -68,31 +75,31 @@ def recommend(study: Study) -> Recommendation:
 
     Raises:
         TypeError: If ``study`` is no study.
-        ValueError: If the study has several objectives, fewer than 10 complete trials, or no
-            feasible one.
+        ValueError: If the study has several objectives, fewer than 10 complete or pruned
+            trials, or no complete one that is feasible.
     """
-    if not isinstance(study, Study):
-        raise TypeError(f"recommend needs an optuna.Study, got {type(study).__name__}.")
-    reader = read_study(study)
+    reader, model = current_model(study, "recommend")
     try:
-        _check_results(reader)  # Before the fit, which takes a while.
-        return recommendation(reader, model_study(reader), study.sampler)
+        return recommendation(reader, model, study.sampler)
     except NoRecommendationError as error:
         raise ValueError(f"Cannot recommend a point: {error}.") from None
 
 
-def _check_results(reader: TrialReader, is_valid: IsValid | None = None) -> None:
+def _check_results(reader: TrialReader, is_valid: IsValid | None) -> None:
     if len(reader.signs) > 1:
         raise NoRecommendationError(
             f"the study has {len(reader.signs)} objectives, so no one point is best; "
             "study.best_trials has its Pareto front"
         )
     scores = {n: score for n, score in reader.replay.results.items() if score is not None}
-    if len(scores) < _MIN_TRIALS:
+    n_pruned = sum(t.state == TrialState.PRUNED and has_report(t) for t in reader.finished)
+    if len(scores) + n_pruned < _MIN_TRIALS:
         raise NoRecommendationError(
-            f"it takes {_MIN_TRIALS} complete trials with a finite value, "
-            f"and the study has {len(scores)}"
+            f"it takes {_MIN_TRIALS} complete trials with a finite value, or pruned ones with a "
+            f"report, and the study has {len(scores) + n_pruned}"
         )
+    if not scores:
+        raise NoRecommendationError("no trial is complete")
     ranked = sorted(scores, key=scores.__getitem__)
     best = next((n for n in ranked if not is_valid or is_valid(reader.trials[n].params)), None)
     if best is None:
@@ -130,35 +137,42 @@ def recommendation(
     _check_results(reader, is_valid)
     if model is None:
         raise NoRecommendationError("no parameter has more than one value")
-    history = model.history
     with isolation.numerics():
         rows = model.belief.sound_rows
-    feasible = rows[history.violations[rows] == 0]
+        feasible = rows[model.history.violations[rows] == 0]
     if is_valid is not None:
         feasible = feasible[[is_valid(model.trials[row].params) for row in feasible]]
-    if len(rows) < _MIN_TRIALS or not len(feasible):
-        raise NoRecommendationError(
-            f"it takes {_MIN_TRIALS} complete trials within the latest ranges and without a huge "
-            f"value, one of them feasible, and the study has {len(rows)}, {len(feasible)} feasible"
-        )
+    if not len(feasible):
+        raise NoRecommendationError("no feasible trial lies within the latest ranges")
     with isolation.numerics():
-        gp, warp, is_noisy, scatter = model.belief.noise
-        if not is_noisy:
-            row = feasible[history.Y[feasible, 0].argmin()]
-            best, std = (
-                model.trials[row],
-                unwarped_std(warp, float(warp(history.Y[row, :1])[0]), scatter),
-            )
-            value = float(reader.signs[0] * history.Y[row, 0])
-            return Recommendation(params=dict(best.params), value=value, std=std)
-        params, x = _best_point(model, gp, feasible, is_valid)
-        mean, std = (float(moment[0]) for moment in gp.predict(x[None]))
-        value = reader.signs[0] * warp.invert(mean)
-        return Recommendation(params=params, value=value, std=unwarped_std(warp, mean, std))
+        params, value, std = _best(model, feasible, is_valid)
+    return Recommendation(params=dict(params), value=reader.signs[0] * value, std=std)
+
+
+def _best(
+    model: StudyModel, rows: Indices, is_valid: IsValid | None
+) -> tuple[dict[str, Any], float, float]:
+    belief, y = model.belief, model.history.Y[:, 0]
+    row = rows[y[rows].argmin()]
+    if len(belief.sound_rows) < LEAST_FOR_NOISE:
+        std = belief.predictors[0].predict(model.history.X[[row]]).mean_std[0]
+        return model.trials[row].params, float(y[row]), float(std)
+    gp, warp, is_noisy, scatter = belief.noise
+    if not is_noisy:
+        std = unwarped_std(warp, float(warp(y[[row]])[0]), scatter)
+        return model.trials[row].params, float(y[row]), std
+    if (squares := belief.of_residuals) and row in squares.rows:
+        params, x = _best_point(model, squares.model, np.intersect1d(rows, squares.rows), is_valid)
+        norm, doubt = squares.model.predict(x[None])
+        low, value, high = squares.value(norm + doubt * np.array([-1, 0, 1])).tolist()
+        return params, value, (high - low) / 2
+    params, x = _best_point(model, gp, rows, is_valid)
+    mean, std = (float(moment[0]) for moment in gp.predict(x[None]))
+    return params, warp.invert(mean), unwarped_std(warp, mean, std)
 
 
 def _best_point(
-    model: StudyModel, gp: GaussianProcess, rows: Indices, is_valid: IsValid | None
+    model: StudyModel, gp: Posterior, rows: Indices, is_valid: IsValid | None
 ) -> tuple[dict[str, Any], Array]:
     """Only floats move, and only towards trials of the same branch, so the point is a real one."""
     X = model.history.X

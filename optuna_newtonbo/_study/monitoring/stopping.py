@@ -28,12 +28,16 @@ _LATER_GAINS = 2.0
 _TRIALS_A_PARAMETER, _MAX_WINDOWS = 6, 3
 
 
+def window(n_params: int) -> int:
+    return _WINDOW + n_params
+
+
 def has_converged(
     best: Sequence[float], n_params: int, min_gain: float, n_windows: int = 1
 ) -> bool:
     """``best`` is the lowest value so far, from the end of the start design on."""
-    window = n_windows * (_WINDOW + n_params)
-    return len(best) > window and _LATER_GAINS * (best[-1 - window] - best[-1]) <= min_gain
+    size = n_windows * window(n_params)
+    return len(best) > size and _LATER_GAINS * (best[-1 - size] - best[-1]) <= min_gain
 
 
 def _has_found_something(values: Sequence[float]) -> bool:
@@ -128,7 +132,7 @@ class ConvergenceCallback:
             )
         trials = study.get_trials(deepcopy=False, states=(TrialState.COMPLETE, TrialState.PRUNED))
         n_params = max((len(trial.params) for trial in trials), default=0)
-        if any(map(_in_start_design, trials[-_WINDOW - n_params :])):
+        if any(map(_in_start_design, trials[-window(n_params) :])):
             return False
         n_random = optuna_private.n_startup_trials(study)
         sign = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0

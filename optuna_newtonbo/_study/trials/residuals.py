@@ -51,7 +51,7 @@ def are_of_no_use(history: History) -> bool:
         return False
     rows = np.isfinite(history.residuals.norms) & ~history.outdated
     norms, y = history.residuals.norms[rows], history.Y[rows, 0]
-    return len(y) >= _TELLING and np.ptp(y) > 0 and not explain(norms, y)
+    return len(y) >= _TELLING and bool(np.ptp(y)) and not explain(norms, y)
 
 
 def warn_of_no_use() -> None:

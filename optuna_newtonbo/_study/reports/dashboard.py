@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import html
 import math
+import textwrap
 import time
 import warnings
 from typing import Any
@@ -12,6 +14,8 @@ from optuna.trial import FrozenTrial
 
 from optuna_newtonbo._study.monitoring.extras import require
 from optuna_newtonbo._study.monitoring.plots import MAX_POINTS, regions_figure, relevance_figure
+from optuna_newtonbo._study.monitoring.study_model import current_model
+from optuna_newtonbo._study.reports.diagnosis import diagnose
 from optuna_newtonbo._study.samplers import arguments, isolation
 from optuna_newtonbo._study.storage import labels, old_pickles, optuna_private
 from optuna_newtonbo._study.trials.reader import read_study
@@ -21,9 +25,11 @@ _REST_FACTOR = 10
 # Bytes in a journal, roughly: of a trial and each parameter, and of the figures and each point
 # or parameter in them.
 _TRIAL_BYTES, _PARAMETER_BYTES = 700, 250
-_FIGURE_BYTES, _POINT_BYTES = 6000, 40
+_FIGURE_BYTES, _POINT_BYTES = 8500, 40
 # The figures may add this share to what the trials write.
 _JOURNAL_SHARE = 0.5
+# The findings must fit one card: letters in a row, and pixels of one row's font and of all.
+_COLUMNS, _LARGEST_FONT, _TEXT_HEIGHT = 85, 12, 305
 
 
 def _journal_has_room(trial: FrozenTrial) -> bool:
@@ -34,14 +40,32 @@ def _journal_has_room(trial: FrozenTrial) -> bool:
     return count % 2 ** max(math.ceil(math.log2(trials_to_pay)), 0) == 0
 
 
-class DashboardCallback:
-    """Callback that shows the trust regions on the study's page in optuna-dashboard.
+def _findings_figure(study: Study) -> Any:
+    """The dashboard shows figures alone, and its note is the user's own."""
+    rows = []
+    for title, sentences in diagnose(study)._content.findings:
+        wrapped = textwrap.wrap(" ".join(sentences), _COLUMNS)
+        rows += [f"<b>{title}</b>", *(html.escape(row, quote=False) for row in wrapped)]
+    text = {"text": "<br>".join(rows), "align": "left", "showarrow": False}
+    place = {"x": 0, "y": 1, "xref": "paper", "yref": "paper", "xanchor": "left", "yanchor": "top"}
+    size = min(_LARGEST_FONT, _TEXT_HEIGHT / len(rows))
+    layout = {
+        "title": {"text": "Findings", "x": 0.05},
+        "annotations": [text | place | {"font": {"size": size}}],
+        "margin": {"l": 20, "r": 10, "t": 45, "b": 0},
+        "template": {"layout": {"xaxis": {"visible": False}, "yaxis": {"visible": False}}},
+    }
+    return require("plotly.graph_objects", "plotly").Figure(layout=layout)
 
-    It stores the figures of :func:`plot_trust_regions` and :func:`plot_param_relevances` in the
-    study, each overwriting its last version. Once a study has them, :class:`NewtonBOSampler` gives
-    each new trial the user attributes ``newtonbo_kind``, ``newtonbo_region`` and
-    ``newtonbo_radius``. Call :meth:`refresh` before the first trial to label that one too, or to
-    label a study driven by ``ask`` and ``tell``.
+
+class DashboardCallback:
+    """Callback that shows what we know of a study on its page in optuna-dashboard.
+
+    It stores the findings of :func:`diagnose`, and the figures of :func:`plot_trust_regions` and
+    :func:`plot_param_relevances`, in the study. Each overwrites its last version. Once a study has
+    them, :class:`NewtonBOSampler` gives each new trial the user attributes ``newtonbo_kind``,
+    ``newtonbo_region`` and ``newtonbo_radius``. Call :meth:`refresh` before the first trial to
+    label that one too, or to label a study driven by ``ask`` and ``tell``.
 
     Example:
 
@@ -108,6 +132,7 @@ class DashboardCallback:
         """
         save = require("optuna_dashboard", "optuna-dashboard").save_plotly_graph_object
         labels.switch_on(study)
-        reader, names = read_study(study), study.metric_names
-        save(study, regions_figure(reader, names), graph_object_id=labels.REGIONS_FIGURE)
-        save(study, relevance_figure(reader, names), graph_object_id="newtonbo-relevances")
+        (reader, model), names = current_model(study, "DashboardCallback"), study.metric_names
+        save(study, regions_figure(read_study(study), names), graph_object_id=labels.REGIONS_FIGURE)
+        save(study, relevance_figure(reader, model, names), graph_object_id="newtonbo-relevances")
+        save(study, _findings_figure(study), graph_object_id="newtonbo-findings")

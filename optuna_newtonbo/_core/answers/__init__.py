@@ -1,0 +1,1 @@
+"""What users ask of a belief after a study, in arrays."""

@@ -1,0 +1,107 @@
+"""``diagnose``: the answers to what users ask after a study."""
+
+from __future__ import annotations
+
+import os
+import textwrap
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from optuna import Study
+
+from optuna_newtonbo._study.monitoring.recommendation import Recommendation
+from optuna_newtonbo._study.reports import about_parameters, about_trials, page
+from optuna_newtonbo._study.reports.subject import Answer, CannotTellError, Subject
+from optuna_newtonbo._study.samplers import isolation
+
+_WIDTH = 100
+# Each question's title, its field, and who answers it. That gives None if it does not arise.
+_QUESTIONS: list[tuple[str, str, Callable[[Subject], Answer | None]]] = [
+    ("Which settings to take", "recommendation", about_trials.best_point),
+    ("Can the model be trusted?", "trusted", about_trials.trust),
+    ("Is a range too narrow?", "widen", about_parameters.narrow_ranges),
+    ("Which parameters matter", "relevances", about_parameters.what_matters),
+    ("How exactly to set them", "leeway", about_parameters.leeway),
+    ("How well the data fix them", "intervals", about_parameters.fitted_intervals),
+    ("Would more trials help?", "more_trials_help", about_trials.more_trials),
+    ("Failures", "failing", about_trials.failures),
+    ("Constraints", "infeasible", about_trials.broken_constraints),
+    ("Pruning", "pruning_saved", about_trials.pruning),
+]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Diagnosis:
+    """What :func:`diagnose` returns. docs/api.md has each field's meaning."""
+
+    recommendation: Recommendation | None = None
+    luck: float | None = None
+    trusted: bool | None = None
+    rank_correlation: Any = None
+    widen: dict[str, tuple[float, float]] = field(default_factory=dict)
+    relevances: dict[str, Any] = field(default_factory=dict)
+    leeway: dict[str, Any] = field(default_factory=dict)
+    intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
+    confounded: list[tuple[str, str]] = field(default_factory=list)
+    more_trials_help: bool | None = None
+    failing: dict[str, Any] = field(default_factory=dict)
+    infeasible: dict[str, Any] = field(default_factory=dict)
+    pruning_saved: float | None = None
+    unanswered: dict[str, str]
+    _content: page.Content
+
+    def __repr__(self) -> str:
+        lines = [self._content.title]
+        for title, sentences in self._content.findings:
+            lines += ["", title]
+            for sentence in sentences:
+                lines += textwrap.wrap(
+                    sentence,
+                    _WIDTH,
+                    initial_indent="  ",
+                    subsequent_indent="  ",
+                    break_on_hyphens=False,
+                )
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        return page.fragment(self._content)
+
+    def to_html(self, path: str | os.PathLike[str]) -> None:
+        """Write the report and its pictures as one file, which opens without a network."""
+        Path(path).write_text(page.document(self._content), "utf-8", "backslashreplace")
+
+
+def diagnose(study: Study) -> Diagnosis:
+    """Say what a study has found, how far to believe it, and what to do next.
+
+    Print the result, show it in a notebook, or call its ``to_html(path)``. Its fields hold the
+    same as data. Where the trials cannot tell, a field is ``None`` or empty, and ``unanswered``
+    has the reason.
+
+    Args:
+        study:
+            Any study, filled by any sampler. It is not changed.
+
+    Raises:
+        TypeError: If ``study`` is no study.
+    """
+    subject, data, unanswered, findings = Subject(study), dict[str, Any](), {}, []
+    with isolation.numerics():
+        for title, name, question in _QUESTIONS:
+            try:
+                answer = question(subject)
+            except CannotTellError as reason:
+                unanswered[name] = str(reason)
+                answer = Answer({}, [f"The trials cannot tell: {reason}."])
+            if answer:
+                data |= answer.data
+                findings.append((title, answer.lines))
+        states = Counter(trial.state.name.lower() for trial in subject.reader.finished)
+        counts = ", ".join(f"{count} {state}" for state, count in sorted(states.items()))
+        title = f"Study {study.study_name}: {counts or 'no finished trials'}"
+        content = page.content(title, findings, subject, data)
+    return Diagnosis(**data, unanswered=unanswered, _content=content)

@@ -1,0 +1,143 @@
+"""The study under diagnosis, with what several questions about it need."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from optuna import Study
+
+from optuna_newtonbo._core.answers.profiles import Profile, profile
+from optuna_newtonbo._core.arrays import Array, Indices
+from optuna_newtonbo._study.monitoring.inspection import relevances
+from optuna_newtonbo._study.monitoring.plots import objective_titles
+from optuna_newtonbo._study.monitoring.recommendation import (
+    NoRecommendationError,
+    Recommendation,
+    recommendation,
+)
+from optuna_newtonbo._study.monitoring.settings import point_of
+from optuna_newtonbo._study.monitoring.study_model import MIN_RESULTS, StudyModel, current_model
+
+# A loss is little below this share of the way from the best value to a typical one, or the noise.
+_LITTLE = 0.02
+# So many first values tell what is typical.
+_EARLY_TRIALS = 10
+# A sentence lists no more than so many things.
+_LISTED = 8
+
+
+class CannotTellError(Exception):
+    """The trials do not answer a question. The message says why."""
+
+
+class Answer(NamedTuple):
+    # Fields of the diagnosis, and the same in sentences.
+    data: dict[str, Any]
+    lines: list[str]
+
+
+def shown(value: Any) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else repr(value)
+
+
+def shown_span(low: float, high: float) -> str:
+    """With enough digits to tell the ends apart."""
+    if isinstance(low, int):
+        return f"{low} to {high}" if low < high else f"only {low}"
+    digits = next((n for n in range(3, 16) if f"{low:.{n - 1}g}" != f"{high:.{n - 1}g}"), 4)
+    return f"{low:.{digits}g} to {high:.{digits}g}"
+
+
+def shown_values(values: tuple[float, float] | list[Any]) -> str:
+    return listed(map(shown, values)) if isinstance(values, list) else shown_span(*values)
+
+
+def listed(items: Iterable[str], separator: str = ", ") -> str:
+    items = list(items)
+    more = f", and {len(items) - _LISTED} more" if len(items) > _LISTED else ""
+    return separator.join(items[:_LISTED]) + more
+
+
+def one_or_each(of_objectives: Sequence[Any]) -> Any:
+    return of_objectives[0] if len(of_objectives) == 1 else list(of_objectives)
+
+
+class Subject:
+    def __init__(self, study: Study) -> None:
+        self.reader, self._model = current_model(study, "diagnose")
+        self.study, self.signs = study, self.reader.signs
+        self.titles = objective_titles(self.reader, study.metric_names)
+        self._profiles: dict[int, dict[int, Profile]] = {}
+
+    @property
+    def has_model(self) -> bool:
+        return self._model is not None
+
+    @property
+    def model(self) -> StudyModel:
+        if self._model is None:
+            raise CannotTellError(
+                f"it takes {MIN_RESULTS} trials with a value, and a parameter that varies"
+            )
+        return self._model
+
+    @cached_property
+    def recommendation(self) -> Recommendation:
+        try:
+            return recommendation(self.reader, self._model, self.study.sampler)
+        except NoRecommendationError as error:
+            raise CannotTellError(str(error)) from None
+
+    @cached_property
+    def params(self) -> dict[str, Any]:
+        """The recommended ones, or those of a middle member of the front."""
+        if len(self.signs) == 1:
+            return self.recommendation.params
+        history = self.model.history
+        if not len(front := history.front):
+            raise CannotTellError("no complete trial keeps all the constraints")
+        return self.model.trials[front[history.Y[front, 0].argsort()[len(front) // 2]]].params
+
+    @cached_property
+    def point(self) -> Array:
+        return point_of(self.model, self.params)
+
+    @cached_property
+    def active(self) -> Indices:
+        return self.model.active_at(self.point, self.params)
+
+    def profiles(self, objective: int = 0) -> dict[int, Profile]:
+        """Through that point, of each active parameter."""
+        if objective not in self._profiles:
+            x, model = self.point, self.model
+            predictor, cube = model.belief.predictors[objective], model.space.cube
+            self._profiles[objective] = {
+                j: profile(predictor, cube, model.conditions, x, model.columns[j])
+                for j in self.active.tolist()
+            }
+        return self._profiles[objective]
+
+    @cached_property
+    def relevances(self) -> list[dict[str, float]]:
+        return [relevances(self.model, i) for i in range(len(self.signs))]
+
+    @cached_property
+    def gains(self) -> Array:
+        """From a typical first value to the best, in each objective."""
+        history = self.model.history
+        Y = history.Y[~history.failed & ~history.huge & ~history.outdated]
+        Y = Y if len(Y) else history.Y[~history.failed]
+        gains = np.median(Y[:_EARLY_TRIALS], axis=0) - Y.min(0)
+        return np.where(gains > 0, gains, np.ptp(Y, axis=0))
+
+    @cached_property
+    def little_loss(self) -> float:
+        """In the units of the only objective."""
+        return max(_LITTLE * float(self.gains[0]), self.recommendation.std)
+
+    def require_trust(self) -> None:
+        if not all(predictor.is_trusted for predictor in self.model.belief.predictors):
+            raise CannotTellError("the model has not shown that it foresees trials")
