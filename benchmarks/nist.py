@@ -32,17 +32,16 @@ def _is_solved(problem: nist.Regression, value: float) -> bool:
 
 
 def run_ours(problem: nist.Regression, seed: int) -> tuple[float, optuna.Study]:
-    """The runs that it took, and the study at that moment. Even seeds take the first start."""
+    """The runs that it took, and the study of the whole budget. Even seeds take the first start."""
     study = optuna.create_study(sampler=optuna_newtonbo.NewtonBOSampler(seed=seed))
     study.enqueue_trial(dict(zip(problem.space, problem.starts[seed % 2].tolist(), strict=True)))
-    for count in range(1, _BUDGETS[-1] * (len(problem.space) + 1) + 1):
+    for _ in range(_BUDGETS[-1] * (len(problem.space) + 1)):
         trial = study.ask(dict(problem.space))
         residuals = problem.residuals(as_vector(trial.params))
         optuna_newtonbo.report_residuals(trial, residuals)
-        study.tell(trial, value := float(residuals @ residuals))
-        if _is_solved(problem, value):
-            return count, study
-    return np.inf, study
+        study.tell(trial, float(residuals @ residuals))
+    solved = (t.number + 1 for t in study.get_trials(False) if _is_solved(problem, t.value))
+    return min(solved, default=np.inf), study
 
 
 def run_peer(problem: nist.Regression, solver: str, seed: int) -> float:

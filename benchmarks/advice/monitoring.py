@@ -1,8 +1,7 @@
-"""Measure recommend, the stopping rule and the parameters' relevances, and print the tables."""
+"""``recommend``, the stopping rule and the parameters' relevances."""
 
 from __future__ import annotations
 
-import argparse
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
@@ -17,7 +16,8 @@ from scipy.stats import spearmanr
 from benchmarks import results
 from benchmarks.cases import Case
 from benchmarks.problems import bbob, synthetic
-from benchmarks.problems.base import FIRST_REPORTED_SEED, Array, CubeFunction, as_vector
+from benchmarks.problems.base import Array, CubeFunction, as_vector
+from benchmarks.scorecard.families import FIRST_SEED
 from optuna_newtonbo import NewtonBOSampler, plot_param_relevances, recommend
 from optuna_newtonbo._study.monitoring.stopping import has_converged
 
@@ -212,18 +212,9 @@ def relevances(seeds: range) -> None:
     print_table(["D", "trials", "plot_param_relevances", "fANOVA", "PED-ANOVA"], rows)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.advice", description=__doc__)
-    parser.add_argument("--seeds", type=int, default=16, help="with noise; a quarter without")
-    n_seeds = parser.parse_args().seeds
-    if n_seeds < 4:
-        parser.error("--seeds must be at least 4")
-    optuna.logging.set_verbosity(optuna.logging.WARNING)
-    many, few = (range(FIRST_REPORTED_SEED, FIRST_REPORTED_SEED + n_seeds // k) for k in (1, 4))
+def report(reported: bool, data_dir: Path) -> None:
+    first = FIRST_SEED if reported else 0
+    many, few = range(first, first + 16), range(first, first + 4)
     noisy, noise_free = recommendations(NOISY, many), recommendations(NOISE_FREE, few)
     stopping({"the scorecard": kept_curves(), "noise-free": noise_free, "noisy": noisy})
     relevances(few)
-
-
-if __name__ == "__main__":
-    main()

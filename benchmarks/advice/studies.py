@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 import optuna
 
 from benchmarks.problems import PROBLEMS, synthetic
-from benchmarks.scorecard.families import FAMILIES
+from benchmarks.scorecard.families import FAMILIES, FIRST_SEED
 from optuna_newtonbo import NewtonBOPruner, NewtonBOSampler
 
 TRIALS = 60
@@ -83,3 +83,13 @@ def subjects(reported: bool, data_dir: Path) -> Iterator[Subject]:
         for kind in ("noise", "a seed among the parameters"):
             script = _noisy(dim + reported, 100 * reported, noise, kind != "noise")
             yield Subject(kind, f"bowl_{dim + reported}", script)
+
+
+def seeds(reported: bool, count: int) -> range:
+    first = FIRST_SEED if reported else 0
+    return range(first, first + count)
+
+
+def with_error(values: Sequence[float], form: str = ".2f") -> str:
+    """The mean and its standard error."""
+    return f"{np.mean(values):{form}} ± {np.std(values, ddof=1) / len(values) ** 0.5:{form}}"

@@ -14,10 +14,10 @@ from benchmarks.results import RunKey
 # Random search sets the unit of regret, and needs no more seeds than this.
 _RANDOM_SEEDS = 8
 _RIVAL_SEEDS = 5
-# Of the reported runs. Lower ones have guided a choice, and so count as tuning seeds.
+# Of the reported runs. Seeds below 5000 are for tuning.
 FIRST_SEED = 7000
-# Of the families whose runs have guided no choice since an earlier release.
-_EARLIER_SEED = 5000
+# Families whose rivals are slow keep theirs. Those in the README take new ones for each release.
+_EARLIER_SEED, _HEADLINE_SEED = 5000, 9000
 
 
 class Family(NamedTuple):
@@ -74,6 +74,7 @@ FAMILIES = {
         {"ackley_50": 8, "griewank_100": 4, "lasso_synt_high": 4},
         {"griewank_50": 16, "ackley_100": 8, "lasso_dna": 6},
         {"tpe-default": 1, "gp": 3, "cmaes": 1},
+        _HEADLINE_SEED,
     ),
     "valleys": Family(
         _each(6, [*(f"bbob_f{f:02d}_10:300" for f in (8, 10, 12, 13)), "bbob_f11_20:400"]),
@@ -87,7 +88,7 @@ FAMILIES = {
         {"rover": 20}
         | _each(8, [f"bbob_f{f:02d}_10:200" for f in (3, 15, 21)])
         | _each(8, ["jackpots_22", "bumpy_slope_16", "noisy_bowl_20"]),
-        {"rover": 30}
+        {"rover": 60}
         | _each(12, [f"bbob_f{f:02d}_10:200" for f in (4, 17, 22)])
         | _each(12, ["jackpots_32", "bumpy_slope_30", "noisy_hartmann_6", "push:200"]),
         {"tpe-default": 1, "cmaes": 1},
@@ -101,6 +102,7 @@ FAMILIES = {
         _each(8, practical.TUNING_JOBS),
         _each(14, practical.REPORTED_JOBS),
         {"tpe-default": 1, "cmaes": 1},
+        _HEADLINE_SEED,
     ),
     "fronts": Family(
         _each(4, _named([*fronts.TUNING, *trade_offs.TUNING])),
