@@ -85,7 +85,9 @@ def fall_towards(predictor: Predictor, cube: Cube, x: Array, j: int, bound: int)
     points[:3, j] = cube.snap(points)[:3, j]
     means, doubts = _changes(predictor, points, 0)
     (_, last, whole, from_x), lengths = means - means[0], np.abs(points[:, j] - points[0, j])
-    is_sure = abs(whole) > _SIGNIFICANT * doubts[2] and (from_x > 0 or lengths[3] < lengths[2])
+    is_sure = abs(whole) > _SIGNIFICANT * doubts[2] and (
+        from_x * whole > 0 or lengths[3] < lengths[2]
+    )
     if not is_sure or last / whole < _KEPT_SLOPE * lengths[1] / lengths[2]:
         return 0.0
     return float(np.diff(predictor.unwarped(means[[0, 2]]))[0])

@@ -15,6 +15,7 @@ from optuna_newtonbo._core.belief.noise import LEAST_FOR_NOISE, Denoised, denois
 from optuna_newtonbo._core.belief.predictor import Predictor
 from optuna_newtonbo._core.model.gp import GaussianProcess
 from optuna_newtonbo._core.model.hyperparameters import Prior
+from optuna_newtonbo._core.model.selection import ThoroughSelection
 from optuna_newtonbo._core.model.surrogate import Model, Surrogate
 from optuna_newtonbo._core.space.history import History
 from optuna_newtonbo._core.squares.link import explain
@@ -166,7 +167,8 @@ class Belief:
         def fit(y: Array, rows: Indices) -> Model:
             known = np.full(len(y), np.nan)
             known[rows] = y[rows]
-            return Surrogate(self._parts.fine).update(history.X, known, self._centres, errors)
+            surrogate = Surrogate(self._parts.fine, ThoroughSelection)
+            return surrogate.update(history.X, known, self._centres, errors)
 
         return [
             Predictor(history, i, fit(y, kept), partial(fit, y)) for i, y in enumerate(history.Y.T)

@@ -106,6 +106,13 @@ class Predictor:
         gp, doubt = self.fitted.gp, max(self._doubt, _LEAST_DOUBT)
         return self.fitted._replace(gp=replace(gp, variance=gp.variance * doubt**2))
 
+    @cached_property
+    def _of_estimates(self) -> float:
+        """The variance of the pruned trials' estimates. The tests take them for the truth."""
+        _, warp, rows = self.fitted
+        y = self.history.Y[rows, self.objective]
+        return float(np.mean(np.square(warp(y + self.history.std[rows]) - warp(y))))
+
     def unwarped(self, warped: Array) -> Array:
         return _unwarped(self.fitted, warped)
 
@@ -116,7 +123,7 @@ class Predictor:
         # A long lengthscale says nothing of what lies beyond the tried range.
         beyond = np.square(X - X.clip(tried.min(0), tried.max(0))).sum(1)
         of_mean = sigmas**2 + beyond * gp.y.var()
-        of_one = of_mean + self._doubt**2 * gp.noise * gp.variance
+        of_one = of_mean + self._doubt**2 * gp.noise * gp.variance + self._of_estimates
         values = self.unwarped(means)
         stds = ((self.unwarped(means + 2 * np.sqrt(v)) - values) / 2 for v in (of_one, of_mean))
         return Moments(values, *stds)

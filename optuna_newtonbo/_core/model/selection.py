@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from optuna_newtonbo._core.model.fit import COLD_STEPS, Data, Fit, fit
+from optuna_newtonbo._core.model.fit import COLD_STEPS, Data, Fit, fit, fit_afresh
 from optuna_newtonbo._core.model.hyperparameters import Hyperparameters, Prior
 from optuna_newtonbo._core.model.kernels import TREND
 from optuna_newtonbo._core.model.metric import Metric, shows_curvature
@@ -72,3 +72,20 @@ class ModelSelection:
         unwarped = replace(self._prior, scale=UNWARPED)
         other = fit(unwarped, data, current.hyperparameters, COLD_STEPS // 2)
         return other if other.loss < current.loss else current
+
+
+class ThoroughSelection(ModelSelection):
+    """For one fit that no earlier ones lead up to.
+
+    It begins without a warp. A strong one would dwell on the cluster of best points, where idle
+    parameters drift along with the progress and get the credit for it.
+    """
+
+    def fit(self, data: Data, n_known: int) -> Fit:
+        def unwarped(prior: Prior) -> Fit:
+            return fit_afresh(replace(prior, scale=UNWARPED), data)
+
+        plain, with_trend = unwarped(self._prior), unwarped(self._full_prior)
+        gains = plain.loss - with_trend.loss > _TREND_MIN_GAIN * len(data.y)
+        self._prior, start = (self._full_prior, with_trend) if gains else (self._prior, plain)
+        return self._try_no_warp(fit(self._prior, data, start.hyperparameters, COLD_STEPS), data)

@@ -69,9 +69,9 @@ def choose_rows(
 class Surrogate:
     """Holds only what can be rebuilt from the history."""
 
-    def __init__(self, prior: Prior) -> None:
+    def __init__(self, prior: Prior, selection: type[ModelSelection] = ModelSelection) -> None:
         self._prior = prior
-        self._selection = ModelSelection(prior)
+        self._selection = selection(prior)
         self._fit: Fit | None = None
         self._known = self._rows = np.empty(0, np.intp)
         self._refit_at = 0

@@ -31,6 +31,8 @@ from optuna_newtonbo._study.trials.reader import TrialReader
 _MIN_TRIALS = 10
 # An untried point must keep each constraint by this many standard deviations.
 _SAFETY = 2.0
+# In standard deviations of the noise.
+_BEYOND_LUCK = 2.5
 
 
 class NoRecommendationError(ValueError):
@@ -158,9 +160,13 @@ def _best(
         std = belief.predictors[0].predict(model.history.X[[row]]).mean_std[0]
         return model.trials[row].params, float(y[row]), float(std)
     gp, warp, is_noisy, scatter = belief.noise
+    as_seen = (
+        model.trials[row].params,
+        float(y[row]),
+        unwarped_std(warp, float(warp(y[[row]])[0]), scatter),
+    )
     if not is_noisy:
-        std = unwarped_std(warp, float(warp(y[[row]])[0]), scatter)
-        return model.trials[row].params, float(y[row]), std
+        return as_seen
     if (squares := belief.of_residuals) and row in squares.rows:
         params, x = _best_point(model, squares.model, np.intersect1d(rows, squares.rows), is_valid)
         norm, doubt = squares.model.predict(x[None])
@@ -168,6 +174,10 @@ def _best(
         return params, value, (high - low) / 2
     params, x = _best_point(model, gp, rows, is_valid)
     mean, std = (float(moment[0]) for moment in gp.predict(x[None]))
+    # A smooth model takes a narrow optimum for noise, but luck would not strike twice in one place.
+    nearest = rows[np.square(model.history.X[rows] - model.history.X[row]).sum(1).argsort()[:2]]
+    if warp(y[nearest]).max() < mean - _BEYOND_LUCK * scatter:
+        return as_seen
     return params, warp.invert(mean), unwarped_std(warp, mean, std)
 
 

@@ -34,8 +34,8 @@ _CLOSER = 10
 def what_matters(subject: Subject) -> Answer:
     lines = ["How far each moves the prediction across its tried range, with the others held:"]
     for title, found in zip(subject.titles, subject.relevances, strict=True):
-        sizes = listed(f"{name} {size:.2g}" for name, size in found.items())
-        lines.append(f"{title}: {sizes}." if len(subject.titles) > 1 else f"{sizes}.")
+        sizes = listed(f"{name}: {size:.2g}" for name, size in found.items())
+        lines.append(f"For {title}, {sizes}." if len(subject.titles) > 1 else f"{sizes}.")
     if not all(predictor.is_trusted for predictor in subject.model.belief.predictors):
         lines.append("These are guesses, since the model has not shown that it foresees trials.")
     by_name = {
@@ -62,7 +62,7 @@ def leeway(subject: Subject) -> Answer:
     found = {name: found[name] for name in subject.relevances[0] if name in found}
     lines = [
         f"Moved alone, and constraints aside, each should lose under {tolerance:.2g}:",
-        listed((f"{name} {shown_values(own)}" for name, own in found.items()), "; ") + ".",
+        listed((f"{name}: {shown_values(own)}" for name, own in found.items()), "; ") + ".",
     ]
     return Answer({"leeway": found}, lines)
 
@@ -146,7 +146,7 @@ def fitted_intervals(subject: Subject) -> Answer | None:
     found = {space.names[j]: (lows[j], highs[j]) for j in floats}
     confounded = [(space.names[i], space.names[j]) for i, j in columns[pairs].tolist()]
     lines = [
-        "At 95%: " + listed((f"{n} {shown_span(*own)}" for n, own in found.items()), "; ") + ".",
+        "At 95%, " + listed((f"{n}: {shown_span(*own)}" for n, own in found.items()), "; ") + ".",
         "They assume that the simulator is right and nearly linear across them, and that the "
         "residuals are independent and of equal variance. They leave out penalties, bounds and "
         "constraints, and hold integers and choices fixed.",

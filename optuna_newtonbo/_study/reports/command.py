@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import re
 import sys
 from collections.abc import Sequence
@@ -18,7 +19,11 @@ from optuna.storages.journal import JournalFileBackend
 from optuna_newtonbo._study.reports.diagnosis import diagnose
 
 # In a URL, before the host or in the query.
-_PASSWORDS = r"://[^:/]*:(.*)@", r"(?i)(?:password|passwd|pwd)(?:=|%3D)([^&;]+)"
+_PASSWORDS = (
+    r"(?::/+|^)[^:/]*:(?!/)(.*)@",
+    r"://[^:/]*:(.*)@",
+    r"(?i)(?:password|passwd|pwd)(?:=|%3D)([^&;]+)",
+)
 
 
 def _without_passwords(message: str, arguments: Sequence[str]) -> str:
@@ -40,12 +45,12 @@ def _open(location: str) -> tuple[BaseStorage, Path | None]:
     """Also returns its file, if it is one."""
     if "://" not in location:
         path = _existing(location)
-        try:
-            return JournalStorage(JournalFileBackend(str(path))), path
-        except (ValueError, KeyError, TypeError):
-            raise ValueError(
-                f"{location} is no journal of Optuna's. For SQLite, write sqlite:///{location}"
-            ) from None
+        with contextlib.suppress(ValueError, KeyError, TypeError):
+            if (journal := JournalStorage(JournalFileBackend(str(path)))).get_all_studies():
+                return journal, path
+        raise ValueError(
+            f"{location} is no journal with a study in it. For SQLite, write sqlite:///{location}"
+        )
     url, file = sqlalchemy.engine.make_url(location), None
     if url.get_backend_name() == "sqlite":
         file = _existing(url.database or ":memory:")

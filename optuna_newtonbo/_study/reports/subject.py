@@ -21,8 +21,9 @@ from optuna_newtonbo._study.monitoring.recommendation import (
 from optuna_newtonbo._study.monitoring.settings import point_of
 from optuna_newtonbo._study.monitoring.study_model import MIN_RESULTS, StudyModel, current_model
 
-# A loss is little below this share of the way from the best value to a typical one, or the noise.
-_LITTLE = 0.02
+# A loss is little below this share of the best value, or its uncertainty. It is kept between
+# these shares of the way to a typical value, since the objective's zero may mean nothing.
+_LITTLE, _OF_THE_GAIN = 0.05, (1e-3, 0.02)
 # So many first values tell what is typical.
 _EARLY_TRIALS = 10
 # A sentence lists no more than so many things.
@@ -136,7 +137,9 @@ class Subject:
     @cached_property
     def little_loss(self) -> float:
         """In the units of the only objective."""
-        return max(_LITTLE * float(self.gains[0]), self.recommendation.std)
+        point = self.recommendation
+        least, most = (share * float(self.gains[0]) for share in _OF_THE_GAIN)
+        return max(min(_LITTLE * abs(point.value), most), least, point.std)
 
     def require_trust(self) -> None:
         if not all(predictor.is_trusted for predictor in self.model.belief.predictors):

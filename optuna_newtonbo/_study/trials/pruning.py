@@ -117,11 +117,7 @@ class PrunedValues:
             mean, deviation, *_ = self._model.forecast(curve) or (curve.values[-1], 0.0)
             if not math.isfinite(mean + deviation):
                 y[row], std[row] = self._worst, 0.0
-            elif (
-                self._lets_some_pass
-                and not self._by_our_pruner[i]
-                and mean + deviation < self._best
-            ):
+            elif self._lets_some_pass and not self._by_our_pruner[i] and mean < self._best:
                 # No pruner stops a winner for its values. Trials do not finish there.
                 y[row], std[row] = math.nan, 0.0
             else:
