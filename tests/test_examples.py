@@ -109,3 +109,10 @@ def test_the_boosting_example_tunes_three_studies(example):
     errors = re.findall(r"at first, ([\d.]+) after", output)
     # Predicting the mean would give 5.
     assert [float(error) < 3.5 for error in errors] == [True] * 3
+
+
+def test_the_calibration_example_needs_fewest_runs_with_residuals(example):
+    output = example("calibration", "--trials", 50)
+    assert int(re.search(r"with residuals +(\d+)", output)[1]) < 50
+    assert len(re.findall(r"(without|TPE) +over 50", output)) == 2
+    assert "At 95%" in output

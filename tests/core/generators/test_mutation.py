@@ -22,4 +22,4 @@ def test_each_parameter_leaves_its_own_poor_basin_even_if_one_cannot_move():
 
     # Each of the six that stays costs 0.5.
     without = best_with("no-mutation", wells, 180, seeds(1)[0], START)
-    assert np.median([best(seed) for seed in seeds(3)]) < 1.2 < without
+    assert np.median([best(seed) for seed in seeds(3)]) < 0.3 < without

@@ -1,7 +1,7 @@
 import numpy as np
 
 from optuna_newtonbo._core.goals.rewards import by_rank, by_rank_and_move
-from tests.helpers import bowl, history_of, run
+from tests.helpers import bowl, history_of, new_study
 
 
 def test_a_reward_halves_with_each_earlier_trial_that_is_as_good():
@@ -21,7 +21,10 @@ def test_trials_beyond_the_memory_still_set_the_ranks():
 
 
 def test_polishing_digits_earns_little():
-    history = history_of(run(lambda trial: bowl(trial, 2), 40))
-    polished = (by_rank(history.losses, 128) >= 0.5) & (history.losses < 1e-5)
-    assert polished.any()
-    assert by_rank_and_move(history, history.losses, 128)[polished].min() < 0.1
+    study = new_study()
+    for x in (0.9, 0.5, 0.31, 0.309):
+        study.enqueue_trial({"x0": x})
+    study.optimize(lambda trial: bowl(trial, 1), n_trials=4)
+    history, losses = history_of(study), np.array([4.0, 3, 2, 1])
+    assert by_rank(losses, 128).tolist() == [1, 1, 1, 1]
+    assert by_rank_and_move(history, losses, 128)[1:].round(9).tolist() == [1, 1, 0.05]

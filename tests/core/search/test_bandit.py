@@ -24,7 +24,7 @@ def test_shares_follow_recent_rewards_and_never_vanish():
 
 
 def test_no_weight_jumps_with_the_dimension_or_the_roughness():
-    by_dim = [weights(dim, 0.2, 0.16, 1) for dim in range(5, 300)]
+    by_dim = [weights(dim, 0.2, 0.16, 1) for dim in np.geomspace(5, 300, 60)]
     by_noise = [weights(9, 0.2, roughness_of(n), 1) for n in np.geomspace(1e-3, 0.2, 100)]
     for found in (by_dim, by_noise):
         assert np.abs(np.diff(np.log(found), axis=0)).max() < 0.3

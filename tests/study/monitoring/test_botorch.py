@@ -8,6 +8,7 @@ import torch
 from botorch.acquisition import LogExpectedImprovement
 from botorch.acquisition.multi_objective.parego import qLogNParEGO
 from botorch.optim import optimize_acqf
+from botorch.sampling.pathwise import draw_matheron_paths
 
 from optuna_newtonbo import to_botorch
 from optuna_newtonbo._study.monitoring.study_model import model_study
@@ -51,7 +52,7 @@ def random_study(objective, n_trials=40, **arguments):
 def test_its_posterior_agrees_with_ours(objective):
     study = random_study(objective)
     ours, fitted = model_study(read_study(study)), to_botorch(study)
-    gp, warp, _ = ours.belief.fine[0]
+    gp, warp, _ = ours.belief.predictors[0].model
     X = ours.space.cube.snap(ours.space.cube.random(20, np.random.default_rng(0)))
     posterior = fitted.model.posterior(torch.tensor(np.where(ours.space.cube.ordered, X, X > 0)))
     means, covariance = gp.joint(X)
@@ -95,12 +96,23 @@ def test_encode_and_decode_undo_each_other_and_know_the_branches():
         assert fitted.decode(row) | {"constant": 1} == pytest.approx(trial.params)
 
 
+def test_whole_functions_can_be_drawn_and_have_the_posteriors_mean_and_spread():
+    torch.manual_seed(0)
+    model, X = to_botorch(random_study(mixed, 12)).model, torch.rand(20, 5, dtype=torch.double)
+    with torch.no_grad():
+        drawn, posterior = draw_matheron_paths(model, torch.Size([512]))(X), model.posterior(X)
+    std = posterior.variance[:, 0].sqrt()
+    assert ((drawn.mean(0) - posterior.mean[:, 0]).abs() < 0.25 * std).all()
+    assert (drawn.std(0) / std).median().item() == pytest.approx(1, abs=0.3)
+
+
 def test_wrong_input_is_named():
     with pytest.raises(ValueError, match="needs 3 trials"):
         to_botorch(random_study(mixed, 2))
     fitted = to_botorch(random_study(mixed))
     for params, message in [
         ({"model": "tree"}, "'rate' is missing"),
+        ({"model": "tree", "rate": 0}, "'rate' cannot be 0"),
         ({"model": "bush", "rate": 0.1}, "'model' cannot be 'bush'"),
         ({"model": "tree", "rate": 0.1, "rat": 1}, r"parameters \['rat'\]"),
     ]:

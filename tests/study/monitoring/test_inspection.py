@@ -1,7 +1,6 @@
 import json
 import math
 import os
-import shutil
 import socket
 import subprocess
 import sys
@@ -173,20 +172,6 @@ def test_a_missing_package_is_named(module, use, package, monkeypatch):
         use()
 
 
-@pytest.fixture
-def page():
-    playwright = pytest.importorskip("playwright.sync_api", reason="needs playwright")
-    chromium = shutil.which("chromium") or shutil.which("google-chrome")
-    if chromium is None:
-        pytest.skip("no chromium on PATH")
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=chromium, args=["--disable-quic"])
-        page = browser.new_page(viewport={"width": 1400, "height": 1800})
-        page.route(lambda url: "//127.0.0.1:" not in url, lambda route: route.abort())
-        yield page
-        browser.close()
-
-
 def test_the_real_dashboard_draws_our_figures(page, tmp_path):
     url, callback = str(tmp_path / "study.log"), DashboardCallback(min_interval=1000)
     journal = open_storage(f"journal:{url}")
@@ -210,6 +195,8 @@ def test_the_real_dashboard_draws_our_figures(page, tmp_path):
             n_restarts = kinds(study).count("restart")
             assert regions.locator(".scatterlayer .point").count() == 130 + n_restarts
             assert relevances.locator(".barlayer .point").count() == 20
+            findings = page.locator(".js-plotly-plot", has_text="Findings")
+            assert "Can the model be trusted?" in findings.text_content()
             assert regions.locator(".y2tick").count() >= 2
             assert relevances.locator(".y2tick").count() >= 2
             page.screenshot(path=os.environ.get("NEWTONBO_SCREENSHOT", tmp_path / "page.png"))

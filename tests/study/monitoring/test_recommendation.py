@@ -4,7 +4,7 @@ import pytest
 from optuna.trial import FixedTrial
 
 from optuna_newtonbo import recommend
-from tests.helpers import bowl, new_study, run
+from tests.helpers import bowl, new_study, run, seeds
 
 
 def random_study(objective, n_trials, noise=0.0, seed=0, direction="minimize"):
@@ -119,3 +119,25 @@ def test_a_refused_point_is_never_recommended(loaded, noise):
         if loaded:
             study = optuna.load_study(study_name=study.study_name, storage=study._storage)
         assert is_valid(recommend(study).params)
+
+
+def test_a_study_that_is_mostly_pruned_gets_its_best_complete_trial():
+    def objective(trial):
+        trial.report((value := bowl(trial)) + 1, 0)
+        if trial.number > 2:
+            raise optuna.TrialPruned
+        return value
+
+    point = recommend(study := random_study(objective, 20))
+    assert (point.params, point.value) == (study.best_params, study.best_value)
+
+
+def test_it_does_not_cut_the_corner_of_a_curved_valley():
+    def valley(trial):
+        x, y = trial.suggest_float("x", -1, 1), trial.suggest_float("y", -0.2, 1.2)
+        return 0.02 + 30 * (y - x * x) ** 2
+
+    for seed in seeds(4):
+        rng = np.random.default_rng(seed)
+        study = run(lambda t, rng=rng: valley(t) * rng.lognormal(0, 0.3), 40, seed=seed)
+        assert valley(FixedTrial(recommend(study).params)) < 0.06

@@ -15,6 +15,11 @@ def stopped_after(value_at, dim=1, direction="minimize"):
     return len(study.trials)
 
 
+def settled(trial):
+    """The search has found something, and then nothing more."""
+    return -1e-6 * trial.number
+
+
 def test_small_gains_end_a_study_and_large_ones_do_not():
     assert stopped_after(lambda trial: -0.01 * trial.number) == 32
     assert stopped_after(lambda trial: -0.02 * trial.number) == 70
@@ -22,11 +27,11 @@ def test_small_gains_end_a_study_and_large_ones_do_not():
 
 
 def test_more_parameters_get_more_time():
-    assert stopped_after(lambda trial: 0, dim=11) == 42
+    assert stopped_after(settled, dim=11) == 42
 
 
 def test_failed_trials_do_not_count():
-    assert stopped_after(lambda trial: math.nan if 5 <= trial.number < 25 else 0) == 52
+    assert stopped_after(lambda trial: math.nan if 5 <= trial.number < 25 else settled(trial)) == 52
 
 
 def test_the_wait_begins_at_the_first_feasible_trial():
@@ -34,7 +39,7 @@ def test_the_wait_begins_at_the_first_feasible_trial():
 
     def value_at(trial):
         trial.set_constraint("late", 35 - trial.number)
-        return 0
+        return settled(trial)
 
     assert stopped_after(value_at) == 67
 
@@ -77,7 +82,7 @@ def test_it_waits_for_a_branch_that_is_untuned_but_not_for_ever():
     def stopped(n_in_the_branch):
         def value_at(trial):
             in_branch = 0 < trial.number <= 2 * n_in_the_branch and trial.number % 2
-            return 1 + trial.suggest_float("own", 0, 1) if in_branch else 0
+            return 1 + trial.suggest_float("own", 0, 1) if in_branch else -1e-6 * (trial.number > 7)
 
         study = optuna.create_study(sampler=optuna.samplers.RandomSampler(0))
         stop = ConvergenceCallback(min_gain=1)
@@ -87,7 +92,13 @@ def test_it_waits_for_a_branch_that_is_untuned_but_not_for_ever():
     assert (stopped(3), stopped(100)) == (3 * 32 + 1, 32 + 1)
 
 
-def test_a_plateau_ends_a_study():
-    study = new_study()
-    study.optimize(lambda t: 0 * bowl(t), n_trials=80, callbacks=[ConvergenceCallback(min_gain=1)])
-    assert len(study.trials) < 45
+def test_a_plateau_on_which_nothing_has_been_found_does_not_end_a_study():
+    assert stopped_after(lambda trial: 0) == 70
+    assert stopped_after(lambda trial: -0.1 * (trial.number >= 45)) == 46
+
+
+def test_it_waits_for_the_random_start_of_another_sampler():
+    study = optuna.create_study(sampler=optuna.samplers.TPESampler(n_startup_trials=50))
+    stop = ConvergenceCallback(min_gain=1)
+    study.optimize(lambda t: 0 * bowl(t, 1) + settled(t), n_trials=100, callbacks=[stop])
+    assert len(study.trials) == 50 + 31

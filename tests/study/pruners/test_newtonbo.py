@@ -1,5 +1,6 @@
 """The pruner on many shapes of curve, with random search, so that all runs see the same trials."""
 
+import itertools
 import math
 import pickle
 
@@ -10,7 +11,8 @@ from optuna.trial import TrialState
 
 from optuna_newtonbo import NewtonBOPruner, NewtonBOSampler
 from optuna_newtonbo._core.generators import global_step, region_step
-from tests.helpers import bowl, new_study, records
+from optuna_newtonbo._study.storage import record
+from tests.helpers import bowl, new_study, records, run, seeds
 
 EPOCHS = np.arange(1, 31)
 
@@ -95,8 +97,61 @@ def test_it_prunes_little_where_early_values_do_not_predict_the_end():
     assert np.median([tune(shape, seed=seed)[0] for seed in range(7)]) > 0.6
 
 
-def test_a_training_that_retraces_a_complete_one_is_stopped():
-    assert tune(lambda final, rng: 1 / EPOCHS)[0] < 0.25
+def marks(study):
+    return [trial.system_attrs.get(record.PRUNER_KEY) for trial in study.trials]
+
+
+def random_study():
+    return optuna.create_study(sampler=optuna.samplers.RandomSampler(0), pruner=NewtonBOPruner())
+
+
+def test_curves_that_are_all_alike_during_a_warm_up_are_not_pruned():
+    assert tune(lambda final, rng: np.where(EPOCHS <= 20, 1 / EPOCHS, final)) == (1, 0)
+
+
+def test_it_lets_hopeless_trials_finish_ever_more_rarely_while_its_forecasts_hold():
+    tune(study=(study := random_study()))
+    tune(study=study, seed=1)
+    tested = np.flatnonzero(np.array(marks(study)) == "tested")
+    assert len(tested) >= 2
+    assert tested[1] - tested[0] > tested[0]
+    for trial, mark in zip(study.trials, marks(study), strict=True):
+        assert (trial.state == TrialState.PRUNED) == (mark == "stopped")
+
+
+def test_an_enqueued_trial_is_never_pruned():
+    tune(study=(study := random_study()))
+    for _ in range(40):
+        study.enqueue_trial({"x": 0.99})
+    assert tune(study=study)[0] == 1
+
+
+@pytest.mark.parametrize("gap", [math.inf, math.nan])
+def test_reports_that_are_not_finite_until_the_first_validation_are_no_divergence(gap):
+    share, rank = tune(lambda final, rng: np.where(EPOCHS > 5, plain(final, rng), gap))
+    assert share < 0.7
+    assert rank == 0
+
+
+def test_a_slow_learner_that_trains_longest_and_ends_best_is_kept():
+    def shape(final, rng):
+        return final + np.exp(-5 * np.linspace(0, 1, int(60 * 6**-final))[1:])
+
+    assert np.median([tune(shape, seed=seed)[1] for seed in range(5)]) == 0
+
+
+def test_the_sampler_avoids_a_place_where_something_else_ends_the_trials():
+    def objective(trial):
+        final = bowl(trial, 3, 0.7)
+        for epoch in range(1, 9):
+            trial.report(final + 1 / epoch, epoch)
+            if trial.params["x0"] > 0.6 and epoch == 3:
+                raise optuna.TrialPruned
+        return final
+
+    late = [t for seed in seeds(3) for t in run(objective, 50, seed=seed).trials[25:]]
+    # The optimum lies on the border. Four in five would end there if the forecasts counted.
+    assert np.mean([trial.state == TrialState.PRUNED for trial in late]) < 0.65
 
 
 def test_a_new_pruner_and_a_pickled_one_go_on_from_the_study():
@@ -105,10 +160,11 @@ def test_a_new_pruner_and_a_pickled_one_go_on_from_the_study():
     assert len(pickle.dumps(study.pruner)) < 100
     for pruner in (NewtonBOPruner(), pickle.loads(pickle.dumps(study.pruner))):
         study.pruner = pruner
-        trial = study.ask()
-        for step in range(3):
+        trials = [study.ask(), study.ask()]
+        for trial, step in itertools.product(trials, range(3)):
             trial.report(2, step)
-        assert trial.should_prune()
+        # One may be let through, as a test.
+        assert any(trial.should_prune() for trial in trials)
 
 
 def test_it_sees_trials_that_complete_meanwhile_and_keeps_studies_apart():
@@ -121,7 +177,8 @@ def test_it_sees_trials_that_complete_meanwhile_and_keeps_studies_apart():
         if step == 1:
             tune(study=study)
     assert verdicts[:2] == [False, False]
-    assert verdicts[-1]
+    # It is found hopeless, and so stopped or let through as a test.
+    assert marks(study)[0] == ("stopped" if verdicts[-1] else "tested")
     first = other.ask()
     first.report(5, 0)
     assert not first.should_prune()

@@ -95,7 +95,10 @@ def test_a_restart_is_promising_and_tells_more_of_the_minimum_than_a_greedy_one(
         return -np.exp(-20 * np.square(x - 0.2).sum()) - 0.8 * np.exp(-8 * np.square(x - 0.7).sum())
 
     def restart(seed):
-        X = np.vstack([np.full(3, 0.2), np.random.default_rng(seed).random((40, 3))])
+        # The second point bears the first out, which else would get a second look.
+        X = np.vstack(
+            [np.full(3, 0.2), np.full(3, 0.201), np.random.default_rng(seed).random((40, 3))]
+        )
         study, space = filled(wells, X, seed, "default")
         point = next_point(study, space)
         assert (kinds(study)[-1], records(study)[-1]["region"]) == ("restart", 1)

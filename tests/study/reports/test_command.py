@@ -1,0 +1,86 @@
+import socket
+import sqlite3
+import sys
+from pathlib import Path
+
+import optuna
+import pytest
+
+from optuna_newtonbo import diagnose
+from optuna_newtonbo._study.reports.command import main
+from tests.helpers import bowl, python
+from tests.study.monitoring.test_botorch import random_study
+from tests.study.storage.workers import open_storage
+
+
+def error_of(*arguments):
+    with pytest.raises(SystemExit) as caught:
+        main(["report", *map(str, arguments)])
+    return str(caught.value)
+
+
+@pytest.mark.parametrize("scheme", ["sqlite:///", "journal:"])
+def test_it_reports_lists_the_studies_and_leaves_the_storage_as_it_was(scheme, tmp_path, capsys):
+    file = tmp_path / "my études#1"
+    storage, location = open_storage(scheme + str(file)), scheme.replace("journal:", "") + str(file)
+    study = random_study(lambda trial: bowl(trial, 2), 12, storage=storage, study_name="first")
+    main(["report", location])
+    assert capsys.readouterr().out == f"{diagnose(study)}\n"
+    optuna.create_study(storage=storage, study_name="second")
+    before = file.read_bytes()
+    assert error_of(location).endswith(
+        "several studies. Choose one with --study-name:\n  first\n  second"
+    )
+    assert "no study 'third'" in error_of(location, "--study-name", "third")
+    assert "the storage itself" in error_of(location, "--html", file)
+    assert "No such file" in error_of(
+        location, "--study-name", "first", "--html", tmp_path / "a" / "b"
+    )
+    main(["report", location, "--study-name", "first", "--html", str(tmp_path / "report.html")])
+    assert file.read_bytes() == before
+    assert {path.name for path in tmp_path.iterdir()} == {file.name, "report.html"}
+
+
+def test_what_is_no_storage_is_named_and_never_made_into_one(tmp_path):
+    (text := tmp_path / "notes").write_text("some\nnotes\n")
+    with sqlite3.connect(other := tmp_path / "other.db") as connection:
+        connection.execute("create table own (x)")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    for location, message in [
+        (tmp_path / "missing", "there is no file"),
+        (f"sqlite:///{tmp_path}/missing", "there is no file"),
+        (tmp_path, "there is no file"),
+        (text, "no journal"),
+        (other, "sqlite:///"),
+        (f"sqlite:///{text}", "not a database"),
+        (f"sqlite:///{other}", "no tables of Optuna's"),
+    ]:
+        assert message in error_of(location)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "postgresql+psycopg2://me:hunter2@127.0.0.1:{}/db",
+        "mysql+pymysql://me@127.0.0.1:{}/db?password=hunter2",
+        "unknown://me:hunter2@127.0.0.1:{}/db",
+        "postgresql:/me:hunter2@127.0.0.1:{}/db",
+        "postgresql://me:a@b:hunter2@127.0.0.1:{}/db",
+    ],
+)
+def test_a_password_is_never_shown(url, capsys):
+    # The port is ours, and nothing listens on it.
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        url = url.format(held.getsockname()[1])
+        shown = error_of(url) + error_of("study.log", url) + str(capsys.readouterr())
+    assert "optuna-newtonbo: " in shown
+    assert "hunter2" not in shown
+
+
+def test_the_program_is_installed():
+    program = Path(sys.executable).with_name("optuna-newtonbo")
+    if not program.exists():
+        pytest.skip("the package is not installed in this environment")
+    assert "--study-name" in python(program, "report", "--help").stdout

@@ -1,0 +1,166 @@
+import pickle
+
+import numpy as np
+import optuna
+import pytest
+from scipy.optimize import curve_fit
+from scipy.stats import t as student
+
+from optuna_newtonbo import diagnose, predict, recommend, report_residuals
+from tests.helpers import bowl, new_study, points, run, seeds
+from tests.study.monitoring.test_botorch import mixed, random_study
+
+
+def test_it_names_the_ranges_that_cut_off_the_optimum_and_keeps_their_scales_and_signs():
+    def objective(trial):
+        trial.suggest_float("idle", 0, 1)
+        return -(
+            (trial.suggest_float("inside", -1, 1) - 0.3) ** 2
+            + (trial.suggest_float("above", -1, 1) - 1.8) ** 2 / 3
+            + (np.log10(trial.suggest_float("rate", 1e-3, 1e-1, log=True)) + 4) ** 2 / 4
+            + trial.suggest_int("count", 4, 20, step=2) / 10
+            + trial.suggest_float("decay", 0, 1)
+        )
+
+    found = diagnose(run(objective, 50, seed=seeds(1)[0], directions=["maximize"]))
+    assert found.widen == {"above": (-1, 3), "rate": (1e-4, 0.1), "count": (2, 20)}
+    assert "decay is best at 0, which may be its natural limit" in str(found)
+
+
+def test_relevances_and_leeway_follow_the_curvature():
+    def objective(trial):
+        x, y = (trial.suggest_float(name, 0, 1) - 0.5 for name in ("steep", "gentle"))
+        trial.suggest_int("idle", 1, 9)
+        return 16 * x * x + y * y + (trial.suggest_categorical("kind", list("abc")) == "c")
+
+    found = diagnose(study := random_study(objective, 120))
+    assert found.trusted
+    assert found.recommendation == recommend(study)
+    assert found.relevances == pytest.approx(
+        {"steep": 4, "kind": 1, "gentle": 0.25, "idle": 0}, abs=0.15
+    )
+    assert np.ptp(found.leeway["gentle"]) > 2.5 * np.ptp(found.leeway["steep"]) > 0
+    assert (found.leeway["idle"], found.leeway["kind"]) == ((1, 9), ["a", "b"])
+
+
+def test_pure_noise_gets_no_advice_and_its_best_value_is_luck():
+    rng = np.random.default_rng(0)
+    study = random_study(lambda trial: 0 * bowl(trial) + rng.normal(), 80)
+    found = diagnose(study)
+    assert (found.trusted, found.widen, found.leeway) == (False, {}, {})
+    assert found.unanswered.keys() == {"widen", "leeway"}
+    assert found.luck == pytest.approx(-study.best_value, abs=0.7)
+
+
+def test_more_trials_help_until_the_search_has_settled_and_looking_changes_nothing():
+    study = run(bowl, 15)
+    assert diagnose(study).more_trials_help
+    predict(study, study.best_params)
+    study.optimize(bowl, 50)
+    found = diagnose(study)
+    assert (found.more_trials_help, found.luck) == (False, 0)
+    assert points(study) == points(run(bowl, 65))
+    assert str(pickle.loads(pickle.dumps(found))) == str(found)
+
+
+def test_the_intervals_are_those_of_scipy_and_a_product_cannot_be_told_apart():
+    t = np.linspace(0, 5, 30)
+    data = 3 * np.exp(-0.7 * t) + np.random.default_rng(0).normal(0, 0.05, 30)
+
+    def objective(trial, product=False):
+        a, k = trial.suggest_float("a", 1, 6), trial.suggest_float("k", 0.1, 3, log=True)
+        a *= trial.suggest_float("gain", 0.5, 2) if product else 1
+        report_residuals(trial, residuals := a * np.exp(-k * t) - data)
+        return np.mean(residuals**2)
+
+    best, covariance = curve_fit(lambda t, a, k: a * np.exp(-k * t), t, data)
+    half = student.ppf(0.975, 28) * np.sqrt(covariance.diagonal())
+    found = diagnose(run(objective, 40))
+    ends = np.array([found.intervals["a"], found.intervals["k"]]).T
+    assert (ends - best) / half == pytest.approx(np.array([[-1, -1], [1, 1]]), abs=0.1)
+    assert found.confounded == []
+    assert "assume" in str(found)
+    assert diagnose(run(lambda trial: objective(trial, True), 40)).confounded == [("a", "gain")]
+
+
+def test_it_says_where_trials_fail_and_break_constraints_but_blames_nothing_for_chance():
+    pytest.importorskip("optuna", minversion="5")
+
+    def objective(trial):
+        value, solver = bowl(trial), trial.suggest_categorical("solver", list("abcd"))
+        trial.set_constraint("memory", 0.25 - trial.params["x1"])
+        return np.inf if trial.params["x0"] > 0.8 or solver == "d" else value
+
+    found = diagnose(random_study(objective, 150))
+    assert found.failing == {"x0": pytest.approx((0.8, 1), abs=0.03), "solver": ["d"]}
+    assert found.infeasible == {"x1": pytest.approx((0, 0.25), abs=0.03)}
+    by_chance = diagnose(random_study(lambda t: bowl(t) + (0 if t.number % 5 else np.inf), 60))
+    assert by_chance.failing == {}
+    assert "12 of 60 trials failed" in str(by_chance)
+
+
+def pruned_from(first):
+    def objective(trial):
+        for step in range(10):
+            trial.report(bowl(trial) + 1 / (1 + step), step)
+            if trial.number >= first and step == 1:
+                raise optuna.TrialPruned
+        return bowl(trial)
+
+    return objective
+
+
+def test_a_study_that_is_mostly_pruned_gets_its_answers():
+    found = diagnose(study := random_study(pruned_from(4), 20))
+    assert found.pruning_saved == pytest.approx(16 * 8 / 200)
+    assert found.recommendation.params == study.best_params
+
+
+def edited(trial):
+    n = trial.suggest_int("n", 1, 5)
+    value = trial.suggest_float("part", 0, n) + trial.suggest_float(
+        "gone", 0, 1 if trial.number < 9 else 0
+    )
+    if trial.suggest_categorical("kind", [1, 2]) == 1:
+        return value + trial.suggest_float("own", 0.01, 1)
+    return value + trial.suggest_float("own", -5, 5, step=0.5)
+
+
+ODD = {
+    "empty": (bowl, 0),
+    "two trials": (bowl, 2),
+    "five trials": (mixed, 5),
+    "no parameter": (lambda trial: 1.0, 12),
+    "flat": (lambda trial: 0 * bowl(trial), 12),
+    "all failed": (lambda trial: np.inf * bowl(trial), 12),
+    "all pruned": (pruned_from(0), 12),
+    "huge": (lambda trial: 1e307 * bowl(trial), 12),
+    "tiny": (lambda trial: 1e-300 * bowl(trial), 12),
+    "one penalty": (lambda trial: bowl(trial) + 1e300 * (trial.number == 3), 12),
+    "only choices": (lambda trial: trial.suggest_categorical("c", [1, 2, 3]), 12),
+    "moving ranges": (edited, 60),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ODD)
+def test_an_odd_study_gets_what_can_be_said_and_a_reason_for_the_rest(name):
+    found = diagnose(random_study(*ODD[name]))
+    for field in ("recommendation", "trusted", "more_trials_help"):
+        assert (getattr(found, field) is None) == (field in found.unanswered)
+    assert str(found).count("The trials cannot tell") == len(found.unanswered)
+    assert "nan" not in found._repr_html_()
+
+
+def test_several_objectives_get_their_front_and_a_relevance_each():
+    def objective(trial):
+        x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 1, 2)
+        return x + y, 3 * x
+
+    study = new_study(directions=["minimize", "maximize"])
+    study.optimize(objective, 40)
+    found = diagnose(study)
+    assert found.relevances["x"] == pytest.approx([1, 3], rel=0.1)
+    assert found.widen == {"y": (0.1, 2)}
+    assert "2 objectives" in found.unanswered["recommendation"]
+    assert "The front" in found._repr_html_()
