@@ -40,7 +40,7 @@ def main() -> None:
     if not of_suites and not scored:
         parser.error(f"{args.results} holds no results")
     regrets = Regrets(scored)
-    blocks = suite_tables(Runs(of_suites)) | scorecard.tables(regrets)
+    blocks = suite_tables(Runs(of_suites)) | scorecard.tables(regrets, scored)
     blocks["versions"] = "\n".join(sorted({f"- {curve.versions}" for curve in scored.values()}))
     path = args.results / "speed.json"
     if speed := path.exists() and json.loads(path.read_text()):

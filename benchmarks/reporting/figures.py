@@ -12,7 +12,7 @@ from benchmarks.problems.base import Array
 from benchmarks.reporting.tables import label
 
 _COLOURS = {"default": "C3", "gp": "C0", "tpe-default": "C2", "tpe-default+hyperband": "C8"}
-_COLOURS |= {"cmaes": "C4", "dehb": "C5", "blendsearch": "C6"}
+_COLOURS |= {"cmaes": "C4", "dfols": "C5", "dfols-noisy": "C6"}
 
 
 def _style(method: str) -> dict[str, Any]:

@@ -39,12 +39,12 @@ _OTHER_LABELS = {
     "least-squares": "SciPy's `least_squares`",
     "dehb": "DEHB",
     "blendsearch": "BlendSearch",
-    "tpe-default+hyperband": "TPE, Hyperband",
-    "tpe-default+winners": "TPE, winners enqueued",
-    "default+none": "ours, unaided",
-    "default+median": "ours, `MedianPruner`",
-    "default+halving": "ours, successive halving",
-    "default+winners": "ours, winners enqueued",
+    "tpe-default+hyperband": "TPE with Hyperband",
+    "tpe-default+winners": "TPE with winners enqueued",
+    "default+none": "ours unaided",
+    "default+median": "ours with `MedianPruner`",
+    "default+halving": "ours with successive halving",
+    "default+winners": "ours with winners enqueued",
 }
 
 

@@ -76,6 +76,12 @@ def main() -> int:
         rows += [[label, *cells(found)] for label, found in compared.items() if found]
     print(f"\nRegret of {args.method}, and its difference from {args.against} [95% interval]\n")
     print(markdown(["family", *COLUMNS], rows))
+    for release in RELEASES:
+        worse = [
+            f"{case} ({lag:+.2f})"
+            for case, lag in regrets.clearly_worse(keys(args.method), release)
+        ]
+        print(f"\nClearly worse than under {release}: {', '.join(worse) or 'no problem'}")
     return bool(failed)
 
 

@@ -149,7 +149,7 @@ FAMILIES = {
     "calibration": Family(
         _each(6, _named(fits.TUNING)),
         _each(10, _named(fits.REPORTED)),
-        _each(1, ["tpe-default", "dfols", "dfols-noisy", "least-squares"]),
+        _each(1, ["tpe-default", "dfols", "dfols-noisy", "least-squares", "default+none"]),
         rivals_take_all_seeds=True,
     ),
     "hard-residuals": Family(

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from benchmarks.cases import Case
 from benchmarks.problems.base import Array
@@ -23,6 +25,8 @@ _WITHOUT_A_RESULT = 5.0
 # Random search seldom finds a feasible point of a CEC problem, and must still set the unit.
 _GAP_IF_INFEASIBLE = 10.0
 _RESAMPLES = 2000
+# One of a hundred problems is called worse only with this confidence, and from this lag on.
+_SURE, _LEAST_LAG = 0.995, 0.01
 
 
 class Comparison(NamedTuple):
@@ -33,6 +37,8 @@ class Comparison(NamedTuple):
     low: Array
     high: Array
     n_runs: int
+    # Whether it rests on several problems, each with several seeds.
+    is_broad: bool
 
 
 class Regrets:
@@ -75,12 +81,22 @@ class Regrets:
         """None if no run has a partner."""
         if not (pairs := [own[..., _SHOWN] for own in self.pairs(keys, other)]):
             return None
-        means, resampled = _means(pairs)
+        means, resampled = mean_and_resampled(pairs)
         low, high = np.quantile(resampled[:, 0] - resampled[:, 1], [0.025, 0.975], axis=0)
-        return Comparison(*means, low, high, sum(map(len, pairs)))
+        is_broad = len(pairs) > 1 and min(map(len, pairs)) > 1
+        return Comparison(*means, low, high, sum(map(len, pairs)), is_broad)
+
+    def clearly_worse(self, keys: Iterable[RunKey], other: str) -> Iterator[tuple[str, float]]:
+        """The cases that end behind, and by how much. A family's mean would hide them."""
+        for case, own in groupby(sorted(keys), lambda key: key.case):
+            for pair in self.pairs(own, other):
+                lags, n = pair[:, 0, -1] - pair[:, 1, -1], len(pair)
+                margin = stdtrit(n - 1, _SURE) * lags.std(ddof=1) / n**0.5 if n > 1 else np.inf
+                if lags.mean() > max(margin, _LEAST_LAG):
+                    yield case, float(lags.mean())
 
 
-def _means(pairs: list[Array]) -> tuple[Array, Array]:
+def mean_and_resampled(pairs: list[Array]) -> tuple[Array, Array]:
     """Every case weighs the same. The second result resamples each case's seeds."""
     rng = np.random.default_rng(0)
     # One seed fewer, or the spread of a few would come out too small.
@@ -88,26 +104,31 @@ def _means(pairs: list[Array]) -> tuple[Array, Array]:
     return np.mean([p.mean(0) for p in pairs], 0), sum(p.mean(1) for p in drawn) / len(pairs)
 
 
-def _saved(rival: Array, ours: Array) -> int:
-    """The percent of its budget that the one who ends ahead needs no more, to end level."""
-    if ours[-1] > rival[-1]:
-        return -_saved(ours, rival)
-    return 100 - int(_PERCENTS[np.argmax(ours <= rival[-1])])
+def needed(pairs: list[Array], budget: int) -> str:
+    """What the second method needs of the budget to reach the first one's mean result."""
+
+    def percent(rival: Array, ours: Array) -> float:
+        return _PERCENTS[ours <= rival[-1]].min(initial=101)
+
+    means, resampled = mean_and_resampled(pairs)
+    ends = np.quantile([percent(*pair) for pair in resampled], [0.025, 0.975], method="nearest")
+    shown = (
+        f"over {budget}" if p > 100 else max(p * budget // 100, 1) for p in (percent(*means), *ends)
+    )
+    return "{} ({} to {})".format(*shown)
 
 
-def saving(pairs: list[Array]) -> str:
-    """Of the second method. Bold where the interval is above 0."""
-    means, resampled = _means(pairs)
-    low, high = np.quantile([_saved(*pair) for pair in resampled], [0.025, 0.975]).round() + 0
-    saved = f"**{_saved(*means)}%**" if low > 0 else f"{_saved(*means)}%"
-    return f"{saved} [{low:.0f}, {high:.0f}]"
+def differences(comparison: Comparison, digits: int = 3) -> list[str]:
+    """Bold where the comparison is broad, and its interval leaves out 0."""
+    shown = []
+    for ours, theirs, low, high in zip(*comparison[:4], strict=True):
+        change = f"{ours - theirs:+.{digits}f}"
+        if comparison.is_broad and low < high and (low > 0 or high < 0):
+            change = f"**{change}**"
+        shown.append(f"{change} [{low:+.{digits}f}, {high:+.{digits}f}]" if low < high else change)
+    return shown
 
 
 def cells(comparison: Comparison) -> list[str]:
-    """Bold where the interval leaves out 0."""
-    shown = []
-    for ours, theirs, low, high in zip(*comparison[:4], strict=True):
-        change = f"{ours - theirs:+.3f}"
-        change = f"**{change}**" if low > 0 or high < 0 else change
-        shown.append(f"{ours:.3f}, {change} [{low:+.3f}, {high:+.3f}]")
-    return shown
+    pairs = zip(comparison.ours, differences(comparison), strict=True)
+    return [f"{ours:.3f}, {difference}" for ours, difference in pairs]

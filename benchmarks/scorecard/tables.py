@@ -2,69 +2,68 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
+import numpy as np
+
+from benchmarks.cases import Case
 from benchmarks.problems.base import Array
-from benchmarks.reporting.tables import label, markdown
-from benchmarks.running.methods import ABLATIONS, BASELINE
+from benchmarks.reporting.tables import Runs, final_values, label, markdown
+from benchmarks.results import Curve, RunKey
+from benchmarks.running.methods import ABLATIONS
 from benchmarks.scorecard.families import FAMILIES, keys_of
-from benchmarks.scorecard.regret import COLUMNS, Regrets, cells, saving
+from benchmarks.scorecard.regret import (
+    COLUMNS,
+    Comparison,
+    Regrets,
+    cells,
+    differences,
+    mean_and_resampled,
+    needed,
+)
 
 # The README's name of each family, and what its budget counts.
 _HEADLINES = {
-    "tuning": ("Real tuning, with branches", "trials"),
-    "practical": ("Engineering jobs of 5 to 60 parameters", "trials"),
-    "paper": ("50 to 180 parameters", "trials"),
-    "valleys": ("Smooth, curved valleys", "trials"),
-    "rugged": ("Rugged or noisy", "trials"),
-    "basins": ("Many basins, 3 to 5 parameters", "trials"),
-    "designs": ("Constrained designs", "trials"),
-    "curves": ("Learning curves, with our pruner", "epochs"),
-    "costs": ("Unequal costs, with `cost_func`", "seconds"),
+    "training": ("Models that really train", "trials"),
+    "training-curves": ("The same with a pruner", "trainings"),
+    "calibration": ("Calibrations with residuals", "runs"),
+    "practical": ("Engineering jobs", "trials"),
 }
-_PLOTTED = ["tuning", "practical", "curves", "costs"]
+# Of 120 runs, as percents.
+_CALIBRATION_PERCENTS = {15: 13, 30: 25, 60: 50, 120: 100}
 
 
-def _rows(regrets: Regrets, name: str, methods: Iterable[str], other: str) -> list[list[str]]:
-    return [
-        [name, label(method), str(found.n_runs), *cells(found)]
-        for method in methods
-        if (found := regrets.compare(keys_of(FAMILIES[name], True, method), other))
-    ]
+def _beside_ours(regrets: Regrets, name: str, methods: Iterable[str]) -> dict[str, Comparison]:
+    found = {m: regrets.compare(keys_of(FAMILIES[name], True, m), "default") for m in methods}
+    return {method: own for method, own in found.items() if own}
 
 
 def _rivals(regrets: Regrets, name: str) -> list[str]:
-    """TPE, and the other one that ends nearest to us or furthest ahead."""
-    family = FAMILIES[name]
-    leads = {
-        method: found.ours[-1] - found.theirs[-1]
-        for method in family.rivals
-        if not method.startswith("default")
-        and (found := regrets.compare(keys_of(family, True, method), "default"))
-    }
+    """TPE, and the one that ends nearest to us or furthest ahead if that is another."""
+    others = [method for method in FAMILIES[name].rivals if not method.startswith("default")]
+    leads = {m: c.ours[-1] - c.theirs[-1] for m, c in _beside_ours(regrets, name, others).items()}
     tpe = [method for method in leads if method.startswith("tpe")]
-    return [*tpe, *sorted(leads.keys() - tpe, key=leads.__getitem__)[:1]]
+    return list(dict.fromkeys([*tpe, *sorted(leads, key=leads.__getitem__)[:1]]))
 
 
 def _summary(regrets: Regrets) -> str:
     rows = []
     for name, (title, unit) in _HEADLINES.items():
-        if len(rivals := _rivals(regrets, name)) < 2:
-            continue
-        pairs = [regrets.pairs(keys_of(FAMILIES[name], True, m), "default") for m in rivals]
-        sizes = f"{len(pairs[1])} x {min(map(len, pairs[1]))}"
-        rows.append([title, unit, *map(saving, pairs), label(rivals[1]), sizes])
-    header = ["problems", "budget", "saved beside TPE", "beside the strongest rival", "which is"]
-    return markdown([*header, "its problems x seeds"], rows)
+        for method in _rivals(regrets, name):
+            keys = keys_of(FAMILIES[name], True, method)
+            pairs, budget = regrets.pairs(keys, "default"), Case.parse(keys[0].case).trials
+            rival = f"{label(method)}, {budget} {unit}"
+            rows.append([f"{title} ({len(pairs)})", rival, needed(pairs, budget)])
+    return markdown(["problems", "to match", "we need (95% interval)"], rows)
 
 
 def mean_curves(regrets: Regrets) -> dict[str, dict[str, Array]]:
     """By title and method, on the runs that the strongest rival has."""
     panels = {}
-    for name in _PLOTTED:
+    for name, (title, _) in _HEADLINES.items():
         if rivals := _rivals(regrets, name):
             keys = keys_of(FAMILIES[name], True, rivals[-1])
-            panels[_HEADLINES[name][0]] = {
+            panels[title] = {
                 method: sum(p[:, 1].mean(0) for p in pairs) / len(pairs)
                 for method in ("default", *rivals)
                 if (pairs := regrets.pairs(keys, method))
@@ -72,21 +71,60 @@ def mean_curves(regrets: Regrets) -> dict[str, dict[str, Array]]:
     return panels
 
 
-def tables(regrets: Regrets) -> dict[str, str]:
-    own = [row for name in FAMILIES for row in _rows(regrets, name, ["default"], BASELINE)]
-    rivals = [row for n, f in FAMILIES.items() for row in _rows(regrets, n, f.rivals, "default")]
-    ablated = [
-        row for m in ABLATIONS for n in FAMILIES for row in _rows(regrets, n, [m], "default")
+def _held_out(runs: Mapping[RunKey, Curve]) -> str:
+    rows = []
+    for method in FAMILIES["training"].rivals:
+        by_case: dict[str, list[Array]] = {}
+        for key in keys_of(FAMILIES["training"], True, method):
+            if (theirs := runs.get(key)) and (ours := runs.get(key._replace(method="default"))):
+                ratios = np.log([ours.final / theirs.final, ours.held_out / theirs.held_out])
+                by_case.setdefault(key.case, []).append(ratios)
+        if by_case:
+            means, resampled = mean_and_resampled([np.array(own) for own in by_case.values()])
+            changes = np.expm1([means, *np.quantile(resampled, [0.025, 0.975], axis=0)]).T
+            rows.append(
+                [label(method), *("{:+.1%} [{:+.1%}, {:+.1%}]".format(*c) for c in changes)]
+            )
+    return markdown(["our winner beside that of", "validation loss", "held-out loss"], rows)
+
+
+def _calibration(regrets: Regrets) -> str:
+    family, rows = FAMILIES["calibration"], []
+    for method in ("default", *family.rivals):
+        if pairs := regrets.pairs(keys_of(family, True, method), method):
+            shown = np.array(list(_CALIBRATION_PERCENTS.values())) - 1
+            means, resampled = mean_and_resampled([own[:, 0, shown] for own in pairs])
+            rows.append([label(method), *map("{:.2f}±{:.2f}".format, means, resampled.std(0))])
+    return markdown(["regret after", *(f"{n} runs" for n in _CALIBRATION_PERCENTS)], rows)
+
+
+def _by_family(regrets: Regrets, methods: Iterable[str] | None, header: str) -> str:
+    """At the end of the budget. Without ``methods``, each family's rivals."""
+    rows = []
+    for name, family in FAMILIES.items():
+        if found := _beside_ours(regrets, name, methods or family.rivals):
+            ours = _beside_ours(regrets, name, ["default"])["default"].ours[-1]
+            listed = "; ".join(f"{label(m)} {differences(c, 2)[-1]}" for m, c in found.items())
+            rows.append([name, f"{ours:.2f}", listed])
+    return markdown(["family", "ours", header], rows)
+
+
+def tables(regrets: Regrets, runs: Mapping[RunKey, Curve]) -> dict[str, str]:
+    by_budget = [
+        [name, label(method), str(found.n_runs), *cells(found)]
+        for name, family in FAMILIES.items()
+        for method, found in _beside_ours(regrets, name, [*family.rivals, *ABLATIONS]).items()
     ]
+    paper = FAMILIES["paper"]
+    methods = ["default", *paper.rivals]
+    shared = {key._replace(method=m) for key in keys_of(paper, True, methods[1]) for m in methods}
+    of_paper = Runs({key: runs[key] for key in shared & runs.keys()})
     return {
         "summary": _summary(regrets),
-        "scorecard": markdown(["family", "runs", *COLUMNS], [[r[0], *r[2:]] for r in own]),
-        "rivals": markdown(["family", "method", "runs", "regret at the end"], _last(rivals)),
-        "rivals-by-budget": markdown(["family", "method", "runs", *COLUMNS], rivals),
-        "ablation": markdown(["family", "change", "runs", "regret at the end"], _last(ablated)),
-        "ablation-by-budget": markdown(["family", "change", "runs", *COLUMNS], ablated),
+        "held-out": _held_out(runs),
+        "many-parameters": final_values(of_paper, list(paper.reported), methods),
+        "calibration": _calibration(regrets),
+        "rivals": _by_family(regrets, None, "how far the others trail"),
+        "ablation": _by_family(regrets, ABLATIONS, "what a change loses"),
+        "by-budget": markdown(["family", "method", "runs", *COLUMNS], by_budget),
     }
-
-
-def _last(rows: list[list[str]]) -> list[list[str]]:
-    return [[*row[:3], row[-1]] for row in rows]

@@ -45,12 +45,11 @@ def test_the_first_seed_is_the_suites_unless_it_is_given(tmp_path, monkeypatch):
 
 def test_the_report_fills_the_pages_and_draws(tmp_path, monkeypatch):
     results.append(tmp_path, RunKey("ackley_50:paper", "paper", 0), Curve([(1, 7.0)]))
-    # Ours has TPE's result after 10 of 100 trials, and GPSampler's after 40.
+    # Ours has TPE's result after 10 of 60 trials, and GPSampler's after 40.
     curves = {"default": [(1, 9), (10, 3), (40, 1)], "tpe-default": [(1, 3)], "gp": [(1, 2)]}
     for method, changes in (curves | {"random": [(1, 5)]}).items():
-        results.append(
-            tmp_path / "scorecard", RunKey("lcbench_146212", method, FIRST_SEED), Curve(changes)
-        )
+        key = RunKey("train_svm_travel", method, FIRST_SEED)
+        results.append(tmp_path / "scorecard", key, Curve(changes, held_out=1.0))
     page = tmp_path / "README.md"
     page.write_text(
         "<!-- table: published -->\nold\n<!-- end --><!-- table: summary -->\n<!-- end -->"
@@ -58,7 +57,8 @@ def test_the_report_fills_the_pages_and_draws(tmp_path, monkeypatch):
     monkeypatch.setattr("sys.argv", ["report", "--results", str(tmp_path), "--root", str(tmp_path)])
     report.main()
     assert "| 150 | 7.00 [7.00, 7.00] | not run |" in page.read_text()
-    assert "| **90%** [90, 90] | **60%** [60, 60] | GPSampler | 1 x 1 |" in page.read_text()
+    assert "| TPE, 60 trials | 10 (10 to 10) |" in page.read_text()
+    assert "| GPSampler, 60 trials | 40 (40 to 40) |" in page.read_text()
     assert (tmp_path / "docs" / "figures" / "summary.png").stat().st_size > 5000
 
 

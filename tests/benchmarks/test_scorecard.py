@@ -9,33 +9,48 @@ from benchmarks.running.methods import BASELINE, METHODS
 from benchmarks.running.study import first_point
 from benchmarks.scorecard.__main__ import KEPT
 from benchmarks.scorecard.families import FAMILIES, keys_of
-from benchmarks.scorecard.regret import Regrets, cells, saving
+from benchmarks.scorecard.regret import Regrets, cells, needed
 
 
-def compared(ours, theirs):
+def scored(ours, theirs, cases=("rover", "hartmann_6")):
     finals = {"random": [12, 10], "default": ours, BASELINE: theirs}
     runs = {
-        RunKey("rover", method, seed): Curve([(1, 21), (200, value)])
+        RunKey(case, method, seed): Curve([(1, 21), (Case.parse(case).budget - 1, value)])
+        for case in cases
         for method, values in finals.items()
         for seed, value in enumerate(values)
     }
-    return Regrets(runs).compare([key for key in runs if key.method == "default"], BASELINE)
+    return Regrets(runs), [key for key in runs if key.method == "default"]
+
+
+def compared(*arguments):
+    regrets, keys = scored(*arguments)
+    return regrets.compare(keys, BASELINE)
 
 
 def test_regret_runs_from_the_best_seen_to_random_search_and_is_paired():
-    found = compared([1, 5, 9], [2, 6, 10, 99])
+    found = compared([1, 5, 9], [2, 7, 9, 99])
     assert found.ours == pytest.approx([2, 2, 0.4])
     assert found.theirs == pytest.approx([2, 2, 0.5])
-    assert cells(found)[2] == "0.400, **-0.100** [-0.100, -0.100]"
 
 
-def test_a_gain_that_could_be_luck_is_not_marked():
-    assert "**" not in cells(compared([1, 9, 2, 6], [6, 2, 9, 3]))[2]
+def test_only_a_gain_on_several_problems_and_seeds_that_cannot_be_luck_is_marked():
+    assert cells(compared([1, 5, 9], [2, 7, 12]))[2].startswith("0.400, **-0.200** [-0.")
+    for unsure in ([1, 9, 2, 6], [6, 2, 9, 3]), ([1], [2]), ([1, 5, 9], [2, 7, 12], ["rover"]):
+        assert "**" not in cells(compared(*unsure))[2]
 
 
-def test_a_saving_is_negative_and_not_bold_where_the_rival_needs_less():
-    rival, ours = np.linspace(0.99, 0, 100), np.full(100, 0.305)
-    assert saving([np.array([(rival, ours)] * 3)]) == "-30% [-30, -30]"
+def test_a_problem_that_is_clearly_worse_is_named():
+    regrets, keys = scored([3, 4.1, 5, 6.1], [1, 2, 3, 4], ["rover"])
+    assert list(regrets.clearly_worse(keys, BASELINE)) == [("rover", pytest.approx(0.205))]
+    regrets, keys = scored([9, 1, 5, 6], [1, 2, 3, 4])
+    assert not list(regrets.clearly_worse(keys, BASELINE))
+
+
+def test_the_budget_that_is_needed_to_match_a_rival_may_be_more_than_its_own():
+    falling, level = np.linspace(0.99, 0, 100), np.full(100, 0.305)
+    assert needed([np.array([(level, falling)] * 3)], 200) == "140 (140 to 140)"
+    assert needed([np.array([(falling, level)] * 3)], 200).startswith("over 200")
 
 
 def test_no_problem_but_rover_and_no_seed_is_both_tuned_on_and_reported():
