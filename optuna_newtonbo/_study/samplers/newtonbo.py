@@ -95,7 +95,8 @@ class NewtonBOSampler(StudySampler):
         earlier_studies:
             Studies of a like objective, from any sampler and storage. They give the first trials,
             and then shape the model for as long as they predict the new results. They are read
-            once, here, and never changed.
+            once, here, and never changed. In our benchmarks that is no better than enqueuing
+            their winners.
 
     Raises:
         TypeError: If an argument has the wrong type.
