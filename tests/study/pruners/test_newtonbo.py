@@ -13,6 +13,7 @@ from optuna_newtonbo import NewtonBOPruner, NewtonBOSampler
 from optuna_newtonbo._core.generators import global_step, region_step
 from optuna_newtonbo._study.storage import record
 from tests.helpers import bowl, new_study, records, run, seeds
+from tests.study.pruners import curve_scripts
 
 EPOCHS = np.arange(1, 31)
 
@@ -263,3 +264,14 @@ def test_hostile_reports_never_raise(seed):
     study = new_study(pruner=NewtonBOPruner(), seed=seed)
     tune(shape, seed=seed, study=study)
     assert not [record for record in records(study) if "error" in record]
+
+
+def test_on_curves_that_mislead_it_keeps_up_with_no_pruner_where_the_median_rule_does_not():
+    pruners = NewtonBOPruner, optuna.pruners.NopPruner, optuna.pruners.MedianPruner
+    found = [
+        [curve_scripts.regret(kind, seed, make(), 20) for make in pruners]
+        for kind in ("crossing", "late drop")
+        for seed in seeds(3)
+    ]
+    ours, none, median = np.exp(np.log(found).mean(0))
+    assert ours < 1.5 * none < median

@@ -87,3 +87,17 @@ def test_it_works_with_branches_failures_workers_and_constraints(n_objectives):
         history, *_ = cache.prepare(study, study.trials[-1], cache.offer(35))
     shallow, deep = history.cost_penalty[-2:]
     assert deep - shallow > 1
+
+
+@pytest.mark.parametrize("ending", [MemoryError, optuna.TrialPruned])
+def test_the_cost_of_an_unfinished_trial_never_ends_the_study(ending):
+    def objective(trial):
+        value = bowl(trial)
+        if trial.number == 3:
+            raise ending
+        trial.report(value, 5)
+        return value
+
+    study = new_study(cost_func=lambda trial: max(trial.intermediate_values))
+    study.optimize(objective, n_trials=12, catch=Exception)
+    assert [trial.number for trial in study.trials if trial.value is None] == [3]

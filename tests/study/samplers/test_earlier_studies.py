@@ -122,6 +122,19 @@ def test_objectives_are_matched_by_position_or_by_name():
     assert bowl(study.ask(), 2, 0.1) < 0.1
 
 
+def test_objectives_of_other_names_get_one_warning():
+    def objective(trial):
+        return bowl(trial, 2), trial.params["x0"]
+
+    old = earlier(objective, 8, directions=["minimize"] * 2, study_name="old")
+    old.set_metric_names(["latency", "memory"])
+    study = new_study(earlier_studies=[old], directions=["minimize"] * 2)
+    study.set_metric_names(["error", "latency"])
+    with pytest.warns(UserWarning, match="'old'.*error") as caught:
+        study.optimize(objective, n_trials=8)
+    assert len(caught) == 1
+
+
 def test_a_pickle_is_small_needs_no_database_and_gives_the_same_trials(tmp_path):
     stored = earlier(TODAY, 12, storage=f"sqlite:///{tmp_path}/old.db")
     sampler = NewtonBOSampler(seed=0, earlier_studies=[stored, *sisters()])

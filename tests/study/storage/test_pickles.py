@@ -117,3 +117,13 @@ def test_a_stored_pruner_and_a_sampler_with_costs_and_earlier_studies_go_on():
     assert type(pruner) is NewtonBOPruner
     assert study.trials[0].value < 0.02
     assert set(kinds(study)[5:]) <= SEARCHED
+
+
+def test_a_stored_stopping_rule_and_recommendation_go_on():
+    sampler, pruner, callback, point = load("after_a_study", 4)
+    study = optuna.create_study(sampler=sampler, pruner=pruner)
+    study.enqueue_trial(point.params)
+    study.optimize(bowl, n_trials=10, callbacks=[callback])
+    assert callback.min_gain == 0.5
+    assert study.trials[0].value == pytest.approx(point.value)
+    assert set(kinds(study)[6:]) <= SEARCHED

@@ -6,14 +6,14 @@ import numpy as np
 import optuna
 import pytest
 
-from optuna_newtonbo import NewtonBOSampler, trust_regions
+from optuna_newtonbo import NewtonBOPruner, NewtonBOSampler, trust_regions
 from optuna_newtonbo._core.generators.generator import Proposal
 from optuna_newtonbo._core.model.metric import Metric, can_be_learned
 from optuna_newtonbo._core.space.cube import Cube
 from optuna_newtonbo._study.space.encoding import MAX_COLUMNS
-from optuna_newtonbo._study.storage import record
+from optuna_newtonbo._study.storage import record, residuals
 from tests.helpers import SEARCHED, assert_distinct, bowl, kinds, new_study, points, records, run
-from tests.study.storage.workers import open_storage
+from tests.study.storage.workers import open_storage, wave_fit
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -110,6 +110,23 @@ def test_a_stored_study_opens_whole_and_continues(version, name, tmp_path):
     study.optimize(stored_objective, n_trials=5)
     assert set(kinds(study)[n_stored:]) <= SEARCHED
     assert_distinct(points(study))
+
+
+def test_stored_residuals_and_marks_of_the_pruner_mean_what_they_did(tmp_path):
+    storage = open_storage("journal:" + shutil.copy(FIXTURES / "residuals_1.journal", tmp_path))
+    study = new_study(storage=storage, name="default", pruner=NewtonBOPruner())
+    stored, twin = study.trials, optuna.create_study(pruner=optuna.pruners.NopPruner())
+    assert {t.system_attrs.get(record.PRUNER_KEY) for t in stored} == {None, "stopped", "tested"}
+    # Old and new vectors compare only while they are folded alike.
+    twin.enqueue_trial(stored[0].params)
+    twin.optimize(wave_fit, n_trials=1)
+    old, new = residuals.read(stored[0]), residuals.read(twin.trials[0])
+    assert old.layout == new.layout
+    assert old.vector == pytest.approx(new.vector, abs=1e-6)
+    before = study.best_value
+    study.optimize(wave_fit, n_trials=6)
+    assert set(kinds(study)[len(stored) :]) <= SEARCHED
+    assert study.best_value < before / 10
 
 
 def test_the_largest_record_fits_a_column_of_mysql():

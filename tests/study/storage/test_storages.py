@@ -30,7 +30,7 @@ from tests.helpers import (
     wait_for_port,
 )
 from tests.study.samplers.test_curvature import discus
-from tests.study.storage.workers import open_storage, work
+from tests.study.storage.workers import open_storage, wave_fit, work
 
 
 @pytest.fixture
@@ -120,6 +120,16 @@ def test_a_study_reopened_in_a_new_process_continues_its_regions(sqlite):
     assert resumed["kind"] == "step"
     assert len(study.trials) == n_before + 10
     assert_distinct(points(study))
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "journal", "postgresql", "mysql"])
+def test_a_new_sampler_goes_on_from_stored_residuals(kind, request):
+    address, name = request.getfixturevalue(kind), uuid.uuid4().hex
+    sampler = optuna.samplers.RandomSampler(0)
+    study = optuna.create_study(storage=open_storage(address), study_name=name, sampler=sampler)
+    study.optimize(wave_fit, n_trials=10)
+    before = study.best_value
+    assert run(wave_fit, 5, storage=open_storage(address), name=name).best_value < before / 30
 
 
 def test_a_study_resumed_within_its_start_design_does_not_replay_it(sqlite):
