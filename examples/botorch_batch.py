@@ -12,9 +12,9 @@ def objective(trial: optuna.Trial) -> float:
 
 
 optuna.logging.set_verbosity(optuna.logging.WARNING)
-study = optuna.create_study(sampler=NewtonBOSampler(seed=0))
+study = optuna.create_study(sampler=NewtonBOSampler(seed=0, n_startup_trials=20))
 study.optimize(objective, n_trials=20)
-print(f"Best of 20 trials: {study.best_value:.3g}")
+print(f"Best of 20 start trials: {study.best_value:.3g}")
 
 fitted = to_botorch(study)
 acquisition = qLogNoisyExpectedImprovement(fitted.model, X_baseline=fitted.model.train_inputs[0])

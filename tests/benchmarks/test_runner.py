@@ -100,4 +100,6 @@ def test_message_passing_finds_the_minimum_on_a_forest():
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in ROOT.glob("benchmarks/[a-z]*.py")))
 def test_each_command_imports(name):
+    if name == "starsim_fit":
+        pytest.importorskip("starsim", reason="needs starsim, of the extra `integrations`")
     assert importlib.import_module(f"benchmarks.{name}").__doc__

@@ -172,7 +172,10 @@ def _best(
         norm, doubt = squares.model.predict(x[None])
         low, value, high = squares.value(norm + doubt * np.array([-1, 0, 1])).tolist()
         return params, value, (high - low) / 2
-    params, x = _best_point(model, gp, rows, is_valid)
+    # A trial far worse than predicted shows a wall that the smooth model has missed.
+    surprises = warp(y[rows]) - gp.predict(model.history.X[rows])[0]
+    explained = rows[(surprises <= _BEYOND_LUCK * scatter) | (rows == row)]
+    params, x = _best_point(model, gp, explained, is_valid)
     mean, std = (float(moment[0]) for moment in gp.predict(x[None]))
     # A smooth model takes a narrow optimum for noise, but luck would not strike twice in one place.
     nearest = rows[np.square(model.history.X[rows] - model.history.X[row]).sum(1).argsort()[:2]]

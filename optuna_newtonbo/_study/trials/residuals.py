@@ -58,7 +58,7 @@ def warn_of_no_use() -> None:
     warnings.warn(
         "The reported residuals do not explain the trials' values: a smaller sum of their squares "
         "does not go with a better value. They are passed over for as long as that holds. Check "
-        "their weights, and the study's direction.",
+        "their weights, the size of any penalty, and the study's direction.",
         UserWarning,
         stacklevel=2,
     )

@@ -128,10 +128,10 @@ def test_without_botorch_the_error_names_the_install_command(monkeypatch):
         to_botorch(optuna.create_study())
 
 
-def test_the_example_runs_a_batch_of_good_trials():
+def test_the_example_runs_a_batch_that_improves_the_study():
     torch.manual_seed(0)
     study = runpy.run_path(str(ROOT / "examples" / "botorch_batch.py"))["study"]
     batch = [trial for trial in study.trials if "fixed_params" in trial.system_attrs]
     assert len({trial.value for trial in batch}) == 4
-    # Random points have a mean of 47.
-    assert np.median([trial.value for trial in batch]) < 10
+    # One point takes the predicted optimum, and the others explore.
+    assert study.best_value < min(trial.value for trial in study.trials[:-4]) / 10
