@@ -35,6 +35,8 @@ WHOLE_STUDIES = {
     "hartmann_6:1000": ["tpe-default"],
     "ackley_50": ["tpe-default", "gp"],
     "ackley_50:1500": [],
+    "fit_predators": ["default+none", "tpe-default"],
+    "fit_tomography": ["default+none", "tpe-default"],
     "vehicle_5": ["tpe-default"],
     "lcbench_34539": ["tpe-default"],
     "lcbench_34539:20:epochs": ["tpe-default+hyperband"],

@@ -72,6 +72,8 @@ class Problem:
     sisters: tuple[str, ...] = ()
     # Whether the first trial is a random point, the same for all methods, and not the midpoint.
     random_start: bool = False
+    # The settings that a user would have without tuning.
+    guess: dict[str, Any] | None = None
 
     @property
     def dim(self) -> int:

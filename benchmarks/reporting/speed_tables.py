@@ -13,12 +13,14 @@ def _ms(seconds: float) -> str:
     return number(1e3 * seconds)
 
 
+def _a_trial(run: dict[str, float]) -> float:
+    return run["seconds"] / run["trials"]
+
+
 def whole_studies(speed: dict[str, Any]) -> str:
     rows = []
     for case, runs in speed["studies"].items():
-        each = {
-            method.partition("+")[0]: run["seconds"] / run["trials"] for method, run in runs.items()
-        }
+        each = {m.removesuffix("+hyperband"): _a_trial(run) for m, run in runs.items()}
         ours = each["default"]
         rivals = [number(each[m] / ours) if m in each else "not run" for m in ("tpe-default", "gp")]
         rows.append([f"`{case}`", str(runs["default"]["trials"]), _ms(ours), *rivals])

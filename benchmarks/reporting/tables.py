@@ -44,6 +44,7 @@ _OTHER_LABELS = {
     "default+none": "ours unaided",
     "default+median": "ours with `MedianPruner`",
     "default+halving": "ours with successive halving",
+    "default+guess": "ours with the libraries' defaults enqueued",
     "default+winners": "ours with winners enqueued",
 }
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -47,9 +48,16 @@ class Clock:
         return value, cost
 
 
-def run_timed_study(case: Case, sampler: optuna.samplers.BaseSampler, data_dir: Path) -> Curve:
+def run_timed_study(
+    case: Case,
+    sampler: optuna.samplers.BaseSampler,
+    data_dir: Path,
+    enqueued: Sequence[dict[str, Any]] = (),
+) -> Curve:
     assert case.problem.suggest
     study, clock = optuna.create_study(sampler=sampler), Clock(case, data_dir)
+    for params in enqueued:
+        study.enqueue_trial(params)
     started = time.process_time()
     while not clock.exhausted:
         trial = study.ask()

@@ -9,11 +9,13 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
+from typing import Any
 
 import optuna
 
 from benchmarks import results
 from benchmarks.cases import Case
+from benchmarks.problems.base import Problem
 from benchmarks.results import Curve, RunKey
 from benchmarks.running.costs import cost_of, run_timed_study
 from benchmarks.running.derivative_free import SOLVERS, run_solver
@@ -27,23 +29,37 @@ from optuna_newtonbo import NewtonBOSampler
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _PACKAGES = ("optuna", "numpy", "scipy", "torch", "botorch", "cmaes", "scikit-learn")
 # After a plus, what replaces the sampler's own aid: another pruner, the earlier studies' winners
-# as its first trials, or none.
-_AIDED = [f"{m}+{aid}" for m in ("default", "tpe-default") for aid in (*PRUNERS, "winners")]
+# or the problem's guess as its first trials, or none.
+_AIDS = (*PRUNERS, "winners", "guess")
+_AIDED = [f"{m}+{aid}" for m in ("default", "tpe-default") for aid in _AIDS]
+_OPTUNAS = ("tpe-default", "gp", "cmaes", "nsga2")
 METHOD_NAMES = [*METHODS, *_AIDED, *SOLVERS, *PEERS]
+
+
+def _our_first_point(problem: Problem, seed: int) -> list[dict[str, Any]]:
+    """Of a define-by-run problem. Any other starts all methods alike."""
+    if problem.suggest is None:
+        return []
+    problem.suggest(trial := optuna.create_study(sampler=NewtonBOSampler(seed=seed)).ask())
+    return [trial.params]
 
 
 def _run_sampler(case: Case, key: RunKey, data_dir: Path) -> Curve:
     method, _, aid = key.method.partition("+")
     aid, seed = aid or ("own" if method in ("default", BASELINE) else "none"), key.seed
     sampler = METHODS[method](case, seed)
+    first = _our_first_point(case.problem, seed) if method in _OPTUNAS else []
+    if aid == "guess":
+        assert case.problem.guess, f"{case.problem.name} has no guess"
+        first = [case.problem.guess]
     if case.setting == "epochs":
-        return run_pruned_study(case, sampler, aid, seed, data_dir)
+        return run_pruned_study(case, sampler, aid, seed, data_dir, first)
     if case.setting == "seconds":
         sampler = NewtonBOSampler(seed=seed, cost_func=cost_of) if aid == "own" else sampler
-        return run_timed_study(case, sampler, data_dir)
+        return run_timed_study(case, sampler, data_dir, first)
     if case.setting is None or aid == "none":
         reports_residuals = aid == "own" and method == "default"
-        return run_study(case, sampler, seed, data_dir, reports_residuals=reports_residuals)
+        return run_study(case, sampler, seed, data_dir, first, reports_residuals)
     earlier = earlier_studies(case, seed, data_dir)
     if aid == "own":
         return run_study(case, NewtonBOSampler(seed=seed, earlier_studies=earlier), seed, data_dir)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -73,7 +73,12 @@ class Trainings:
 
 
 def run_pruned_study(
-    case: Case, sampler: optuna.samplers.BaseSampler, pruner: str, seed: int, data_dir: Path
+    case: Case,
+    sampler: optuna.samplers.BaseSampler,
+    pruner: str,
+    seed: int,
+    data_dir: Path,
+    enqueued: Sequence[dict[str, Any]] = (),
 ) -> Curve:
     suggest, training = case.problem.suggest, case.problem.training
     assert suggest and training
@@ -81,6 +86,8 @@ def run_pruned_study(
     study = optuna.create_study(
         study_name=f"seed {seed}", sampler=sampler, pruner=PRUNERS[pruner](training.epochs)
     )
+    for params in enqueued:
+        study.enqueue_trial(params)
     trainings, started = Trainings(case, seed, data_dir), time.process_time()
     while not trainings.exhausted:
         trial = study.ask()

@@ -84,7 +84,6 @@ def run_study(
     objective = problem.build(seed, data_dir)
     directions = ["minimize"] * len(problem.reference_point or (0,))
     study = optuna.create_study(sampler=sampler, directions=directions)
-    # In a define-by-run study, every sampler starts as it does for a user.
     if problem.suggest is None:
         study.enqueue_trial(first_point(problem, seed))
     for params in enqueued:

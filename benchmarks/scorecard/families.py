@@ -138,7 +138,7 @@ FAMILIES = {
     "training": Family(
         _each(8, _named(real_training.TUNING)),
         _each(12, _named(real_training.REPORTED)),
-        {"tpe-default": 1, "gp": 1},
+        {"tpe-default": 1, "gp": 1, "default+guess": 1},
         rivals_take_all_seeds=True,
     ),
     "training-curves": Family(

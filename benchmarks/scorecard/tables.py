@@ -73,7 +73,7 @@ def mean_curves(regrets: Regrets) -> dict[str, dict[str, Array]]:
 
 def _held_out(runs: Mapping[RunKey, Curve]) -> str:
     rows = []
-    for method in FAMILIES["training"].rivals:
+    for method in ("tpe-default", "gp"):
         by_case: dict[str, list[Array]] = {}
         for key in keys_of(FAMILIES["training"], True, method):
             if (theirs := runs.get(key)) and (ours := runs.get(key._replace(method="default"))):

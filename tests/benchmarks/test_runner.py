@@ -12,7 +12,7 @@ from benchmarks.problems.base import Outcome
 from benchmarks.reporting import tables
 from benchmarks.results import Curve, RunKey
 from benchmarks.running.methods import METHODS
-from benchmarks.running.pool import METHOD_NAMES
+from benchmarks.running.pool import METHOD_NAMES, _run_sampler
 from benchmarks.running.study import hypervolume, run_study, score
 from benchmarks.scorecard.families import FIRST_SEED
 from tests.helpers import ROOT, python
@@ -103,3 +103,12 @@ def test_each_command_imports(name):
     if name == "starsim_fit":
         pytest.importorskip("starsim", reason="needs starsim, of the extra `integrations`")
     assert importlib.import_module(f"benchmarks.{name}").__doc__
+
+
+@pytest.mark.parametrize("case", ["train_svm_travel:1", "train_boosting_diabetes:1:epochs"])
+def test_a_peer_starts_a_define_by_run_study_at_our_first_point(case, tmp_path):
+    ours, tpe, random = (
+        _run_sampler(Case.parse(case), RunKey(case, method, 3), tmp_path).final
+        for method in ("default", "tpe-default", "random")
+    )
+    assert ours == tpe != random

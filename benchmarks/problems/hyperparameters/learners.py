@@ -175,6 +175,18 @@ def pipeline(rows: Rows, params: dict[str, Any], seed: int) -> Iterator[Predicto
     yield _predictor(make_pipeline(first, last), rows)
 
 
+# What a user has before any tuning: the defaults of LightGBM and of scikit-learn, within the ranges.
+GUESSES: dict[Callable[[Trial], dict[str, Any]], dict[str, Any]] = {
+    suggest_boosting: {"learning_rate": 0.1, "num_leaves": 31, "min_child_samples": 20}
+    | dict.fromkeys(["lambda_l1", "lambda_l2"], 1e-8)
+    | dict.fromkeys(["feature_fraction", "bagging_fraction", "bagging_freq"], 1),
+    suggest_network: {"units": 100, "activation": "relu", "dropout": 0, "batch": 200}
+    | {"rate": 1e-3, "decay": 1e-4, "momentum": 0.9},
+    suggest_svm: {"C": 1, "gamma": 0.1, "kernel": "rbf"},
+    suggest_pipeline: {"reduction": "none", "model": "linear", "penalty": 1},
+}
+
+
 class Learner(NamedTuple):
     suggest: Callable[[Trial], dict[str, Any]]
     train: Callable[[Rows, dict[str, Any], int], Iterator[Predictor]]

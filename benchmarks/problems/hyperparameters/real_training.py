@@ -13,7 +13,7 @@ import numpy as np
 from sklearn import datasets
 
 from benchmarks.problems.base import Array, Objective, Outcome, Problem, Training
-from benchmarks.problems.hyperparameters.learners import EPOCHS, LEARNERS, Predictor, Rows
+from benchmarks.problems.hyperparameters.learners import EPOCHS, GUESSES, LEARNERS, Predictor, Rows
 from benchmarks.problems.hyperparameters.tracing import search_space
 
 _MAX_ROWS = 1800
@@ -96,6 +96,7 @@ def _problem(learner: str, table: str) -> Problem:
         60,
         partial(_objective, learner, table),
         suggest=suggest,
+        guess=GUESSES[suggest],
         training=Training(EPOCHS, lambda data_dir: curve, patience=patience)
         if has_epochs
         else None,

@@ -34,7 +34,8 @@ def _spread_out(X: Array, rows: Indices, x: Array) -> Indices:
     A converged study's nearest points lie too close together to show a slope.
     """
     distances = np.linalg.norm(X[rows] - x, axis=1)
-    gaps, kept = np.full(len(rows), np.inf), []
+    gaps = np.full(len(rows), np.inf)
+    kept: list[int] = []
     for i in distances.argsort().tolist():
         if gaps[i] > max(_APART * distances[i], _LEAST_GAP) and len(kept) < _MOST_ROWS:
             kept.append(i)

@@ -13,7 +13,7 @@ import numpy as np
 from optuna_newtonbo._core.arrays import Array
 
 # Points that show curvature along the axes, and between them. So the metric sets in ever later,
-# and from about 65 columns on a bounded GP never holds enough. That bounds its cost and its record.
+# and beyond 63 columns a bounded GP never holds enough. That bounds its cost and its record.
 _POINTS_PER_COLUMN, _POINTS_PER_PAIR = 2, 0.25
 # The longest step in the logarithm of a lengthscale, along any direction.
 MAX_STEP = 1.0

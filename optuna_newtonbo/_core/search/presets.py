@@ -82,7 +82,7 @@ REFINED_STEP = RegionStep(
     constrained_solver=solve_within_limits,
 )
 
-# docs/method.md gives the reason for each difference, and what it earns.
+# docs/method.md explains these parts, and docs/benchmarks.md has what they earn.
 DEFAULT = Search(
     Modelling(
         priors.FINE,
