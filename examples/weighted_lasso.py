@@ -23,7 +23,7 @@ from sklearn.linear_model import Lasso, LassoCV
 from sklearn.model_selection import KFold, train_test_split
 from sklearn.preprocessing import StandardScaler
 
-from optuna_newtonbo import DashboardCallback, NewtonBOSampler
+from optuna_newtonbo import DashboardCallback, NewtonBOSampler, report_residuals
 
 UNPACKERS = {b"\x1f\x8b": gzip.decompress, b"BZh": bz2.decompress, b"\xfd7zXZ": lzma.decompress}
 MIN_ROWS, MAX_FEATURES, SYNTHETIC_ROWS = 20, 2000, 150
@@ -57,12 +57,12 @@ def read_libsvm(path: Path) -> tuple[np.ndarray, np.ndarray]:
     return X.toarray(), y
 
 
-def error(
+def residuals(
     penalties: np.ndarray, X: np.ndarray, y: np.ndarray, fit: np.ndarray, held: np.ndarray
-) -> float:
+) -> np.ndarray:
     """Dividing a feature by its penalty makes a plain Lasso a weighted one."""
     model = Lasso(alpha=1.0, precompute=True).fit(X[fit] / penalties, y[fit])
-    return float(np.mean((model.predict(X[held] / penalties) - y[held]) ** 2))
+    return model.predict(X[held] / penalties) - y[held]
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -115,8 +115,11 @@ def main() -> None:
         power = trial.suggest_float("power", 0, 2)
         return [largest * scale * (pilot + floor) ** -power for pilot in pilots]
 
-    def cross_validate(penalties: list[np.ndarray]) -> float:
-        return float(np.mean([error(penalties[i], X, y, *splits[i]) for i in range(5)]))
+    def cross_validate(penalties: list[np.ndarray], trial: BaseTrial | None = None) -> float:
+        folds = [residuals(penalties[i], X, y, *splits[i]) for i in range(5)]
+        if trial is not None:
+            report_residuals(trial, np.concatenate(folds))
+        return float(np.mean([np.mean(fold**2) for fold in folds]))
 
     print(f"{len(names)} penalties, {len(train)} training rows, {len(test)} held out")
     found = {("one for all", "LassoCV"): [np.full(len(names), alpha)] * len(splits)}
@@ -144,7 +147,7 @@ def main() -> None:
         complete = (optuna.trial.TrialState.COMPLETE,)
         print(f"{form}, {label}", flush=True)
         study.optimize(
-            lambda trial, suggest=suggest: cross_validate(suggest(trial)),
+            lambda trial, suggest=suggest: cross_validate(suggest(trial), trial),
             n_trials=max(n_trials - len(study.get_trials(False, complete)), 0),
             callbacks=callbacks,
             show_progress_bar=True,
@@ -157,7 +160,7 @@ def main() -> None:
 
     print(f"\nMean squared error\n{'penalties':<13}{'tuned by':<17}cross-validated    held out")
     for (form, label), penalties in found.items():
-        held_out = error(penalties[-1], X, y, train, test)
+        held_out = np.mean(residuals(penalties[-1], X, y, train, test) ** 2)
         print(f"{form:<13}{label:<17}{cross_validate(penalties):>15.4g}{held_out:>12.4g}")
     print("\nJudge a sampler by the cross-validated error, which is all that it sees.")
     print("Judge a model by the held-out error. Many free penalties can overfit the folds, and")

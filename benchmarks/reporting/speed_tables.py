@@ -50,6 +50,11 @@ def ratios(speed: dict[str, Any]) -> str:
     rows = [
         ("ours at 10,000 trials / at 1000, D = 100", mean("10000x100") / mean("1000x100")),
         ("ours at D = 1000 / at D = 100, 500 trials", mean("500x1000") / mean("500x100")),
+        *(
+            (f"`{case}` with residuals / without", _a_trial(own["default"]) / _a_trial(unaided))
+            for case, own in speed["studies"].items()
+            if (unaided := own.get("default+none"))
+        ),
         ("our peak memory at 1000 trials, D = 100, in MB", speed["memory"][0] / 1e6),
         ("the same at 10,000 trials", speed["memory"][1] / 1e6),
         ("SQL statements a trial beyond RandomSampler's, after 20 trials", extra[0]),

@@ -175,7 +175,7 @@ def pipeline(rows: Rows, params: dict[str, Any], seed: int) -> Iterator[Predicto
     yield _predictor(make_pipeline(first, last), rows)
 
 
-# What a user has before any tuning: the defaults of LightGBM and of scikit-learn, within the ranges.
+# What a user has before tuning: the defaults of LightGBM and of scikit-learn, within the ranges.
 GUESSES: dict[Callable[[Trial], dict[str, Any]], dict[str, Any]] = {
     suggest_boosting: {"learning_rate": 0.1, "num_leaves": 31, "min_child_samples": 20}
     | dict.fromkeys(["lambda_l1", "lambda_l2"], 1e-8)
