@@ -43,7 +43,7 @@ def page():
         pytest.skip("no chromium on PATH")
     with playwright.sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=chromium, args=["--disable-quic"])
-        page = browser.new_page(viewport={"width": 1400, "height": 1800})
+        page = browser.new_page(viewport={"width": 1400, "height": 2250})
         page.route(lambda url: "//127.0.0.1:" not in url, lambda route: route.abort())
         yield page
         browser.close()

@@ -184,7 +184,9 @@ def regions_figure(reader: TrialReader, metric_names: list[str] | None) -> Figur
     figure.update_yaxes(title="Radius", row=last, col=1, **ticks)
     figure.update_xaxes(title="Trial", row=last, col=1)
     legend = {"orientation": "h", "y": 1.0, "yanchor": "bottom"}
-    return figure.update_layout(title="Trust Regions", legend=legend)
+    # The legend grows upwards, so the title keeps to the top.
+    heading = {"text": "Trust Regions", "y": 0.97, "yanchor": "top"}
+    return figure.update_layout(title=heading, legend=legend)
 
 
 def _ticks(values: list[float]) -> dict[str, Any]:

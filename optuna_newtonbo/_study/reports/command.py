@@ -45,11 +45,12 @@ def _open(location: str) -> tuple[BaseStorage, Path | None]:
     """Also returns its file, if it is one."""
     if "://" not in location:
         path = _existing(location)
-        with contextlib.suppress(ValueError, KeyError, TypeError):
+        with contextlib.suppress(ValueError, KeyError, TypeError, AssertionError):
             if (journal := JournalStorage(JournalFileBackend(str(path)))).get_all_studies():
                 return journal, path
         raise ValueError(
-            f"{location} is no journal with a study in it. For SQLite, write sqlite:///{location}"
+            f"{location} is no journal with a study in it, or a damaged one. "
+            f"For SQLite, write sqlite:///{location}"
         )
     url, file = sqlalchemy.engine.make_url(location), None
     if url.get_backend_name() == "sqlite":
