@@ -10,6 +10,10 @@ from optuna_newtonbo._core.generators.region_step import RegionStep
 from optuna_newtonbo._core.regions.region import BEST_REGION, Placement
 from optuna_newtonbo._core.regions.replay import Replay
 
+# In many dimensions the fine model of a rough objective leads only to the next bump, so steps
+# follow the coarse one. With so many parameters, half of them do.
+_HALF_AT = 16.0
+
 
 @dataclass(frozen=True)
 class Step(Generator):
@@ -17,7 +21,10 @@ class Step(Generator):
     step: RegionStep
 
     def propose(self, turn: Turn) -> Iterator[Proposal]:
-        if proposal := self.step.take(turn, turn.goal, _placement(turn)):
+        goal, dim = turn.goal, len(turn.parameters_in_use())
+        if turn.rng.random() < goal.roughness() * dim**2 / (dim**2 + _HALF_AT**2):
+            goal = goal.judged_by(turn.belief.coarse, turn.rng)
+        if proposal := self.step.take(turn, goal, _placement(turn)):
             yield proposal
 
     def reward(self, replay: Replay, number: int, earned: float) -> float | None:

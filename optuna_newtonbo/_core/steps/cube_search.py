@@ -15,7 +15,7 @@ from optuna_newtonbo._core.steps.trust_box import TrustBox
 _REDRAWN = 0.1, 1.2
 _CANDIDATES = 256
 # A GP is least sure on the cube's faces, where real objectives are seldom best. So a far step keeps
-# this distance from them, or as much of it as the best point does.
+# this distance from them, or as much of it as the best point and the hints do.
 _INSET = 0.1
 
 
@@ -25,10 +25,12 @@ def climb_and_round(
     start: Array,
     known: Array,
     rng: np.random.Generator,
+    hints: Array | None = None,
 ) -> Array:
-    cube, x = allowed.cube, start
-    movable, best = allowed.movable(x) & cube.ordered, allowed.best_values.clip(0, 1)
-    low, high = np.minimum(_INSET, best), np.maximum(1 - _INSET, best)
+    cube, x, best = allowed.cube, start, allowed.best_values[None].clip(0, 1)
+    movable = allowed.movable(x) & cube.ordered
+    good = best if hints is None else np.vstack([best, hints])
+    low, high = good.min(0, initial=_INSET), good.max(0, initial=1 - _INSET)
     x = np.where(movable, x.clip(low, high), x)
     box = TrustBox(x, (low - x) * movable, (high - x) * movable, movable.astype(float))
     x = box.points(climb(acquisition, box))
@@ -54,4 +56,4 @@ def search_the_cube(
     candidates = allowed.snap(candidates if hints is None else np.vstack([candidates, hints]))
     x = allowed.first_open(candidates[acquisition.loss(candidates).argsort()])
     x = allowed.snap(allowed.best_values[None])[0] if x is None else x
-    return climb_and_round(acquisition, allowed, x, known, rng)
+    return climb_and_round(acquisition, allowed, x, known, rng, hints)
