@@ -14,6 +14,9 @@ from optuna_newtonbo._core.squares.surrogate import Squares, SquaresSurrogate
 
 # The data cannot tell two parameters apart if their errors are correlated by more than this.
 _CONFOUNDED = 0.99
+# The model's own errors tilt an undetermined direction towards every parameter. So each of the two
+# must have at least this share of the other's part in it.
+_LEAST_PART = 0.01
 # Keeps the inverse finite along a direction that changes no residual.
 _RIDGE = 1e-15
 # A point counts if it is this share of its distance away from all nearer ones, and at least so far.
@@ -64,6 +67,8 @@ def intervals(model: NormModel, x: Array, columns: Indices, n_residuals: int) ->
     spreads = np.sqrt(inverse.diagonal())
     step = -inverse @ (residuals @ J / norms) / norms
     half = stdtrit(freedom, 0.975) * local.norm / freedom**0.5 * spreads / norms
-    pairs = np.argwhere(np.triu(np.abs(inverse) > _CONFOUNDED * np.outer(spreads, spreads), 1))
+    correlated = np.abs(inverse) > _CONFOUNDED * np.outer(spreads, spreads)
+    takes_part = spreads[:, None] > _LEAST_PART * spreads
+    pairs = np.argwhere(np.triu(correlated & takes_part & takes_part.T, 1))
     low, high = x[columns] + np.minimum(step, 0) - half, x[columns] + np.maximum(step, 0) + half
     return Intervals(low, high, pairs)

@@ -80,7 +80,9 @@ def test_the_intervals_are_those_of_scipy_and_a_product_cannot_be_told_apart():
     assert (ends - best) / half == pytest.approx(np.array([[-1, -1], [1, 1]]), abs=0.1)
     assert found.confounded == []
     assert "assume" in str(found)
-    assert diagnose(run(lambda trial: objective(trial, True), 40)).confounded == [("a", "gain")]
+    for seed in seeds(3):
+        study = run(lambda trial: objective(trial, True), 40, seed=seed)
+        assert diagnose(study).confounded == [("a", "gain")]
 
 
 def test_it_says_where_trials_fail_and_break_constraints_but_blames_nothing_for_chance():
