@@ -98,7 +98,7 @@ def test_a_plateau_on_which_nothing_has_been_found_does_not_end_a_study():
 
 
 def test_it_waits_for_the_random_start_of_another_sampler():
-    study = optuna.create_study(sampler=optuna.samplers.TPESampler(n_startup_trials=50))
+    study = optuna.create_study(sampler=optuna.samplers.TPESampler(n_startup_trials=50, seed=0))
     stop = ConvergenceCallback(min_gain=1)
     study.optimize(lambda t: 0 * bowl(t, 1) + settled(t), n_trials=100, callbacks=[stop])
     assert len(study.trials) == 50 + 31

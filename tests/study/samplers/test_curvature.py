@@ -103,6 +103,7 @@ def test_a_new_process_fits_a_rotated_bowl_exactly_after_the_study_has_converged
 
     studies = [run(objective, 120, seed=seed) for seed in seeds(3)]
     exact, without = (
-        np.median([regret(s, search) for s in studies]) for search in ("default", "no-metric")
+        np.array([regret(s, search) for s in studies]) for search in ("default", "no-metric")
     )
-    assert exact < min(3e-4, without / 3)
+    assert np.median(exact) < 3e-4
+    assert np.median(exact - without / 3) < 0
