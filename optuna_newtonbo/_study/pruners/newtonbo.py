@@ -38,9 +38,10 @@ class _Curves:
         # How many reports each running trial had when it last made us read the study.
         self.read_at: dict[int, int] = {}
         self._n_stopped = 0
-        # Whether a trial that was not stopped has ended on reports that are not finite, and the
-        # most reports after which one has come back from those.
-        self._seen_diverging, self._latest_recovery = False, 0
+        # Whether each trial that ran on through a divergence lost by it, and the most reports
+        # after which one has come back from reports that are not finite.
+        self._lost_by_diverging: set[bool] = set()
+        self._latest_recovery = 0
 
     def read(self, trials: list[FrozenTrial]) -> None:
         new = [t for t in trials if t.number not in self._read and t.state.is_finished()]
@@ -57,7 +58,10 @@ class _Curves:
         finite = [math.isfinite(value) for _, value in sorted(trial.intermediate_values.items())]
         recoveries = (count for count, pair in enumerate(pairwise(finite), 1) if pair[1] > pair[0])
         self._latest_recovery = max(self._latest_recovery, max(recoveries, default=0))
-        self._seen_diverging |= finite[-_DIVERGED:] == [False] * _DIVERGED
+        if finite[-_DIVERGED:] == [False] * _DIVERGED:
+            curve, value = curve_of(trial, self.sign), trial.values[0] if trial.values else math.nan
+            kept = curve is not None and self.sign * value <= np.median(curve.values)
+            self._lost_by_diverging.add(not kept)
 
     def is_hopeless(self, reports: dict[int, float], curve: Curve | None) -> bool:
         model = self.model
@@ -68,8 +72,11 @@ class _Curves:
         latest = [reports[step] for step in sorted(reports)[-_DIVERGED:]]
         if not math.isfinite(latest[-1]):
             diverged = len(latest) == _DIVERGED and not any(map(math.isfinite, latest))
-            for_good = self._seen_diverging and len(reports) > _DIVERGED * self._latest_recovery
-            return diverged and for_good and not (curve and model.returns_best_report())
+            for_good = len(reports) > _DIVERGED * self._latest_recovery
+            keeps_its_best = curve and model.returns_best_report()
+            return (
+                diverged and for_good and self._lost_by_diverging == {True} and not keeps_its_best
+            )
         return bool(curve and (forecast := model.forecast(curve)) and forecast.is_hopeless)
 
     def is_due_for_a_test(self, curve: Curve | None) -> bool:

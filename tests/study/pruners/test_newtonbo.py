@@ -134,6 +134,21 @@ def test_reports_that_are_not_finite_until_the_first_validation_are_no_divergenc
     assert rank == 0
 
 
+@pytest.mark.parametrize("gap", [math.nan, math.inf])
+def test_a_winner_is_kept_if_a_divergence_after_its_last_good_report_costs_nothing(gap):
+    def objective(trial):
+        final = -trial.number
+        for epoch in range(1, 21):
+            trial.report(final + 1 / epoch if epoch <= 12 else gap, epoch)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return final + 1 / 12
+
+    study = optuna.create_study(pruner=NewtonBOPruner())
+    study.optimize(objective, n_trials=8)
+    assert {trial.state for trial in study.trials} == {TrialState.COMPLETE}
+
+
 def test_a_slow_learner_that_trains_longest_and_ends_best_is_kept():
     def shape(final, rng):
         return final + np.exp(-5 * np.linspace(0, 1, int(60 * 6**-final))[1:])
