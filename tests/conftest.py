@@ -44,6 +44,8 @@ def page():
     with playwright.sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=chromium, args=["--disable-quic"])
         page = browser.new_page(viewport={"width": 1400, "height": 2250})
+        # The dashboard's script takes half a minute to load on a slow, busy machine.
+        page.set_default_timeout(180_000)
         page.route(lambda url: "//127.0.0.1:" not in url, lambda route: route.abort())
         yield page
         browser.close()

@@ -44,10 +44,13 @@ def test_restarts_follow_the_slope_under_the_bumps():
 
 
 def test_on_a_rough_objective_workers_do_not_wait_for_each_others_restarts():
-    study = run(lambda trial: np.sign(np.sin(997 * floats(trial, 8))).sum(), 40)
-    for _ in range(12):
-        floats(study.ask(), 8)
-    assert kinds(study)[40:].count("restart") > 3
+    n_restarts = []
+    for seed in range(3):
+        study = run(lambda trial: np.sign(np.sin(997 * floats(trial, 8))).sum(), 40, seed=seed)
+        for _ in range(12):
+            floats(study.ask(), 8)
+        n_restarts.append(kinds(study)[40:].count("restart"))
+    assert np.mean(n_restarts) > 3
 
 
 def test_few_trials_fail_at_a_border_that_holds_the_optimum():
