@@ -79,7 +79,8 @@ def _held_out(runs: Mapping[RunKey, Curve]) -> str:
             if (theirs := runs.get(key)) and (ours := runs.get(key._replace(method="default"))):
                 ratios = np.log([ours.final / theirs.final, ours.held_out / theirs.held_out])
                 by_case.setdefault(key.case, []).append(ratios)
-        if by_case:
+        # One seed gives no interval.
+        if min(map(len, by_case.values()), default=0) > 1:
             means, resampled = mean_and_resampled([np.array(own) for own in by_case.values()])
             changes = np.expm1([means, *np.quantile(resampled, [0.025, 0.975], axis=0)]).T
             rows.append(
@@ -119,10 +120,13 @@ def tables(regrets: Regrets, runs: Mapping[RunKey, Curve]) -> dict[str, str]:
     methods = ["default", *paper.rivals]
     shared = {key._replace(method=m) for key in keys_of(paper, True, methods[1]) for m in methods}
     of_paper = Runs({key: runs[key] for key in shared & runs.keys()})
+    ran = {key.method for key in shared & runs.keys()}
     return {
         "summary": _summary(regrets),
         "held-out": _held_out(runs),
-        "many-parameters": final_values(of_paper, list(paper.reported), methods),
+        "many-parameters": final_values(
+            of_paper, list(paper.reported), [m for m in methods if m in ran]
+        ),
         "calibration": _calibration(regrets),
         "rivals": _by_family(regrets, None, "how far the others trail"),
         "ablation": _by_family(regrets, ABLATIONS, "what a change loses"),

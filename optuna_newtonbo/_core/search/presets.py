@@ -82,7 +82,7 @@ REFINED_STEP = RegionStep(
     constrained_solver=solve_within_limits,
 )
 
-# docs/method.md explains these parts, and docs/benchmarks.md has what they earn.
+# docs/method.md explains these parts, and benchmarks/ablations.py measures what they earn.
 DEFAULT = Search(
     Modelling(
         priors.FINE,

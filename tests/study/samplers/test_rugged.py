@@ -50,7 +50,8 @@ def test_on_a_rough_objective_workers_do_not_wait_for_each_others_restarts():
         for _ in range(12):
             floats(study.ask(), 8)
         n_restarts.append(kinds(study)[40:].count("restart"))
-    assert np.mean(n_restarts) > 3
+    # Workers that waited would run one at most.
+    assert min(n_restarts) > 1
 
 
 def test_few_trials_fail_at_a_border_that_holds_the_optimum():
