@@ -119,14 +119,12 @@ def tables(regrets: Regrets, runs: Mapping[RunKey, Curve]) -> dict[str, str]:
     paper = FAMILIES["paper"]
     methods = ["default", *paper.rivals]
     shared = {key._replace(method=m) for key in keys_of(paper, True, methods[1]) for m in methods}
-    of_paper = Runs({key: runs[key] for key in shared & runs.keys()})
-    ran = {key.method for key in shared & runs.keys()}
+    of_paper = {key: runs[key] for key in shared & runs.keys()}
+    ran = [method for method in methods if any(key.method == method for key in of_paper)]
     return {
         "summary": _summary(regrets),
         "held-out": _held_out(runs),
-        "many-parameters": final_values(
-            of_paper, list(paper.reported), [m for m in methods if m in ran]
-        ),
+        "many-parameters": final_values(Runs(of_paper), list(paper.reported), ran),
         "calibration": _calibration(regrets),
         "rivals": _by_family(regrets, None, "how far the others trail"),
         "ablation": _by_family(regrets, ABLATIONS, "what a change loses"),
