@@ -28,8 +28,10 @@ def prepare(folder: Path, extra: str) -> Path:
     if not python.exists():
         venv.create(folder, with_pip=True)
     requirements = (ROOT / "pyproject.toml").read_bytes() + f"{ROOT} {TORCH}".encode()
-    stamp = folder / f"installed-{extra}-{hashlib.sha256(requirements).hexdigest()[:12]}"
-    if not stamp.exists():
+    digest = hashlib.sha256(requirements).hexdigest()[:12]
+    stamp = folder / f"installed-{extra}-{digest}"
+    # The extra dev holds the others.
+    if not (stamp.exists() or (folder / f"installed-dev-{digest}").exists()):
         print(
             f"Installing the extra '{extra}' into {folder}. This takes a few minutes.", flush=True
         )
