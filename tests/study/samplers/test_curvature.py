@@ -89,21 +89,18 @@ def test_many_choices_add_nothing_to_the_stored_metric_and_point():
     assert max(len(json.dumps(record)) for record in records(study)) < 600
 
 
-def test_a_new_process_fits_a_rotated_bowl_exactly_after_the_study_has_converged():
+def test_a_converged_study_finds_the_new_bottom_soon_after_a_parameter_is_fixed():
     def objective(trial):
         x = np.array([trial.suggest_float(f"x{i}", 0, 1) for i in range(9)])
         return np.square(x[1:] - x[0]).sum() + 0.05 * (x[0] - 0.1) ** 2
 
-    def regret(study, search):
-        sampler = optuna.samplers.PartialFixedSampler({"x0": 0.9}, study_with(search).sampler)
-        copy = optuna.create_study(sampler=sampler)
-        copy.add_trials(study.trials)
-        copy.optimize(objective, n_trials=25)
-        return min(trial.value for trial in copy.trials[120:]) - 0.032
+    def regret(earlier, seed):
+        sampler = optuna.samplers.PartialFixedSampler({"x0": 0.9}, NewtonBOSampler(seed=seed))
+        study = optuna.create_study(sampler=sampler)
+        study.add_trials(earlier)
+        study.optimize(objective, n_trials=25)
+        return min(trial.value for trial in study.trials[len(earlier) :]) - 0.032
 
-    studies = [run(objective, 120, seed=seed) for seed in seeds(3)]
-    exact, without = (
-        np.array([regret(s, search) for s in studies]) for search in ("default", "no-metric")
-    )
-    assert np.median(exact) < 3e-4
-    assert np.median(exact - without / 3) < 0
+    resumed = np.median([regret(run(objective, 120, seed=seed).trials, seed) for seed in seeds(3)])
+    afresh = np.median([regret([], seed) for seed in seeds(3)])
+    assert resumed < 3e-4 < afresh / 3

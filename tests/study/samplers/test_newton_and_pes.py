@@ -132,14 +132,14 @@ def test_restarts_find_the_deeper_well_that_a_wider_one_hides():
         def wells(trial):
             x = side * [trial.suggest_float(f"x{i}", -0.5, 0.5) for i in range(5)]
             wide, deep = np.square(x + 0.12).sum(), np.square(x - 0.3).sum()
-            return -np.exp(-5 * wide) - 1.5 * np.exp(-10 * deep)
+            return -np.exp(-5 * wide) - 1.5 * np.exp(-13 * deep)
 
         return best_with(search, wells, 120, seed)
 
     found, without = (
         sum(best(search, seed) < -1.3 for seed in seeds(7)) for search in ("default", "no-restarts")
     )
-    assert found >= max(4, without + 1)
+    assert found >= max(4, without + 2)
 
 
 @pytest.mark.parametrize("seed", [1, 7])
