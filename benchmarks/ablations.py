@@ -46,7 +46,7 @@ SEARCHES = {
     "no-metric": replace(DEFAULT, modelling=_NO_METRIC),
     "no-global": _without("global"),
     "no-mutation": _without("mutation"),
-    "no-coarse": _without("coarse"),
+    "no-rank": _without("rank"),
     "no-restarts": _without("restart"),
     "random-restarts": DEFAULT,
     "greedy-restarts": replace(DEFAULT, generators=(*_without("restart").generators, _GREEDY)),

@@ -21,7 +21,7 @@ from optuna_newtonbo._core.space.history import History
 # The last three are in studies of earlier releases only.
 Kind = Literal[
     "start", "fill", "reach", "step", "restart", "global", "mutation", "pes", "fallback",
-    "coarse", "probe", "redraw", "rank",
+    "rank", "coarse", "probe", "redraw",
 ]  # fmt: skip
 
 
@@ -67,6 +67,11 @@ class Turn:
         return columns[self.allowed.movable(self.best_point)[columns]]
 
 
+def many(n_parameters: int, half_at: float, power: int = 2) -> float:
+    """How far so many parameters count as many, from 0 to 1."""
+    return n_parameters**power / (n_parameters**power + half_at**power)
+
+
 class Traits(NamedTuple):
     """What a generator's weight may depend on. The shares run from 0 to 1."""
 
@@ -75,10 +80,12 @@ class Traits(NamedTuple):
     roughness: float
     # How far the latest trials have earned nothing.
     stall: float
+    # How many of the latest trials ended poorly.
+    setbacks: float
 
     def fading(self, weight: float, halved_at: float) -> float:
         """The weight is halved at that many parameters, and falls with the square beyond."""
-        return weight / (1 + (self.n_parameters / halved_at) ** 2)
+        return weight * (1 - many(self.n_parameters, halved_at))
 
 
 class Generator(abc.ABC):

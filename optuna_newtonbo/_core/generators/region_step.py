@@ -8,7 +8,7 @@ import numpy as np
 
 from optuna_newtonbo._core.acquisition.improvement import Acquisition
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.generators.generator import Proposal, Turn
+from optuna_newtonbo._core.generators.generator import Proposal, Turn, many
 from optuna_newtonbo._core.goals.goal import Goal, Margin, finite
 from optuna_newtonbo._core.optimise.constrained import ConstrainedSolver
 from optuna_newtonbo._core.optimise.quadratic import Quadratic, Solver, draw_lambda, solve_exactly
@@ -55,7 +55,7 @@ class Refined(Bare):
         """Plain LogEI takes steps too short to learn a gradient or a metric."""
         most = _MOST_OPTIMISM + turn.goal.extra_optimism
         dim, saved = len(turn.parameters_in_use()), 1 - turn.history.trained
-        by_dimension = 1 + (most - 1) * dim**2 / (dim**2 + _FEW_DIMENSIONS**2)
+        by_dimension = 1 + (most - 1) * many(dim, _FEW_DIMENSIONS)
         return by_dimension * (1 + _BOLDNESS * float(np.square(saved).mean()))
 
 

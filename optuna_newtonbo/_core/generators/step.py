@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from optuna_newtonbo._core.generators.generator import Generator, Proposal, Turn
+from optuna_newtonbo._core.generators.generator import Generator, Proposal, Turn, many
 from optuna_newtonbo._core.generators.region_step import RegionStep
 from optuna_newtonbo._core.regions.region import BEST_REGION, Placement
 from optuna_newtonbo._core.regions.replay import Replay
@@ -22,7 +22,7 @@ class Step(Generator):
 
     def propose(self, turn: Turn) -> Iterator[Proposal]:
         goal, dim = turn.goal, len(turn.parameters_in_use())
-        if turn.rng.random() < goal.roughness() * dim**2 / (dim**2 + _HALF_AT**2):
+        if turn.rng.random() < goal.roughness() * many(dim, _HALF_AT):
             goal = goal.judged_by(turn.belief.coarse, turn.rng)
         if proposal := self.step.take(turn, goal, _placement(turn)):
             yield proposal

@@ -92,6 +92,10 @@ class Goal(abc.ABC):
         """From 0 to 1."""
         return self.belief.roughness()
 
+    def setbacks(self, n_latest: int) -> float:
+        """The share of the latest trials that ended poorly, if one value says what is poor."""
+        return 0.0
+
     def exploring(self, optimism: float) -> float:
         """The factor on sigma that takes a step away from the incumbent."""
         return optimism

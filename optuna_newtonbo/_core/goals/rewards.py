@@ -12,6 +12,10 @@ _TIE = 0.003
 # Ranks improve for as long as a region polishes digits. So a trial nearer than this to the best
 # point earns less, in proportion.
 _FULL_MOVE = 0.02
+# The median of so many first values is a poor one.
+_FIRST_TRIALS = 10
+# Setbacks are counted as if so many trials had gone well, so that the first misses decide nothing.
+_PRIOR_TRIALS = 2
 
 
 def by_rank(losses: Array, n_latest: int) -> Array:
@@ -35,3 +39,14 @@ def by_rank_and_move(history: History, losses: Array, n_latest: int) -> Array:
     losses = np.where(history.reachable, losses, np.inf)
     moves = history.X[-n_latest:] - history.X[_bests_before(losses)[-n_latest:]]
     return by_rank(losses, n_latest) * np.minimum(np.linalg.norm(moves, axis=1) / _FULL_MOVE, 1)
+
+
+def share_of_setbacks(losses: Array, n_latest: int) -> float:
+    """A setback ends nearer to a poor value than to the best one before it."""
+    losses = losses[np.isfinite(losses)]
+    if len(losses) <= _FIRST_TRIALS:
+        return 0.0
+    poor = np.sort(losses[:_FIRST_TRIALS])[_FIRST_TRIALS // 2]
+    halfway = poor / 2 + np.minimum.accumulate(losses)[:-1] / 2
+    setbacks = (losses[1:] > halfway)[_FIRST_TRIALS - 1 :][-n_latest:]
+    return np.count_nonzero(setbacks) / (len(setbacks) + _PRIOR_TRIALS)

@@ -31,7 +31,7 @@ def _traits(turn: Turn, earned: Array) -> Traits:
     in_use = turn.parameters_in_use()
     discrete = 1 - turn.allowed.cube.continuous[in_use].mean() if len(in_use) else 0.0
     stall = (1 - earned[-_STALL_TRIALS:].max()) ** 2
-    return Traits(len(in_use), discrete, turn.goal.roughness(), stall)
+    return Traits(len(in_use), discrete, turn.goal.roughness(), stall, turn.goal.setbacks(_MEMORY))
 
 
 def order(generators: Sequence[Generator], turn: Turn) -> list[Generator]:

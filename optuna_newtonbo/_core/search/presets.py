@@ -13,12 +13,12 @@ from optuna_newtonbo._core.belief.failures import FAILURE_NOISE, FailureModel
 from optuna_newtonbo._core.belief.modeller import Modelling
 from optuna_newtonbo._core.belief.screening import AtFaceValue, Screened
 from optuna_newtonbo._core.belief.trust import Observed, PosteriorMean
-from optuna_newtonbo._core.generators.coarse_step import CoarseStep
 from optuna_newtonbo._core.generators.entropy_search import EntropySearch
 from optuna_newtonbo._core.generators.generator import Generator, Turn
 from optuna_newtonbo._core.generators.global_step import GlobalStep
 from optuna_newtonbo._core.generators.in_turn import RegionsInTurn
 from optuna_newtonbo._core.generators.mutation import Mutation
+from optuna_newtonbo._core.generators.rank_step import RankStep
 from optuna_newtonbo._core.generators.reach import IntoReach
 from optuna_newtonbo._core.generators.region_step import Bare, Refined, RegionStep
 from optuna_newtonbo._core.generators.restart import Restart
@@ -109,7 +109,7 @@ DEFAULT = Search(
         Step(REFINED_STEP),
         GlobalStep(),
         Mutation(),
-        CoarseStep(REFINED_STEP),
+        RankStep(),
         Restart(REFINED_STEP, pes.QUICK),
     ),
     first=(IntoReach(), SecondLook()),

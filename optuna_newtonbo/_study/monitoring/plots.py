@@ -29,10 +29,10 @@ _GREY = "#999999"
 _SYMBOLS = {
     "global": "diamond",
     "mutation": "x",
+    "rank": "triangle-down",
     "coarse": "square",
     "probe": "cross",
     "redraw": "triangle-up",
-    "rank": "triangle-down",
 }
 _NAMED_PARAMETERS = 20
 # With fewer, the model has seen little of the ranges' far ends.

@@ -9,7 +9,7 @@ from tests.helpers import bowl, kinds, run
 
 
 def weights(*traits):
-    return [generator.weight(Traits(*traits)) for generator in DEFAULT.generators]
+    return [generator.weight(Traits(*traits, setbacks=0.8)) for generator in DEFAULT.generators]
 
 
 def test_shares_follow_recent_rewards_and_never_vanish():

@@ -24,6 +24,12 @@ def test_an_erratic_objective_is_climbed():
     assert np.median([run(jackpots(seed), 130, seed=seed).best_value for seed in range(3)]) < -1.8
 
 
+def test_rank_steps_take_over_on_an_erratic_objective_and_keep_to_its_limits():
+    study = run(jackpots(0), 50, is_valid=lambda params: params["x00"] < 0.55)
+    assert kinds(study).count("rank") > 10
+    assert max(trial.params["x00"] for trial in study.trials[1:]) < 0.55
+
+
 def test_a_bowl_leaves_most_trials_to_the_newton_step():
     assert kinds(run(lambda trial: bowl(trial, 24), 60)).count("step") > 40
 
@@ -40,6 +46,7 @@ def test_restarts_follow_the_slope_under_the_bumps():
 
     study = run(objective, 100)
     assert {"restart", "step"} <= set(kinds(study)[40:])
+    assert "rank" not in kinds(study)
     assert np.square(np.array(points(study)[-20:]) - 0.2).sum(1).min() < 0.5
 
 
