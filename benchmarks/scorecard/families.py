@@ -17,7 +17,7 @@ _RIVAL_SEEDS = 5
 # Of the reported runs. Seeds below 5000 are for tuning.
 FIRST_SEED = 7000
 # Families whose rivals are slow keep theirs. Those in the README take new ones for each release.
-_EARLIER_SEED, _HEADLINE_SEED = 5000, 9000
+_EARLIER_SEED, _HEADLINE_SEED = 5000, 9100
 
 
 class Family(NamedTuple):
@@ -74,7 +74,7 @@ FAMILIES = {
         {"ackley_50": 8, "griewank_100": 4, "lasso_synt_high": 4},
         {"griewank_50": 16, "ackley_100": 8, "lasso_dna": 6},
         {"tpe-default": 1, "gp": 3, "cmaes": 1},
-        _HEADLINE_SEED + 100,
+        _HEADLINE_SEED,
     ),
     "valleys": Family(
         _each(6, [*(f"bbob_f{f:02d}_10:300" for f in (8, 10, 12, 13)), "bbob_f11_20:400"]),
@@ -139,17 +139,20 @@ FAMILIES = {
         _each(8, _named(real_training.TUNING)),
         _each(12, _named(real_training.REPORTED)),
         {"tpe-default": 1, "gp": 1, "default+guess": 1},
+        _HEADLINE_SEED,
         rivals_take_all_seeds=True,
     ),
     "training-curves": Family(
         _each(12, _named([p for p in real_training.TUNING if p.training], ":20:epochs")),
         _each(20, _named([p for p in real_training.REPORTED if p.training], ":20:epochs")),
         _each(1, ["tpe-default+hyperband", "default+none"]),
+        _HEADLINE_SEED,
     ),
     "calibration": Family(
         _each(6, _named(fits.TUNING)),
         _each(10, _named(fits.REPORTED)),
         _each(1, ["tpe-default", "dfols", "dfols-noisy", "least-squares", "default+none"]),
+        _HEADLINE_SEED,
         rivals_take_all_seeds=True,
     ),
     "hard-residuals": Family(

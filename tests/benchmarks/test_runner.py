@@ -14,7 +14,7 @@ from benchmarks.results import Curve, RunKey
 from benchmarks.running.methods import METHODS
 from benchmarks.running.pool import METHOD_NAMES, _run_sampler
 from benchmarks.running.study import hypervolume, run_study, score
-from benchmarks.scorecard.families import FIRST_SEED
+from benchmarks.scorecard.families import FAMILIES, FIRST_SEED
 from tests.helpers import ROOT, python
 
 
@@ -48,7 +48,7 @@ def test_the_report_fills_the_pages_and_draws(tmp_path, monkeypatch):
     # Ours has TPE's result after 10 of 60 trials, and GPSampler's after 40.
     curves = {"default": [(1, 9), (10, 3), (40, 1)], "tpe-default": [(1, 3)], "gp": [(1, 2)]}
     for method, changes in (curves | {"random": [(1, 5)]}).items():
-        key = RunKey("train_svm_travel", method, FIRST_SEED)
+        key = RunKey("train_svm_travel", method, FAMILIES["training"].first_seed)
         results.append(tmp_path / "scorecard", key, Curve(changes, held_out=1.0))
     page = tmp_path / "README.md"
     page.write_text(
