@@ -8,7 +8,7 @@ import pytest
 
 from optuna_newtonbo import NewtonBOSampler
 from optuna_newtonbo._core.model.metric import can_be_learned
-from tests.helpers import best_with, kinds, new_study, records, run, seeds, study_with
+from tests.helpers import best_with, kinds, new_study, records, run, seeds
 
 NORMAL = np.array([1, -1, 1, 1, -1]) / 5**0.5
 
