@@ -30,6 +30,13 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_no_table_ends_at_its_header(page):
+    assert not re.findall(
+        r"^(.*)\n\|[ |-]+\|\n(?!\|)", page.read_text(encoding="utf-8"), re.MULTILINE
+    )
+
+
 def test_the_optunahub_entry_loads():
     optunahub = pytest.importorskip("optunahub", reason="needs optunahub")
     from optuna_newtonbo import NewtonBOSampler
