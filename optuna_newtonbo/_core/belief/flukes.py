@@ -6,14 +6,12 @@ import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
 from optuna_newtonbo._core.model.surrogate import Model
-from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._core.space.history import EARLY_TRIALS, History
 
 # A suspect misses its prediction by this share of the way from the best value to a typical one.
 _LEAST_MISS = 0.3
 # It is a fluke if that is this many times likelier than a miss of the model.
 _ODDS = 3.0
-# So many first values tell what is typical.
-_EARLY_TRIALS = 10
 # Collapses share a value if they differ by less than this share of the typical spread.
 _SAME_LEVEL = 0.003
 # Before any collapse, as many trials count as sound.
@@ -30,7 +28,7 @@ def find_flukes(history: History, model: Model, left_out: Indices) -> Indices:
         mean, sigma = np.append(mean, their_mean), np.append(sigma, their_sigma)
         rows = np.append(rows, left_out)
     known, y = history.Y[~history.failed, 0], history.Y[rows, 0]
-    early = np.sort(known[:_EARLY_TRIALS])
+    early = np.sort(known[:EARLY_TRIALS])
     half_spread = early[len(early) // 2] / 2 - known.min() / 2
     miss = 2 * _LEAST_MISS * half_spread
     suspects = history.measured[rows] & (warp(y - miss) > np.maximum(mean, gp.y.min()))

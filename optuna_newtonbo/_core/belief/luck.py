@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices
-from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._core.space.history import EARLY_TRIALS, History
 
 # Up to so many best values may be luck, once so many later trials have not come near them.
 _MAX_SUSPECTS, _LATER_TRIALS = 3, 10
-# Far too good is ahead by this share of the way to a typical value, which so many first ones tell.
-_LEAD, _EARLY_TRIALS = 0.5, 10
+# Far too good is ahead by this share of the way to a typical value.
+_LEAD = 0.5
 # A trial that differs by no more than this in any column is a second look at the same point.
 BESIDE = 2e-3
 
@@ -23,7 +23,7 @@ def _best_and_bars(history: History) -> tuple[Indices, Array]:
     if history.Y.shape[1] > 1 or len(rows) <= _LATER_TRIALS:
         return rows[:0], np.empty(0)
     y = history.losses[rows]
-    best, typical = y.argsort()[: _MAX_SUSPECTS + 1], np.median(y[:_EARLY_TRIALS])
+    best, typical = y.argsort()[: _MAX_SUSPECTS + 1], np.median(y[:EARLY_TRIALS])
     return rows[best], np.where(y[best] < typical, (1 - _LEAD) * y[best] + _LEAD * typical, np.inf)
 
 

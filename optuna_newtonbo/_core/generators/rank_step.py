@@ -17,7 +17,8 @@ from optuna_newtonbo._core.generators.generator import Generator, Proposal, Trai
 _WEIGHT = 32.0
 # Below so many parameters the weight falls steeply, since restarts can cover the space.
 _HALF_AT = 20.0
-_POPULATION, _PARENTS = 50, 5
+# The parents are the best one in so many of the population, and no more than the last number.
+_POPULATION, _ONE_IN, _MOST_PARENTS = 50, 5, 5
 # Of a step, whatever the dimension.
 _LENGTH = 0.3
 _DRAWS = 16
@@ -48,7 +49,7 @@ def mean_of_parents(X: Array, losses: Array, own: Indices) -> Array:
     """A parent weighs as much as it leads the best of the others, so a rare success counts most."""
     rows = np.union1d(own, np.flatnonzero(losses <= np.minimum.accumulate(losses)))
     rows = rows[np.isfinite(losses[rows])][-_POPULATION:]
-    n_parents = min(max(len(rows) // _PARENTS, 1), _PARENTS)
+    n_parents = min(max(len(rows) // _ONE_IN, 1), _MOST_PARENTS)
     rows = rows[losses[rows].argsort()[: n_parents + 1]]
     leads = losses[rows[-1]] / 2 - losses[rows] / 2
     return np.average(X[rows], 0, leads / leads[0] if leads[0] else None)

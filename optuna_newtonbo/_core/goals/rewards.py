@@ -5,15 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices
-from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._core.space.history import EARLY_TRIALS, History
 
 # Losses tie if they differ by less than this share of the best quarter's spread.
 _TIE = 0.003
 # Ranks improve for as long as a region polishes digits. So a trial nearer than this to the best
 # point earns less, in proportion.
 _FULL_MOVE = 0.02
-# The median of so many first values is a poor one.
-_FIRST_TRIALS = 10
 # Setbacks are counted as if so many trials had gone well, so that the first misses decide nothing.
 _PRIOR_TRIALS = 2
 
@@ -42,11 +40,11 @@ def by_rank_and_move(history: History, losses: Array, n_latest: int) -> Array:
 
 
 def share_of_setbacks(losses: Array, n_latest: int) -> float:
-    """A setback ends nearer to a poor value than to the best one before it."""
+    """A setback ends nearer to the median of the early values than to the best one before it."""
     losses = losses[np.isfinite(losses)]
-    if len(losses) <= _FIRST_TRIALS:
+    if len(losses) <= EARLY_TRIALS:
         return 0.0
-    poor = np.sort(losses[:_FIRST_TRIALS])[_FIRST_TRIALS // 2]
+    poor = np.sort(losses[:EARLY_TRIALS])[EARLY_TRIALS // 2]
     halfway = poor / 2 + np.minimum.accumulate(losses)[:-1] / 2
-    setbacks = (losses[1:] > halfway)[_FIRST_TRIALS - 1 :][-n_latest:]
+    setbacks = (losses[1:] > halfway)[EARLY_TRIALS - 1 :][-n_latest:]
     return np.count_nonzero(setbacks) / (len(setbacks) + _PRIOR_TRIALS)

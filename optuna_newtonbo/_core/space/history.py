@@ -20,7 +20,7 @@ _OUTAGE_CHANCE, _MIN_OTHER_TRIALS = 1e-6, 5
 # Penalties are the same if they differ by less than this share.
 _SAME_PENALTY = 0.003
 # So many first values tell what is usual.
-_EARLY_TRIALS = 10
+EARLY_TRIALS = 10
 
 
 class Residuals(NamedTuple):
@@ -120,7 +120,7 @@ def _huge(excess: Array, usual: float) -> Mask:
         if len(ordinary) - len(rest) < 2 or not 0 < rest.max(initial=0) < worst / _PENALTY:
             break
         ordinary = rest
-    early = np.sort(ordinary[:_EARLY_TRIALS])
+    early = np.sort(ordinary[:EARLY_TRIALS])
     usual = max(usual, early[len(early) * 2 // 5])
     return (excess > worst) | ((usual > 0) & (excess / _HUGE > usual))
 

@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices
+from optuna_newtonbo._core.space.history import EARLY_TRIALS
 
 # Of the norm: a sum or mean of squares, its root, and with 0 its logarithm.
 _POWERS = (2, 1, 0)
 # The residuals explain the value if their norm accounts for this share of its variance in rank.
 _EXPLAINED = 0.3
-# Norms are level within this share of the way from the least to the median of so many first ones.
-_SAME_NORM, _EARLY_TRIALS = 1e-3, 10
+# Norms are level within this share of the way from the least to the median of the early ones.
+_SAME_NORM = 1e-3
 
 
 class Link(NamedTuple):
@@ -30,7 +31,7 @@ class Link(NamedTuple):
 
 def distinct(norms: Array) -> Indices:
     """One row for each level of the norm. Among a converged study's, the order is only rounding."""
-    spread = np.median(norms[:_EARLY_TRIALS]) - norms.min() or np.ptp(norms) or 1.0
+    spread = np.median(norms[:EARLY_TRIALS]) - norms.min() or np.ptp(norms) or 1.0
     return np.unique(np.round((norms - norms.min()) / (_SAME_NORM * spread)), return_index=True)[1]
 
 

@@ -11,6 +11,7 @@ from optuna import Study
 
 from optuna_newtonbo._core.answers.profiles import Profile, profile
 from optuna_newtonbo._core.arrays import Array, Indices
+from optuna_newtonbo._core.space.history import EARLY_TRIALS
 from optuna_newtonbo._study.monitoring.inspection import relevances
 from optuna_newtonbo._study.monitoring.plots import objective_titles
 from optuna_newtonbo._study.monitoring.recommendation import (
@@ -24,8 +25,6 @@ from optuna_newtonbo._study.monitoring.study_model import MIN_RESULTS, StudyMode
 # A loss is little below this share of the best value, or its uncertainty. It is kept between
 # these shares of the way to a typical value, since the objective's zero may mean nothing.
 _LITTLE, _OF_THE_GAIN = 0.05, (1e-3, 0.02)
-# So many first values tell what is typical.
-_EARLY_TRIALS = 10
 # A sentence lists no more than so many things.
 _LISTED = 8
 
@@ -131,7 +130,7 @@ class Subject:
         history = self.model.history
         Y = history.Y[~history.failed & ~history.huge & ~history.outdated]
         Y = Y if len(Y) else history.Y[~history.failed]
-        gains = np.median(Y[:_EARLY_TRIALS], axis=0) - Y.min(0)
+        gains = np.median(Y[:EARLY_TRIALS], axis=0) - Y.min(0)
         return np.where(gains > 0, gains, np.ptp(Y, axis=0))
 
     @cached_property
