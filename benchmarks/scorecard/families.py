@@ -74,7 +74,8 @@ FAMILIES = {
         {"ackley_50": 8, "griewank_100": 4, "lasso_synt_high": 4},
         {"griewank_50": 16, "ackley_100": 8, "lasso_dna": 6},
         {"tpe-default": 1, "gp": 3, "cmaes": 1},
-        _HEADLINE_SEED,
+        # The headline seeds have guided a choice here, and so count as tuning seeds.
+        _HEADLINE_SEED + 100,
     ),
     "valleys": Family(
         _each(6, [*(f"bbob_f{f:02d}_10:300" for f in (8, 10, 12, 13)), "bbob_f11_20:400"]),
