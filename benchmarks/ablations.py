@@ -11,13 +11,13 @@ from optuna.samplers import RandomSampler
 from optuna_newtonbo import NewtonBOSampler
 from optuna_newtonbo._core.acquisition import pes
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.generators.region_step import Bare
+from optuna_newtonbo._core.generators.newton_step import Bare
 from optuna_newtonbo._core.generators.restart import Restart
-from optuna_newtonbo._core.optimise.quadratic import Quadratic
 from optuna_newtonbo._core.search.presets import DEFAULT, REFINED_STEP, Search
+from optuna_newtonbo._core.solvers.quadratic import Quadratic
 
-_MODELLING = DEFAULT.modelling
-assert _MODELLING.window is not None
+_BELIEF_PARTS = DEFAULT.belief_parts
+assert _BELIEF_PARTS.window is not None
 
 
 def _without(kind: str) -> Search:
@@ -36,14 +36,14 @@ def _no_step(model: Quadratic, *box: Any) -> Array:
 
 # The candidate with the best LogEI, whatever it would tell.
 _GREEDY = Restart(REFINED_STEP, pes.QUICK._replace(n_candidates=1))
-_NO_METRIC = replace(_MODELLING, window=_MODELLING.window._replace(learns_a_metric=False))
+_NO_METRIC = replace(_BELIEF_PARTS, window=_BELIEF_PARTS.window._replace(learns_a_metric=False))
 
 SEARCHES = {
     "no-newton-point": _with_steps(
         solver=_no_step, solver_with_a_metric=_no_step, constrained_solver=_no_step
     ),
     "no-refinement": _with_steps(refinement=Bare()),
-    "no-metric": replace(DEFAULT, modelling=_NO_METRIC),
+    "no-metric": replace(DEFAULT, belief_parts=_NO_METRIC),
     "no-global": _without("global"),
     "no-mutation": _without("mutation"),
     "no-rank": _without("rank"),

@@ -51,7 +51,7 @@ def run(objective, n_trials, **arguments):
     return study
 
 
-def history_of(study):
+def table_of(study):
     return arrange(read_study(study))[1]
 
 

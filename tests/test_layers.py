@@ -12,13 +12,13 @@ LAYERS = [
         f"_core.{name}"
         for name in (
             "arrays",
-            "optimise",
+            "solvers",
             "space",
             "model",
-            "squares",
-            "auxiliary",
+            "residuals",
+            "pruning",
             "acquisition",
-            "steps",
+            "maximisers",
             "regions",
             "belief",
             "answers",

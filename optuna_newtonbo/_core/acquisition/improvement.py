@@ -13,8 +13,8 @@ from scipy.special import erfcx, log_ndtr
 from optuna_newtonbo._core.acquisition.hypervolume import OpenBoxes
 from optuna_newtonbo._core.acquisition.posterior import AtAPoint, Posterior
 from optuna_newtonbo._core.arrays import CERTAIN, Array
-from optuna_newtonbo._core.optimise.constrained import Limit
-from optuna_newtonbo._core.optimise.quadratic import Quadratic, weighted_sum
+from optuna_newtonbo._core.solvers.constrained import Limit
+from optuna_newtonbo._core.solvers.quadratic import Quadratic, weighted_sum
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 # Below this u the exact form cancels, and its limit is exact enough.

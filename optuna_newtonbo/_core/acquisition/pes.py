@@ -13,7 +13,7 @@ from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.model.gp import cholesky
 from optuna_newtonbo._core.model.surrogate import Model
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
-from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._core.space.observations import Observations
 
 # Half of the candidates lie around the best points, at spreads in this range. Uniform points
 # alone are all equally poor in many dimensions.
@@ -54,12 +54,12 @@ def draw_candidates(
     return X[new] if (new := allowed.is_new(X)).any() else X[[rng.integers(len(X))]]
 
 
-def _best_points(model: Model, history: History, budget: Budget) -> Array:
-    return history.X[model.rows[model.gp.y.argsort()[: budget.n_compared]]]
+def _best_points(model: Model, table: Observations, budget: Budget) -> Array:
+    return table.X[model.rows[model.gp.y.argsort()[: budget.n_compared]]]
 
 
 def most_informative(
-    model: Model, ranked: Array, history: History, budget: Budget, rng: np.random.Generator
+    model: Model, ranked: Array, table: Observations, budget: Budget, rng: np.random.Generator
 ) -> Array:
     """Of the first candidates. Optima are the minima of joint posterior samples on those."""
     gp, candidates = model.gp, ranked[: budget.n_candidates]
@@ -68,8 +68,8 @@ def most_informative(
     mean, covariance = gp.joint(candidates)
     covariance += 1e-8 * gp.variance * np.diag(gp.kernel.diagonal(gp.kernel.scale(candidates)))
     samples = mean + rng.normal(size=(budget.n_optima, len(mean))) @ cholesky(covariance).T
-    optima, pending = candidates[samples.argmin(1)], history.running[-_MAX_PENDING:]
-    compared = _best_points(model, history, budget)
+    optima, pending = candidates[samples.argmin(1)], table.running[-_MAX_PENDING:]
+    compared = _best_points(model, table, budget)
     gains = information_gain(gp, compared, optima, candidates, pending, budget.n_ep_iterations)
     return candidates[np.nanargmax(gains)]
 
@@ -78,12 +78,12 @@ def maximise_pes(
     model: Model,
     constraints: Sequence[Bound],
     allowed: AllowedPoints,
-    history: History,
+    table: Observations,
     budget: Budget,
     rng: np.random.Generator,
 ) -> Array:
     """In the whole cube."""
-    candidates = draw_candidates(constraints, allowed, _best_points(model, history, budget), rng)
+    candidates = draw_candidates(constraints, allowed, _best_points(model, table, budget), rng)
     mean, sigma = model.gp.predict(candidates)
     ranked = candidates[np.argsort(mean - _OPTIMISM * sigma)]
-    return most_informative(model, ranked, history, budget, rng)
+    return most_informative(model, ranked, table, budget, rng)

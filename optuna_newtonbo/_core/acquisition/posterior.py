@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Protocol
 
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.optimise.quadratic import Quadratic
+from optuna_newtonbo._core.solvers.quadratic import Quadratic
 
 
 class AtAPoint(Protocol):

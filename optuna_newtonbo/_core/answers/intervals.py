@@ -9,8 +9,8 @@ from scipy.special import stdtrit
 
 from optuna_newtonbo._core.arrays import Array, Indices
 from optuna_newtonbo._core.belief.belief import Belief
-from optuna_newtonbo._core.squares.norm_model import NormModel
-from optuna_newtonbo._core.squares.surrogate import Squares, SquaresSurrogate
+from optuna_newtonbo._core.residuals.norm_model import NormModel
+from optuna_newtonbo._core.residuals.surrogate import Squares, SquaresSurrogate
 
 # The data cannot tell two parameters apart if their errors are correlated by more than this.
 _CONFOUNDED = 0.99
@@ -49,10 +49,10 @@ def _spread_out(X: Array, rows: Indices, x: Array) -> Indices:
 def model_around(belief: Belief, x: Array) -> Squares | None:
     if belief.of_residuals is None:
         return None
-    X = belief.history.X
+    X = belief.table.X
     rows = _spread_out(X, belief.with_residuals, x)
     nearest = int(rows[np.square(X[rows] - x).sum(1).argmin()])
-    return SquaresSurrogate().update(belief.history, rows, nearest) if len(rows) > 2 else None
+    return SquaresSurrogate().update(belief.table, rows, nearest) if len(rows) > 2 else None
 
 
 def intervals(model: NormModel, x: Array, columns: Indices, n_residuals: int) -> Intervals:

@@ -1,1 +1,1 @@
-"""What the trials show: the models, the noise, the flukes, and where trials fail."""
+"""What the trials show: the models, the noise, the outliers, and where trials fail."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices
 from optuna_newtonbo._core.model.surrogate import Model
-from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._core.space.observations import Observations
 
 # A converged study has near neighbours for every trial, so leaving out one would flatter the model.
 # Clusters of about so many trials are left out together, in so many folds.
@@ -60,7 +60,7 @@ def _folds(X: Array) -> Indices:
 
 @dataclass(frozen=True)
 class Predictor:
-    history: History
+    table: Observations
     objective: int
     # The model of all usable rows, and a way to fit the like to some of them.
     fitted: Model
@@ -68,7 +68,7 @@ class Predictor:
 
     @cached_property
     def tests(self) -> Tests:
-        rows, X, y = self.fitted.rows, self.history.X, self.history.Y[:, self.objective]
+        rows, X, y = self.fitted.rows, self.table.X, self.table.Y[:, self.objective]
         found = [Tests(rows[:0], np.empty(0), np.empty(0))]
         folds = _folds(X[rows]) if len(rows) >= _LEAST_TESTS else np.zeros(len(rows), np.intp)
         for fold in np.unique(folds):
@@ -86,7 +86,7 @@ class Predictor:
 
     @cached_property
     def rank_correlation(self) -> float:
-        pairs = self.tests.values, self.history.Y[self.tests.rows, self.objective]
+        pairs = self.tests.values, self.table.Y[self.tests.rows, self.objective]
         ranks = [np.sort(v).searchsorted(v) + np.sort(v).searchsorted(v, "right") for v in pairs]
         return float(np.nan_to_num(np.corrcoef(ranks)[0, 1]))
 
@@ -110,15 +110,15 @@ class Predictor:
     def _of_estimates(self) -> float:
         """The variance of the pruned trials' estimates. The tests take them for the truth."""
         _, warp, rows = self.fitted
-        y = self.history.Y[rows, self.objective]
-        return float(np.mean(np.square(warp(y + self.history.std[rows]) - warp(y))))
+        y = self.table.Y[rows, self.objective]
+        return float(np.mean(np.square(warp(y + self.table.std[rows]) - warp(y))))
 
     def unwarped(self, warped: Array) -> Array:
         return _unwarped(self.fitted, warped)
 
     def predict(self, X: Array) -> Moments:
         """A deviation is measured on the side of the poor values, which is the longer one."""
-        gp, tried = self.fitted.gp, self.history.X[self.fitted.rows]
+        gp, tried = self.fitted.gp, self.table.X[self.fitted.rows]
         means, sigmas = self.model.gp.predict(X)
         # A long lengthscale says nothing of what lies beyond the tried range.
         beyond = np.square(X - X.clip(tried.min(0), tried.max(0))).sum(1)

@@ -21,5 +21,5 @@ def most_informative(turn: Turn) -> Array:
     # PES looks for one objective's minimum, so the trials share them out.
     model = belief.fine[turn.number % len(belief.fine)]
     return pes.maximise_pes(
-        model, belief.constraints, turn.allowed, turn.history, pes.THOROUGH, turn.rng
+        model, belief.constraints, turn.allowed, turn.table, pes.THOROUGH, turn.rng
     )

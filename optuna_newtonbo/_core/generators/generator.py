@@ -16,7 +16,7 @@ from optuna_newtonbo._core.regions.region import Placement
 from optuna_newtonbo._core.regions.replay import Replay
 from optuna_newtonbo._core.regions.rules import RegionRules
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
-from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._core.space.observations import Observations
 
 # The last three are in studies of earlier releases only.
 Kind = Literal[
@@ -50,16 +50,16 @@ class Turn:
     new_centre: Callable[[Callable[[], Array]], Array]
 
     @property
-    def history(self) -> History:
-        return self.belief.history
+    def table(self) -> Observations:
+        return self.belief.table
 
     @property
     def best_point(self) -> Array:
-        return self.history.X[self.goal.incumbent]
+        return self.table.X[self.goal.incumbent]
 
     def running(self, region: int | None = None) -> Running:
-        points = self.history.running[: None if self.constant_liar else 0]
-        return Running(points, points[self.history.running_regions[: len(points)] == region])
+        points = self.table.running[: None if self.constant_liar else 0]
+        return Running(points, points[self.table.running_regions[: len(points)] == region])
 
     def parameters_in_use(self) -> Indices:
         """The first column of each parameter that can move at the best point."""

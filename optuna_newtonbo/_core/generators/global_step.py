@@ -10,8 +10,8 @@ import numpy as np
 from optuna_newtonbo._core.acquisition.improvement import Acquisition
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.generators.generator import Generator, Proposal, Traits, Turn
+from optuna_newtonbo._core.maximisers.cube_search import search_the_cube
 from optuna_newtonbo._core.model.surrogate import Model
-from optuna_newtonbo._core.steps.cube_search import search_the_cube
 
 # The range of the factor on sigma. The regions already exploit, so this explores.
 _OPTIMISM = 1.3, 3.0
@@ -39,4 +39,4 @@ def over_the_cube(turn: Turn, models: list[Model], optimism: float) -> tuple[Acq
     goal = turn.goal.judged_by(models, turn.rng)
     acquisition = goal.acquisition(turn.running(), optimism, turn.rng)
     allowed, hints = goal.around_the_incumbent(turn.allowed), turn.belief.hints
-    return acquisition, search_the_cube(acquisition, allowed, turn.history.X, hints, turn.rng)
+    return acquisition, search_the_cube(acquisition, allowed, turn.table.X, hints, turn.rng)

@@ -10,7 +10,7 @@ from optuna_newtonbo._core.acquisition.improvement import Acquisition
 from optuna_newtonbo._core.arrays import NEGLIGIBLE, Array
 from optuna_newtonbo._core.generators.generator import Generator, Proposal, Traits, Turn
 from optuna_newtonbo._core.space.cube import GOLDEN
-from optuna_newtonbo._core.steps.space_filling import farthest
+from optuna_newtonbo._core.space.space_filling import farthest
 
 # Its weight, what a rough objective adds to that, and the parameters at which both are halved.
 _WEIGHT, _IF_ROUGH, _HALVED_AT = 0.25, 2.0, 12.0
@@ -36,7 +36,7 @@ class Mutation(Generator):
         round_, place = divmod(count, len(movable))
         if len(rows := turn.goal.best_rows) > 1:
             # The best trials may go on beyond a gap, in a parameter that varies among them.
-            best = turn.history.X[np.ix_(rows, cube.first_columns[movable])]
+            best = turn.table.X[np.ix_(rows, cube.first_columns[movable])]
             spreads = np.median(np.abs(best - np.median(best, 0)), 0) + NEGLIGIBLE
             round_, place = count, rng.choice(len(movable), p=spreads / spreads.sum())
         for _ in range(_ATTEMPTS):
@@ -52,11 +52,11 @@ def _moved(turn: Turn, base: Array, parameter: int, round_: int) -> Array | None
     moved = np.where(chosen, (base + 0.5 + round_ * GOLDEN) % 1, base)
     redrawn = (chosen & ~cube.ordered) | allowed.unused(base[None])
     candidates = allowed.snap(np.where(redrawn, cube.random(_CANDIDATES, turn.rng), moved))
-    return farthest(candidates, turn.history, allowed)
+    return farthest(candidates, turn.table, allowed)
 
 
 def _risk(turn: Turn, point: Array) -> float:
     """No acquisition chose the point, so the constraints and the cost have their say here."""
     risk = Acquisition([], turn.belief.constraints).loss(point[None])[0]
-    penalty = turn.history.cost_penalty
+    penalty = turn.table.cost_penalty
     return risk if penalty is None else risk + penalty @ (point - turn.best_point)

@@ -32,12 +32,12 @@ class RankStep(Generator):
         return _WEIGHT * by_dimension * traits.roughness * max(2 * traits.setbacks - 1, 0)
 
     def propose(self, turn: Turn) -> Iterator[Proposal]:
-        history, allowed = turn.history, turn.allowed
-        own = history.rows_of(n for n, kind in turn.replay.kinds.items() if kind == self.kind)
-        losses = np.where(history.may_be_centre, history.losses, np.inf)
+        table, allowed = turn.table, turn.allowed
+        own = table.rows_of(n for n, kind in turn.replay.kinds.items() if kind == self.kind)
+        losses = np.where(table.may_be_centre, table.losses, np.inf)
         if not np.isfinite(losses).any():
             return
-        mean = mean_of_parents(history.X, losses, own)
+        mean = mean_of_parents(table.X, losses, own)
         movable = allowed.movable(allowed.snap(mean[None])[0]) & allowed.cube.ordered
         steps = movable * turn.rng.normal(size=(_DRAWS, len(mean)))
         steps *= _LENGTH / (np.linalg.norm(steps, axis=1, keepdims=True) + 1e-300)

@@ -12,7 +12,7 @@ from optuna_newtonbo._core.acquisition import pes
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.generators.generator import Generator, Proposal, Traits, Turn
 from optuna_newtonbo._core.generators.global_step import over_the_cube
-from optuna_newtonbo._core.generators.region_step import VANISHED_GRADIENT, RegionStep
+from optuna_newtonbo._core.generators.newton_step import VANISHED_GRADIENT, NewtonStep
 from optuna_newtonbo._core.goals.choice import to_beat
 from optuna_newtonbo._core.regions.region import BEST_REGION
 from optuna_newtonbo._core.regions.replay import Replay
@@ -34,7 +34,7 @@ _SAME_BASIN = 0.5
 @dataclass(frozen=True)
 class Restart(Generator):
     kind = "restart"
-    step: RegionStep
+    step: NewtonStep
     budget: pes.Budget
 
     def weight(self, traits: Traits) -> float:
@@ -49,14 +49,14 @@ class Restart(Generator):
         return max(earned, _REWARD_OF_A_SUCCESS) if succeeded else earned
 
     def propose(self, turn: Turn) -> Iterator[Proposal]:
-        history, replay, belief = turn.history, turn.replay, turn.belief
+        table, replay, belief = turn.table, turn.replay, turn.belief
         regions = range(BEST_REGION + 1, turn.rules.n_regions)
-        roughness, free = turn.goal.roughness(), not_restarting(history, replay, regions)
+        roughness, free = turn.goal.roughness(), not_restarting(table, replay, regions)
         # The rougher the objective, the less reason to wait for a running restart.
         if not free and (not regions or turn.rng.random() >= roughness):
             return
-        index = least_busy(history, replay, free or regions)
-        centre = centre_of(history, replay, index)
+        index = least_busy(table, replay, free or regions)
+        centre = centre_of(table, replay, index)
         if centre is not None and not _is_spent(turn, index, centre, roughness):
             goal, placement = (
                 to_beat(belief, belief.coarse, centre),
@@ -70,29 +70,29 @@ class Restart(Generator):
 
     def _elsewhere(self, turn: Turn) -> Array:
         """Among the points that promise most, and are not near a known minimum."""
-        history, allowed, belief, goal = turn.history, turn.allowed, turn.belief, turn.goal
+        table, allowed, belief, goal = turn.table, turn.allowed, turn.belief, turn.goal
         # In many dimensions no random point is promising, so half are drawn around one that is.
         acquisition, top = over_the_cube(turn, belief.coarse, _OPTIMISM)
         candidates = pes.draw_candidates(belief.constraints, allowed, top[None], turn.rng)
         candidates = np.vstack([top[None][allowed.is_new(allowed.snap(top[None]))], candidates])
-        searched = [goal.incumbent, *goal.best_rows, *history.rows_of(turn.replay.minima())]
-        distances = cdist(candidates, history.X[searched], "chebyshev").min(1)
+        searched = [goal.incumbent, *goal.best_rows, *table.rows_of(turn.replay.minima())]
+        distances = cdist(candidates, table.X[searched], "chebyshev").min(1)
         candidates = candidates[distances >= min(_APART, distances.max())]
         ranked = candidates[acquisition.loss(candidates).argsort()]
         # PES looks for one objective's minimum, so the restarts share them out.
         model = belief.coarse[turn.number % len(belief.coarse)]
-        return pes.most_informative(model, ranked, history, self.budget, turn.rng)
+        return pes.most_informative(model, ranked, table, self.budget, turn.rng)
 
 
 def _is_spent(turn: Turn, index: int, centre: int, roughness: float) -> bool:
     """Whether the region has stalled, or has reached a known basin."""
-    region, history = turn.replay.regions()[index], turn.history
-    start = history.row_of(region.opened)
-    points = history.X[[centre if start is None else start, centre]]
-    minima = history.rows_of(turn.replay.minima())
-    better = [turn.goal.incumbent, *minima[history.losses[minima] < history.losses[centre]]]
-    at_first, now = np.linalg.norm(points[:, None] - history.X[better], axis=2)
+    region, table = turn.replay.regions()[index], turn.table
+    start = table.row_of(region.opened)
+    points = table.X[[centre if start is None else start, centre]]
+    minima = table.rows_of(turn.replay.minima())
+    better = [turn.goal.incumbent, *minima[table.losses[minima] < table.losses[centre]]]
+    at_first, now = np.linalg.norm(points[:, None] - table.X[better], axis=2)
     # On a rough objective, steps from a poor point find only the next bump.
-    patience = turn.rules.radius.failures_to_shrink + len(history.running)
+    patience = turn.rules.radius.failures_to_shrink + len(table.running)
     stalled = region.idle >= round((1 - roughness) * patience)
     return stalled or bool((now <= (1 - _SAME_BASIN) * at_first).any())

@@ -14,10 +14,10 @@ class SecondLook(Generator):
     kind = "fill"
 
     def propose(self, turn: Turn) -> Iterator[Proposal]:
-        history, allowed = turn.history, turn.allowed
-        for x in history.X[luck.suspects(history)]:
+        table, allowed = turn.table, turn.allowed
+        for x in table.X[luck.suspects(table)]:
             floats = allowed.movable(x) & allowed.cube.continuous
             point = allowed.snap((x + floats * np.sign(0.5 - x + 1e-9) * luck.BESIDE / 10)[None])
-            is_alone = len(luck.beside(np.vstack([history.X, history.running]), x)) == 1
+            is_alone = len(luck.beside(np.vstack([table.X, table.running]), x)) == 1
             if is_alone and len(luck.beside(point, x)) and allowed.first_open(point) is not None:
                 yield Proposal(self.kind, point[0])

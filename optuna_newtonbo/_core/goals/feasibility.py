@@ -17,9 +17,9 @@ class Feasibility(Goal):
     ) -> Acquisition:
         pairs = zip(self.belief.constraints, self.belief.constraint_gps, strict=True)
         bounds = [bound._replace(gp=with_unobserved(gp, running.points)) for bound, gp in pairs]
-        return Acquisition([], bounds, cost_penalty=self.history.cost_penalty)
+        return Acquisition([], bounds, cost_penalty=self.table.cost_penalty)
 
     def rewards(self, n_latest: int, rng: np.random.Generator) -> Array:
-        history = self.history
-        violations = np.where(history.failed, np.inf, history.violations)
-        return by_rank_and_move(history, violations, n_latest)
+        table = self.table
+        violations = np.where(table.failed, np.inf, table.violations)
+        return by_rank_and_move(table, violations, n_latest)

@@ -45,22 +45,22 @@ class Front(Goal):
         rng: np.random.Generator,
         incumbent: int | None = None,
     ) -> None:
-        history = belief.history
+        table = belief.table
         # On the models' scales, and with posterior means where the models have them.
-        Y = np.column_stack([model.warp(y) for model, y in zip(models, history.Y.T, strict=True)])
+        Y = np.column_stack([model.warp(y) for model, y in zip(models, table.Y.T, strict=True)])
         for column, (gp, _, rows) in zip(Y.T, models, strict=True):
             column[rows] = gp.fitted_values
-        self._Y, self._members = Y, Y[history.front]
+        self._Y, self._members = Y, Y[table.front]
         # A usual poor value keeps a front of one point open to both sides.
-        usual = [_median_of_the_worse(y) for y in Y[history.may_be_centre].T]
+        usual = [_median_of_the_worse(y) for y in Y[table.may_be_centre].T]
         nadir = np.maximum(self._members.max(0), usual)
         margin = np.exp(rng.uniform(*np.log(_MARGINS)))
         self._reference = nadir + margin * (nadir - self._members.min(0)) + 1e-9
         if incumbent is None:
-            rows = np.flatnonzero(np.isfinite(history.losses))
+            rows = np.flatnonzero(np.isfinite(table.losses))
             direction = pareto.random_directions(1, len(models), rng)
             leads = pareto.reaches(Y[rows], self._reference, direction)[:, 0]
-            incumbent = int(rows[np.where(history.may_be_centre[rows], leads, -np.inf).argmax()])
+            incumbent = int(rows[np.where(table.may_be_centre[rows], leads, -np.inf).argmax()])
         super().__init__(belief, models, incumbent)
 
     def judged_by(self, models: list[Model], rng: np.random.Generator) -> Goal:
@@ -68,14 +68,14 @@ class Front(Goal):
 
     @property
     def best_rows(self) -> Indices:
-        return self.history.front
+        return self.table.front
 
     def exploring(self, optimism: float) -> float:
         """The gaps of a front are reason enough to go elsewhere."""
         return 1.0
 
     def around_the_incumbent(self, allowed: AllowedPoints) -> AllowedPoints:
-        return replace(allowed, best_values=allowed.completed(self.history.X[self.incumbent]))
+        return replace(allowed, best_values=allowed.completed(self.table.X[self.incumbent]))
 
     def best_beyond_reach(self) -> int | None:
         return None
@@ -84,15 +84,13 @@ class Front(Goal):
         self, running: Running, optimism: float, rng: np.random.Generator
     ) -> Acquisition:
         bounds, boxes = self._bounds(running), self._open_boxes(running.points, rng)
-        constraints, penalty = self.belief.constraints, self.history.cost_penalty
+        constraints, penalty = self.belief.constraints, self.table.cost_penalty
         return Acquisition(bounds, constraints, optimism, penalty, boxes)
 
     def rewards(self, n_latest: int, rng: np.random.Generator) -> Array:
         """From each trial's gain in hypervolume: a half for the mean of the recent gains."""
-        history, gains = self.history, np.zeros(len(self._Y))
-        rows = np.union1d(
-            history.front, np.flatnonzero(np.isfinite(history.losses))[-2 * n_latest :]
-        )
+        table, gains = self.table, np.zeros(len(self._Y))
+        rows = np.union1d(table.front, np.flatnonzero(np.isfinite(table.losses))[-2 * n_latest :])
         directions = pareto.random_directions(_RAYS, len(self.models), rng)
         volumes = pareto.hypervolumes(self._Y[rows], self._reference, directions)
         gains[rows] = np.diff(volumes, prepend=0)
@@ -105,7 +103,7 @@ class Front(Goal):
 
         So the more trials share its best value, the likelier it is taken to go no lower.
         """
-        Y = self._Y[self.history.may_be_centre]
+        Y = self._Y[self.table.may_be_centre]
         level = Y.min(0) + _SAME_VALUE * (self._reference - Y.min(0))
         n_ties = np.count_nonzero(level >= Y, axis=0)
         return np.where(rng.random(len(level)) * n_ties**2 > 1, level, -np.inf)

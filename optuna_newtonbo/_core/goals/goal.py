@@ -51,13 +51,13 @@ class Goal(abc.ABC):
     newton_iterations = 0
 
     def __init__(self, belief: Belief, models: list[Model], incumbent: int) -> None:
-        self.belief, self.history, self.models = belief, belief.history, models
-        # A row of the history.
+        self.belief, self.table, self.models = belief, belief.table, models
+        # A row of the table.
         self.incumbent = incumbent
         # Its value in each objective, on that model's scale.
         self.thresholds = [
             belief.trust.value(model, incumbent, y)
-            for model, y in zip(models, self.history.Y.T, strict=True)
+            for model, y in zip(models, self.table.Y.T, strict=True)
         ]
 
     @abc.abstractmethod
@@ -72,7 +72,7 @@ class Goal(abc.ABC):
 
     def judged_by(self, models: list[Model], rng: np.random.Generator) -> Goal:
         """The same goal, as other models see it."""
-        return type(self)(self.belief, models, self.belief.trust.best_row(self.history, models[0]))
+        return type(self)(self.belief, models, self.belief.trust.best_row(self.table, models[0]))
 
     @property
     def kernel(self) -> Kernel:
@@ -106,9 +106,9 @@ class Goal(abc.ABC):
 
     def best_beyond_reach(self) -> int | None:
         """A better trial than any that today's script could repeat."""
-        losses = self.history.losses
+        losses = self.table.losses
         best = int(losses.argmin())
-        return best if losses[best] < losses[self.history.may_be_centre].min() else None
+        return best if losses[best] < losses[self.table.may_be_centre].min() else None
 
     def success(self, margin: Margin) -> Score:
         """What a step must beat. In the objectives' own units, so that a replay needs no model."""
@@ -117,7 +117,7 @@ class Goal(abc.ABC):
             gain = margin.of_spread * self._spread(model, threshold)
             value = finite(model.warp.invert(threshold - gain))
             values.append(finite(value - margin.of_best * abs(value)))
-        return Score(float(self.history.violations[self.incumbent]), tuple(values))
+        return Score(float(self.table.violations[self.incumbent]), tuple(values))
 
     def _spread(self, model: Model, threshold: float) -> float:
         gp = model.gp

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices
-from optuna_newtonbo._core.space.history import EARLY_TRIALS, History
+from optuna_newtonbo._core.space.observations import EARLY_TRIALS, Observations
 
 # Losses tie if they differ by less than this share of the best quarter's spread.
 _TIE = 0.003
@@ -33,9 +33,9 @@ def _bests_before(losses: Array) -> Indices:
     return np.append(0, np.maximum.accumulate(is_best * np.arange(len(losses)))[:-1])
 
 
-def by_rank_and_move(history: History, losses: Array, n_latest: int) -> Array:
-    losses = np.where(history.reachable, losses, np.inf)
-    moves = history.X[-n_latest:] - history.X[_bests_before(losses)[-n_latest:]]
+def by_rank_and_move(table: Observations, losses: Array, n_latest: int) -> Array:
+    losses = np.where(table.reachable, losses, np.inf)
+    moves = table.X[-n_latest:] - table.X[_bests_before(losses)[-n_latest:]]
     return by_rank(losses, n_latest) * np.minimum(np.linalg.norm(moves, axis=1) / _FULL_MOVE, 1)
 
 

@@ -14,7 +14,7 @@ from optuna_newtonbo._core.model.kernels import Kernel
 from optuna_newtonbo._core.model.liar import with_unobserved
 from optuna_newtonbo._core.model.surrogate import Model
 from optuna_newtonbo._core.regions.region import Score
-from optuna_newtonbo._core.squares.surrogate import Squares
+from optuna_newtonbo._core.residuals.surrogate import Squares
 
 # A success lowers the norm by this share of the usual margin.
 _MARGIN = 0.1
@@ -28,21 +28,21 @@ class SumOfSquares(Value):
     ) -> None:
         super().__init__(belief, models, incumbent)
         self._squares = squares
-        self._threshold = float(squares.model.predict(self.history.X[[incumbent]])[0][0])
+        self._threshold = float(squares.model.predict(self.table.X[[incumbent]])[0][0])
 
     @classmethod
     def at_the_best(cls, belief: Belief, models: list[Model], squares: Squares) -> SumOfSquares:
         """With the noise averaged out, unless the best trial has reported no residuals."""
-        history, rows = belief.history, squares.rows
-        best = history.best_row(history.may_be_centre)
+        table, rows = belief.table, squares.rows
+        best = table.best_row(table.may_be_centre)
         if best in rows:
-            rows = rows[(history.may_be_centre & (history.violations == 0))[rows]]
-            best = int(rows[squares.model.predict(history.X[rows])[0].argmin()])
+            rows = rows[(table.may_be_centre & (table.violations == 0))[rows]]
+            best = int(rows[squares.model.predict(table.X[rows])[0].argmin()])
         return cls(belief, models, best, squares)
 
     def judged_by(self, models: list[Model], rng: np.random.Generator) -> Goal:
         if models is self.belief.coarse:
-            return Value(self.belief, models, self.belief.trust.best_row(self.history, models[0]))
+            return Value(self.belief, models, self.belief.trust.best_row(self.table, models[0]))
         return self
 
     @property
@@ -54,11 +54,11 @@ class SumOfSquares(Value):
         return 0.0
 
     def expected_value(self, change: float) -> float | None:
-        return None if self.history.constraints.size else self._value(self._threshold + change)
+        return None if self.table.constraints.size else self._value(self._threshold + change)
 
     def success(self, margin: Margin) -> Score:
         expected = self._value(self._threshold * (1 - _MARGIN * margin.of_spread))
-        seen = self.history.Y[self.incumbent, 0]
+        seen = self.table.Y[self.incumbent, 0]
         return Score(0.0, (finite(expected if self.incumbent in self._squares.rows else seen),))
 
     def _value(self, predicted: float) -> float:

@@ -20,23 +20,23 @@ class Dominance(Goal):
     def acquisition(
         self, running: Running, optimism: float, rng: np.random.Generator
     ) -> Acquisition:
-        bounds, penalty = self._bounds(running), self.history.cost_penalty
+        bounds, penalty = self._bounds(running), self.table.cost_penalty
         return Acquisition(bounds, self.belief.constraints, optimism, penalty)
 
     def rewards(self, n_latest: int, rng: np.random.Generator) -> Array:
-        return by_rank_and_move(self.history, self.history.losses, n_latest)
+        return by_rank_and_move(self.table, self.table.losses, n_latest)
 
 
 class Value(Dominance):
     """To be lower in the only one."""
 
     def expected_value(self, change: float) -> float | None:
-        if self.history.constraints.size:
+        if self.table.constraints.size:
             return None
         return self.models[0].warp.invert(self.thresholds[0] + change)
 
     def setbacks(self, n_latest: int) -> float:
-        return share_of_setbacks(self.history.losses[self.history.may_be_centre], n_latest)
+        return share_of_setbacks(self.table.losses[self.table.may_be_centre], n_latest)
 
     def _bounds(self, running: Running) -> list[Bound]:
         [(gp, threshold, _)] = super()._bounds(running)
@@ -46,7 +46,7 @@ class Value(Dominance):
         return [Bound(gp, threshold)]
 
     def _spread(self, model: Model, threshold: float) -> float:
-        history = self.history
-        feasible = (history.may_be_centre & (history.violations == 0))[model.rows]
+        table = self.table
+        feasible = (table.may_be_centre & (table.violations == 0))[model.rows]
         lag = threshold - model.gp.fitted_values[feasible].min(initial=threshold)
         return max(super()._spread(model, threshold), _CATCHING_UP * lag)

@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 from optuna_newtonbo._core.arrays import NEGLIGIBLE, Array
 from optuna_newtonbo._core.model.kernels import Kernel
 from optuna_newtonbo._core.model.row_noise import RowNoise
-from optuna_newtonbo._core.optimise.quadratic import Quadratic
+from optuna_newtonbo._core.solvers.quadratic import Quadratic
 
 
 def cholesky(matrix: Array) -> Array:

@@ -24,7 +24,7 @@ class RowNoise(NamedTuple):
 
 
 class Errors(NamedTuple):
-    """Of each row of a history."""
+    """Of each row of the table."""
 
     # Of a value that is only an estimate, in the objective's units.
     std: Array

@@ -1,4 +1,4 @@
-"""A GP that follows one quantity of a growing history at bounded cost."""
+"""A GP that follows one quantity of the growing table at bounded cost."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ _FIRST_POINTS = 128
 class Model(NamedTuple):
     gp: GaussianProcess
     warp: Warp
-    # The row of the history behind each of the GP's points.
+    # The row of the table behind each of the GP's points.
     rows: Indices
 
 
@@ -67,7 +67,7 @@ def choose_rows(
 
 
 class Surrogate:
-    """Holds only what can be rebuilt from the history."""
+    """Holds only what can be rebuilt from the table."""
 
     def __init__(self, prior: Prior, selection: type[ModelSelection] = ModelSelection) -> None:
         self._prior = prior

@@ -9,7 +9,7 @@ import numpy as np
 
 from optuna_newtonbo._core.regions.region import Placement, RadiusRule
 from optuna_newtonbo._core.regions.replay import Replay
-from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._core.space.observations import Observations
 
 
 @dataclass(frozen=True)
@@ -29,24 +29,24 @@ class RegionRules:
         return Placement(index, region.opened, region.radius, self.radius)
 
 
-def _load(history: History, index: int) -> int:
-    return int(np.count_nonzero(history.running_regions == index))
+def _load(table: Observations, index: int) -> int:
+    return int(np.count_nonzero(table.running_regions == index))
 
 
-def least_busy(history: History, replay: Replay, indices: Iterable[int]) -> int:
+def least_busy(table: Observations, replay: Replay, indices: Iterable[int]) -> int:
     """The fewest running trials, then the longest wait."""
     latest = {index: region.latest for index, region in replay.regions().items()}
-    return min(indices, key=lambda index: (_load(history, index), latest.get(index, -1)))
+    return min(indices, key=lambda index: (_load(table, index), latest.get(index, -1)))
 
 
-def not_restarting(history: History, replay: Replay, indices: Iterable[int]) -> list[int]:
+def not_restarting(table: Observations, replay: Replay, indices: Iterable[int]) -> list[int]:
     """Those that do not wait for the result of a restart."""
     empty = {index for index, region in replay.regions().items() if region.best is None}
-    return [index for index in indices if not (index in empty and _load(history, index))]
+    return [index for index in indices if not (index in empty and _load(table, index))]
 
 
-def centre_of(history: History, replay: Replay, index: int) -> int | None:
+def centre_of(table: Observations, replay: Replay, index: int) -> int | None:
     """The row that a region steps from. None if it must restart."""
     region = replay.regions().get(index)
-    row = history.row_of(region.best) if region and not region.collapsed else None
-    return row if row is not None and history.reachable[row] else None
+    row = table.row_of(region.best) if region and not region.collapsed else None
+    return row if row is not None and table.reachable[row] else None

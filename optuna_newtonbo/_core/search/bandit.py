@@ -38,16 +38,16 @@ def order(generators: Sequence[Generator], turn: Turn) -> list[Generator]:
     """Each is drawn in proportion to its share of those that are left."""
     if len(generators) == 1:
         return list(generators)
-    history, earned = turn.history, turn.goal.rewards(_MEMORY, turn.rng)
-    trials = list(zip(history.numbers[-_MEMORY:].tolist(), earned.tolist(), strict=True))
+    table, earned = turn.table, turn.goal.rewards(_MEMORY, turn.rng)
+    trials = list(zip(table.numbers[-_MEMORY:].tolist(), earned.tolist(), strict=True))
     rewards = np.array(
         [[g.reward(turn.replay, *trial) for trial in trials] for g in generators], float
     )
     # A trial of another script, or at other fixed values, says nothing of its generator today.
-    rewards[:, ~history.reachable[-_MEMORY:]] = np.nan
+    rewards[:, ~table.reachable[-_MEMORY:]] = np.nan
     traits = _traits(turn, earned)
     weights = np.array([generator.weight(traits) for generator in generators])
-    found = shares(weights, rewards, history.trained[-_MEMORY:])
+    found = shares(weights, rewards, table.trained[-_MEMORY:])
     waits = turn.rng.exponential(size=len(generators)) / (found + 1e-300)
     return [generators[i] for i in np.argsort(waits)]
 

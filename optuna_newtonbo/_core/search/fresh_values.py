@@ -29,7 +29,7 @@ def with_fresh_values(turn: Turn, point: Array) -> Array:
     if not fine.any():
         return point
     x = allowed.snap(point[None])[0]
-    known = np.vstack([turn.history.X[-_REACH:], turn.history.running])
+    known = np.vstack([turn.table.X[-_REACH:], turn.table.running])
     taken = (np.abs(known[:, cube.grid] - x[cube.grid]) < 1e-15).sum(0) > 1
     for k in np.flatnonzero(fine & taken & allowed.movable(x)[cube.grid]).tolist():
         j, steps = cube.grid[k], np.arange(-_REACH, _REACH + 1)[:, None]

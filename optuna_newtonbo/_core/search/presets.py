@@ -10,33 +10,33 @@ from optuna_newtonbo._core.acquisition import pes
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.belief import priors
 from optuna_newtonbo._core.belief.failures import FAILURE_NOISE, FailureModel
-from optuna_newtonbo._core.belief.modeller import Modelling
 from optuna_newtonbo._core.belief.screening import AtFaceValue, Screened
+from optuna_newtonbo._core.belief.surrogates import BeliefParts
 from optuna_newtonbo._core.belief.trust import Observed, PosteriorMean
+from optuna_newtonbo._core.generators.best_region import BestRegion
 from optuna_newtonbo._core.generators.entropy_search import EntropySearch
 from optuna_newtonbo._core.generators.generator import Generator, Turn
 from optuna_newtonbo._core.generators.global_step import GlobalStep
 from optuna_newtonbo._core.generators.in_turn import RegionsInTurn
 from optuna_newtonbo._core.generators.mutation import Mutation
+from optuna_newtonbo._core.generators.newton_step import Bare, NewtonStep, Refined
 from optuna_newtonbo._core.generators.rank_step import RankStep
 from optuna_newtonbo._core.generators.reach import IntoReach
-from optuna_newtonbo._core.generators.region_step import Bare, Refined, RegionStep
 from optuna_newtonbo._core.generators.restart import Restart
 from optuna_newtonbo._core.generators.second_look import SecondLook
-from optuna_newtonbo._core.generators.step import Step
 from optuna_newtonbo._core.goals.goal import Margin
 from optuna_newtonbo._core.model.surrogate import Window
-from optuna_newtonbo._core.optimise.constrained import solve_within_limits
-from optuna_newtonbo._core.optimise.quadratic import solve_by_cma, solve_by_descent
 from optuna_newtonbo._core.regions.region import RadiusRule
 from optuna_newtonbo._core.regions.rules import RegionRules
+from optuna_newtonbo._core.residuals.surrogate import SquaresSurrogate
 from optuna_newtonbo._core.search.fresh_values import as_proposed, with_fresh_values
-from optuna_newtonbo._core.squares.surrogate import SquaresSurrogate
+from optuna_newtonbo._core.solvers.constrained import solve_within_limits
+from optuna_newtonbo._core.solvers.quadratic import solve_by_cma, solve_by_descent
 
 
 @dataclass(frozen=True)
 class Search:
-    modelling: Modelling
+    belief_parts: BeliefParts
     regions: RegionRules
     # Those that share the trials, and those that come before them whenever they have a point.
     generators: tuple[Generator, ...]
@@ -46,7 +46,7 @@ class Search:
     finish: Callable[[Turn, Array], Array] = as_proposed
 
 
-_PUBLISHED_STEP = RegionStep(
+_PUBLISHED_STEP = NewtonStep(
     Margin(of_best=1e-3, of_spread=0.0),
     max_stretch=math.inf,
     lambda_bound=1.0,
@@ -55,7 +55,7 @@ _PUBLISHED_STEP = RegionStep(
 )
 
 PAPER = Search(
-    Modelling(
+    BeliefParts(
         priors.PUBLISHED,
         AtFaceValue,
         Observed(),
@@ -73,7 +73,7 @@ PAPER = Search(
 
 PES_ALONE = replace(PAPER, generators=(EntropySearch(),), first=())
 
-REFINED_STEP = RegionStep(
+REFINED_STEP = NewtonStep(
     Margin(of_best=0.0, of_spread=1e-2),
     max_stretch=3.0,
     lambda_bound=0.0,
@@ -84,7 +84,7 @@ REFINED_STEP = RegionStep(
 
 # docs/method.md explains these parts, and benchmarks/ablations.py measures what they earn.
 DEFAULT = Search(
-    Modelling(
+    BeliefParts(
         priors.FINE,
         Screened,
         PosteriorMean(),
@@ -106,7 +106,7 @@ DEFAULT = Search(
         ),
     ),
     (
-        Step(REFINED_STEP),
+        BestRegion(REFINED_STEP),
         GlobalStep(),
         Mutation(),
         RankStep(),

@@ -58,7 +58,7 @@ class AllowedPoints:
         return self._as_stored(X if self.free.all() else np.where(self.free, X, self.given))
 
     def _as_stored(self, X: Array) -> Array:
-        """An unused parameter goes where the history has it, so that it promises nothing new."""
+        """An unused parameter goes where the table has it, so that it promises nothing new."""
         return np.where(self.unused(X), self.cube.absent_point, X) if self.conditions else X
 
     def completed(self, x: Array) -> Array:

@@ -11,8 +11,8 @@ from optuna import Study
 from optuna_newtonbo._core.space.conditions import unused_columns
 from optuna_newtonbo._core.space.cube import CHOSEN
 from optuna_newtonbo._study.monitoring.extras import require
-from optuna_newtonbo._study.monitoring.settings import point_of
 from optuna_newtonbo._study.monitoring.study_model import StudyModel, required_model
+from optuna_newtonbo._study.monitoring.user_params import point_of
 from optuna_newtonbo._study.samplers import isolation
 from optuna_newtonbo._study.space.plan import Plan
 
@@ -30,7 +30,7 @@ class StudyInBoTorch:
         self._units = np.where(self._cube.ordered, 1, CHOSEN)
         with isolation.numerics():
             models = [predictor.model for predictor in fitted.belief.predictors]
-        self.model = as_botorch(models, fitted.history.X, self._units)
+        self.model = as_botorch(models, fitted.table.X, self._units)
         self.bounds = torch.tensor([[0.0], [1.0]], dtype=torch.double).repeat(1, self._cube.dim)
 
     def encode(self, params: Mapping[str, Any]) -> Any:

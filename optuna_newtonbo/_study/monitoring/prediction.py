@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from optuna import Study
 
-from optuna_newtonbo._study.monitoring.settings import point_of
 from optuna_newtonbo._study.monitoring.study_model import StudyModel, required_model
+from optuna_newtonbo._study.monitoring.user_params import point_of
 from optuna_newtonbo._study.samplers import isolation
 
 

@@ -141,7 +141,7 @@ def recommendation(
         raise NoRecommendationError("no parameter has more than one value")
     with isolation.numerics():
         rows = model.belief.sound_rows
-        feasible = rows[model.history.violations[rows] == 0]
+        feasible = rows[model.table.violations[rows] == 0]
     if is_valid is not None:
         feasible = feasible[[is_valid(model.trials[row].params) for row in feasible]]
     if not len(feasible):
@@ -154,10 +154,10 @@ def recommendation(
 def _best(
     model: StudyModel, rows: Indices, is_valid: IsValid | None
 ) -> tuple[dict[str, Any], float, float]:
-    belief, y = model.belief, model.history.Y[:, 0]
+    belief, y = model.belief, model.table.Y[:, 0]
     row = rows[y[rows].argmin()]
     if len(belief.sound_rows) < LEAST_FOR_NOISE:
-        std = belief.predictors[0].predict(model.history.X[[row]]).mean_std[0]
+        std = belief.predictors[0].predict(model.table.X[[row]]).mean_std[0]
         return model.trials[row].params, float(y[row]), float(std)
     gp, warp, is_noisy, scatter = belief.noise
     as_seen = (
@@ -173,12 +173,12 @@ def _best(
         low, value, high = squares.value(norm + doubt * np.array([-1, 0, 1])).tolist()
         return params, value, (high - low) / 2
     # A trial far worse than predicted shows a wall that the smooth model has missed.
-    surprises = warp(y[rows]) - gp.predict(model.history.X[rows])[0]
+    surprises = warp(y[rows]) - gp.predict(model.table.X[rows])[0]
     explained = rows[(surprises <= _BEYOND_LUCK * scatter) | (rows == row)]
     params, x = _best_point(model, gp, explained, is_valid)
     mean, std = (float(moment[0]) for moment in gp.predict(x[None]))
     # A smooth model takes a narrow optimum for noise, but luck would not strike twice in one place.
-    nearest = rows[np.square(model.history.X[rows] - model.history.X[row]).sum(1).argsort()[:2]]
+    nearest = rows[np.square(model.table.X[rows] - model.table.X[row]).sum(1).argsort()[:2]]
     if warp(y[nearest]).max() < mean - _BEYOND_LUCK * scatter:
         return as_seen
     return params, warp.invert(mean), unwarped_std(warp, mean, std)
@@ -188,7 +188,7 @@ def _best_point(
     model: StudyModel, gp: Posterior, rows: Indices, is_valid: IsValid | None
 ) -> tuple[dict[str, Any], Array]:
     """Only floats move, and only towards trials of the same branch, so the point is a real one."""
-    X = model.history.X
+    X = model.table.X
     row = rows[cautious_mean(gp, X[rows]).argmin()]
     trial = model.trials[row]
     peers = [r for r in rows if model.trials[r].distributions == trial.distributions]

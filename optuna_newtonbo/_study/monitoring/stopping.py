@@ -65,10 +65,10 @@ def _of_todays_script(study: Study, trials: list[FrozenTrial]) -> list[FrozenTri
     """Less those with other parameters, outside today's ranges, or found to be lucky."""
     if not (reader := read_study(study)).space():
         return trials
-    arrays, history = arrange(reader)
-    current = set(history.numbers[history.may_be_centre].tolist())
-    old = set(history.numbers[history.outdated].tolist())
-    corrected = zip(arrays.trials, reader.signs[0] * history.Y[:, 0], strict=True)
+    arrays, table = arrange(reader)
+    current = set(table.numbers[table.may_be_centre].tolist())
+    old = set(table.numbers[table.outdated].tolist())
+    corrected = zip(arrays.trials, reader.signs[0] * table.Y[:, 0], strict=True)
     current -= {t.number for t, value in corrected if t.values and t.values[0] != value}
     pins = {p.name: p.pin for p in arrays.space.parameters if p.pin is not None}
     return [

@@ -16,11 +16,11 @@ from optuna.trial import FrozenTrial
 
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
 from optuna_newtonbo._core.belief.belief import Belief
-from optuna_newtonbo._core.belief.modeller import Modeller
+from optuna_newtonbo._core.belief.surrogates import Surrogates
 from optuna_newtonbo._core.goals.choice import suited
 from optuna_newtonbo._core.search.presets import DEFAULT
 from optuna_newtonbo._core.space.conditions import Condition, unused_columns
-from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._core.space.observations import Observations
 from optuna_newtonbo._study.samplers import isolation
 from optuna_newtonbo._study.space.encoding import Encoding
 from optuna_newtonbo._study.storage import optuna_private
@@ -29,15 +29,17 @@ from optuna_newtonbo._study.trials.reader import TrialReader, read_study
 
 MIN_RESULTS = 3
 # One fit can afford all the points that a GP may hold, and each of them averages out more noise.
-_FINE = DEFAULT.modelling.fine
-_MODELLING = replace(DEFAULT.modelling, fine=replace(_FINE, points_per_column=_FINE.max_points))
+_FINE = DEFAULT.belief_parts.fine
+_BELIEF_PARTS = replace(
+    DEFAULT.belief_parts, fine=replace(_FINE, points_per_column=_FINE.max_points)
+)
 
 
 @dataclass(frozen=True)
 class StudyModel:
     space: Encoding
-    history: History
-    # The trial behind each row of the history.
+    table: Observations
+    # The trial behind each row of the table.
     trials: list[FrozenTrial]
     # Each parameter's columns.
     columns: list[slice]
@@ -63,29 +65,31 @@ class StudyModel:
 _latest: deque[tuple[weakref.ref[Study], int, TrialReader, StudyModel | None]] = deque(maxlen=2)
 
 
-def arrange(reader: TrialReader) -> tuple[TrialArrays, History]:
+def arrange(reader: TrialReader) -> tuple[TrialArrays, Observations]:
     """The finished trials of a study that has parameters."""
     with isolation.numerics():
         arrays = TrialArrays(reader, Encoding(reader.space()))
         arrays.catch_up()
-        history = arrays.history([], np.empty((0, arrays.space.cube.dim)))
-        return arrays, _MODELLING.screening().corrected(history)
+        table = arrays.table([], np.empty((0, arrays.space.cube.dim)))
+        return arrays, _BELIEF_PARTS.screening().corrected(table)
 
 
 def model_study(reader: TrialReader) -> StudyModel | None:
     """None while there is no parameter, or there are too few results."""
     if not reader.space():
         return None
-    arrays, history = arrange(reader)
+    arrays, table = arrange(reader)
     space = arrays.space
     with isolation.numerics():
-        if np.count_nonzero(~history.failed) < MIN_RESULTS:
+        if np.count_nonzero(~table.failed) < MIN_RESULTS:
             return None
         columns = [slice(j, j + 1) for j in range(space.cube.n_ordered)] + space.cube.blocks
-        modeller = Modeller(suited(_MODELLING, len(reader.signs)), space.cube, reader.metric(space))
-        belief = Belief.afresh(modeller, history)
+        surrogates = Surrogates(
+            suited(_BELIEF_PARTS, len(reader.signs)), space.cube, reader.metric(space)
+        )
+        belief = Belief.afresh(surrogates, table)
         return StudyModel(
-            space, history, arrays.trials, columns, arrays.absent, arrays.conditions, belief
+            space, table, arrays.trials, columns, arrays.absent, arrays.conditions, belief
         )
 
 

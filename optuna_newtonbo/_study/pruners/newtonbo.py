@@ -13,7 +13,7 @@ from optuna.pruners import BasePruner
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from optuna_newtonbo._core.auxiliary.learning_curves import Curve, CurveModel
+from optuna_newtonbo._core.pruning.learning_curves import Curve, CurveModel
 from optuna_newtonbo._study.samplers import isolation
 from optuna_newtonbo._study.storage import optuna_private
 from optuna_newtonbo._study.storage.record import PRUNER_KEY, STOPPED, TESTED

@@ -92,8 +92,8 @@ def narrow_ranges(subject: Subject) -> Answer:
     if len(subject.signs) == 1:
         points = [(subject.point, subject.active)]
     else:
-        front = model.history.front[:: len(model.history.front) // _MEMBERS + 1]
-        points = [(model.history.X[row], np.flatnonzero(~model.absent[row])) for row in front]
+        front = model.table.front[:: len(model.table.front) // _MEMBERS + 1]
+        points = [(model.table.X[row], np.flatnonzero(~model.absent[row])) for row in front]
     subject.require_trust()
     votes = np.zeros((space.cube.n_ordered, 2))
     for x, active in points:
@@ -127,7 +127,7 @@ def fitted_intervals(subject: Subject) -> Answer | None:
     if len(subject.signs) > 1:
         raise CannotTellError("residuals count only in a study of one objective")
     x, model, space = subject.point, subject.model, subject.model.space
-    reported, squares = model.history.residuals, model_around(model.belief, x)
+    reported, squares = model.table.residuals, model_around(model.belief, x)
     if reported is None or squares is None:
         raise CannotTellError("too few trials have residuals that explain their values")
     floats = {

@@ -29,7 +29,7 @@ _SETTLED = 0.01
 
 def best_point(subject: Subject) -> Answer:
     point, model, sign = subject.recommendation, subject.model, subject.signs[0]
-    rows = np.flatnonzero(model.history.measured & (model.history.violations == 0))
+    rows = np.flatnonzero(model.table.measured & (model.table.violations == 0))
     seen = [sign * model.trials[row].values[0] for row in rows]
     row = rows[np.argmin(seen)]
     luck = max(model.belief.without_noise(row) - min(seen), 0.0)
@@ -62,9 +62,9 @@ def trust(subject: Subject) -> Answer:
 
 def more_trials(subject: Subject) -> Answer:
     n_latest = window(len(subject.model.space.indices))
-    if not len(subject.model.history.front):
+    if not len(subject.model.table.front):
         raise CannotTellError("no complete trial keeps all the constraints")
-    if np.count_nonzero(~subject.model.history.failed) <= n_latest:
+    if np.count_nonzero(~subject.model.table.failed) <= n_latest:
         line = f"Likely. It takes more than {n_latest} results to see this search settle."
         return Answer({"more_trials_help": True}, [line])
     if len(subject.signs) > 1:
@@ -88,7 +88,7 @@ def _places(subject: Subject, hit: Mask, among: Mask) -> tuple[dict[str, Any], l
     """For each parameter that is to blame, its span or its choices."""
     model, space, found, lines = subject.model, subject.model.space, dict[str, Any](), []
     rows, hit = np.flatnonzero(among), hit[among]
-    for split in splits(model.history.X[rows], hit):
+    for split in splits(model.table.X[rows], hit):
         j = int(space.cube.owners[split.column])
         name, own = space.names[j], rows[split.rows & hit]
         if not (values := [model.trials[r].params[name] for r in own if not model.absent[r, j]]):
@@ -111,15 +111,15 @@ def failures(subject: Subject) -> Answer | None:
     counted = f"{n_failed} of {len(finished)} trials failed, or had no finite value."
     if not subject.has_model:
         return Answer({}, [counted]) if n_failed else None
-    history, left_out = subject.model.history, subject.model.belief.left_out
+    table, left_out = subject.model.table, subject.model.belief.left_out
     pruned = np.array([trial.state == TrialState.PRUNED for trial in subject.model.trials])
-    n_others = np.count_nonzero(history.huge | (history.failed & pruned))
+    n_others = np.count_nonzero(table.huge | (table.failed & pruned))
     if not n_failed + n_others:
         return None
     if n_others:
         counted += f" {n_others} more had a huge value, or were cut short for another cause."
     found, lines = _places(
-        subject, left_out & (history.failed | history.huge), ~history.failed_by_accident
+        subject, left_out & (table.failed | table.huge), ~table.failed_by_accident
     )
     return Answer({"failing": found}, [counted, *lines])
 
@@ -131,10 +131,8 @@ def broken_constraints(subject: Subject) -> Answer | None:
     counted = f"{n_broken} of {len(scores)} complete trials broke a constraint."
     if not subject.has_model:
         return Answer({}, [counted])
-    history = subject.model.history
-    found, lines = _places(
-        subject, history.violations > 0, (~np.isnan(history.constraints)).sum(1) > 0
-    )
+    table = subject.model.table
+    found, lines = _places(subject, table.violations > 0, (~np.isnan(table.constraints)).sum(1) > 0)
     return Answer({"infeasible": found}, [counted, *lines])
 
 

@@ -53,10 +53,10 @@ def _progress(subject: Subject) -> Iterator[Chart]:
             "Each trial, and the best so far", Axis("Trial"), Axis.fitting(title, sign * y), marks
         )
     if len(subject.signs) > 1 and subject.has_model:
-        history, (x, y) = subject.model.history, (Y * subject.signs).T[:2]
+        table, (x, y) = subject.model.table, (Y * subject.signs).T[:2]
         marks = [
             Marks("faint", x, y),
-            Marks("dots", *(history.Y[history.front] * subject.signs).T[:2]),
+            Marks("dots", *(table.Y[table.front] * subject.signs).T[:2]),
         ]
         yield Chart(
             "The front",
@@ -70,7 +70,7 @@ def _predicted_against_observed(subject: Subject) -> Iterator[Chart]:
     model = subject.model
     for i, predictor in enumerate(model.belief.predictors):
         if predictor.is_tested:
-            seen = subject.signs[i] * model.history.Y[predictor.tests.rows, i]
+            seen = subject.signs[i] * model.table.Y[predictor.tests.rows, i]
             predicted = subject.signs[i] * predictor.tests.values
             both, ends = np.append(seen, predicted), np.array([seen.min(), seen.max()])
             marks = [Marks("line", ends, ends), Marks("dots", seen, predicted)]

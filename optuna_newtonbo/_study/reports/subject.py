@@ -11,7 +11,7 @@ from optuna import Study
 
 from optuna_newtonbo._core.answers.profiles import Profile, profile
 from optuna_newtonbo._core.arrays import Array, Indices
-from optuna_newtonbo._core.space.history import EARLY_TRIALS
+from optuna_newtonbo._core.space.observations import EARLY_TRIALS
 from optuna_newtonbo._study.monitoring.inspection import relevances
 from optuna_newtonbo._study.monitoring.plots import objective_titles
 from optuna_newtonbo._study.monitoring.recommendation import (
@@ -19,8 +19,8 @@ from optuna_newtonbo._study.monitoring.recommendation import (
     Recommendation,
     recommendation,
 )
-from optuna_newtonbo._study.monitoring.settings import point_of
 from optuna_newtonbo._study.monitoring.study_model import MIN_RESULTS, StudyModel, current_model
+from optuna_newtonbo._study.monitoring.user_params import point_of
 
 # A loss is little below this share of the best value, or its uncertainty. It is kept between
 # these shares of the way to a typical value, since the objective's zero may mean nothing.
@@ -96,10 +96,10 @@ class Subject:
         """The recommended ones, or those of a middle member of the front."""
         if len(self.signs) == 1:
             return self.recommendation.params
-        history = self.model.history
-        if not len(front := history.front):
+        table = self.model.table
+        if not len(front := table.front):
             raise CannotTellError("no complete trial keeps all the constraints")
-        return self.model.trials[front[history.Y[front, 0].argsort()[len(front) // 2]]].params
+        return self.model.trials[front[table.Y[front, 0].argsort()[len(front) // 2]]].params
 
     @cached_property
     def point(self) -> Array:
@@ -127,9 +127,9 @@ class Subject:
     @cached_property
     def gains(self) -> Array:
         """From a typical first value to the best, in each objective."""
-        history = self.model.history
-        Y = history.Y[~history.failed & ~history.huge & ~history.outdated]
-        Y = Y if len(Y) else history.Y[~history.failed]
+        table = self.model.table
+        Y = table.Y[~table.failed & ~table.huge & ~table.outdated]
+        Y = Y if len(Y) else table.Y[~table.failed]
         gains = np.median(Y[:EARLY_TRIALS], axis=0) - Y.min(0)
         return np.where(gains > 0, gains, np.ptp(Y, axis=0))
 

@@ -144,12 +144,12 @@ def configure(base: Search, given: Mapping[str, Any]) -> Search:
     if (rule := given["radius_rule"]) not in ("streak", "ratio"):
         raise ValueError(f"radius_rule must be 'streak' or 'ratio', got {rule!r}.")
     regions = _with_radii(base.regions, [given[name] for name in _RADIUS_NAMES])
-    regions, modelling = replace(regions, by_ratio=rule == "ratio"), base.modelling
+    regions, belief_parts = replace(regions, by_ratio=rule == "ratio"), base.belief_parts
     if given["n_trust_regions"] is not None:
         count = integer("n_trust_regions", given["n_trust_regions"], 1, MAX_REGIONS)
         regions = replace(regions, n_regions=count)
     if flag(given, "deterministic_objective"):
-        exact = replace(modelling.fine, noise=NO_NOISE)
-        modelling = replace(modelling, fine=exact, coarse=None, trust=Observed())
+        exact = replace(belief_parts.fine, noise=NO_NOISE)
+        belief_parts = replace(belief_parts, fine=exact, coarse=None, trust=Observed())
     liar = flag(given, "constant_liar")
-    return replace(base, modelling=modelling, regions=regions, constant_liar=liar)
+    return replace(base, belief_parts=belief_parts, regions=regions, constant_liar=liar)

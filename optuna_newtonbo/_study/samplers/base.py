@@ -25,7 +25,7 @@ from optuna_newtonbo._core.goals.choice import goal_of
 from optuna_newtonbo._core.search import bandit
 from optuna_newtonbo._core.search.presets import Search
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
-from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._core.space.observations import Observations
 from optuna_newtonbo._study.samplers import arguments, isolation, start_points, validity, veto
 from optuna_newtonbo._study.samplers.start_design import LatinHypercube
 from optuna_newtonbo._study.space.plan import Plan
@@ -121,19 +121,19 @@ class StudySampler(BaseSampler):
     ) -> tuple[Proposal, Plan, AllowedPoints]:
         """One suggestion: trials, arrays, belief, goal, generator, plan."""
         number, search, replay = trial.number, self._search, cache.reader.replay
-        history, allowed, repeats = cache.prepare(study, trial, search_space)
+        table, allowed, repeats = cache.prepare(study, trial, search_space)
         if (is_valid := self._given.get("is_valid")) is not None:
-            limits = validity.Validity(is_valid, cache, allowed, history.X)
+            limits = validity.Validity(is_valid, cache, allowed, table.X)
             allowed = replace(allowed, limits=limits)
         # A second attempt, after a clash, sees one more running trial and so draws anew.
         rng = np.random.default_rng([self._seed, number, repeats.n_running])
         errors: list[str] = []
 
-        proposal = self._design.propose(cache, history, allowed, number, rng)
+        proposal = self._design.propose(cache, table, allowed, number, rng)
         if proposal is None:
             new_centre = partial(self._new_centre, study, trial, cache, rng, errors)
             try:
-                belief = Belief(cache.modeller, history, replay.centres())
+                belief = Belief(cache.surrogates, table, replay.centres())
                 goal = goal_of(belief, rng)
                 turn = Turn(
                     number, belief, goal, replay, search.regions, allowed, rng,
@@ -146,9 +146,9 @@ class StudySampler(BaseSampler):
             except Exception as error:
                 if isolation.raised_by_the_host(error):
                     raise
-                proposal = self._fall_back(trial, cache, history, error, rng)
+                proposal = self._fall_back(trial, cache, table, error, rng)
 
-        plan = veto.open_plan(proposal, number, cache, history, allowed, repeats, rng)
+        plan = veto.open_plan(proposal, number, cache, table, allowed, repeats, rng)
         return proposal, plan, allowed
 
     def sample_independent(
@@ -214,7 +214,7 @@ class StudySampler(BaseSampler):
                     self._given.get("earlier_studies") or (), study, self._left_out
                 )
                 cache = StudyCache(
-                    study, self._search.modelling, self._given.get("cost_func"), earlier
+                    study, self._search.belief_parts, self._given.get("cost_func"), earlier
                 )
             cache.reader.read(trials)
         yield cache
@@ -246,14 +246,14 @@ class StudySampler(BaseSampler):
         self,
         trial: FrozenTrial,
         cache: StudyCache,
-        history: History,
+        table: Observations,
         error: Exception,
         rng: np.random.Generator,
     ) -> Proposal:
         cache.forget_models()
         remedy = "takes a random point near the best one and rebuilds the model"
         cause = self._report(cache, trial, "its model", error, remedy)
-        best = history.X[history.best_row(history.may_be_centre)]
+        best = table.X[table.best_row(table.may_be_centre)]
         return Proposal("fallback", rng.normal(best, _FALLBACK_SPREAD), error=cause)
 
     def _report(

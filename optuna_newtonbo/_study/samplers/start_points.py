@@ -12,10 +12,10 @@ import numpy as np
 from optuna.distributions import BaseDistribution, CategoricalDistribution
 
 from optuna_newtonbo._core.arrays import Array, Mask
+from optuna_newtonbo._core.residuals.sketch import scrambled
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.cube import Cube
-from optuna_newtonbo._core.space.history import History
-from optuna_newtonbo._core.squares.sketch import scrambled
+from optuna_newtonbo._core.space.observations import Observations
 from optuna_newtonbo._study.space import ranges
 from optuna_newtonbo._study.space.encoding import Encoding
 from optuna_newtonbo._study.space.ranges import Range
@@ -39,10 +39,10 @@ _MAX_NEW_CELLS, _PARTS_OF_A_RANGE, _TRIALS_AFTER_A_CHANGE = 8, 4, 24
 
 
 def middle_is_due(
-    reader: TrialReader, history: History, n_ordered: int, number: int, n_inherited: int
+    reader: TrialReader, table: Observations, n_ordered: int, number: int, n_inherited: int
 ) -> bool:
     """True for the first trial that the design chooses, unless the middle is known."""
-    known = np.vstack([history.X, history.running])
+    known = np.vstack([table.X, table.running])
     n_chosen = sum(
         trial.number in reader.records
         or not (trial.state.is_finished() or optuna_private.enqueued_params(trial))
@@ -189,7 +189,7 @@ def _new_parts(parameter: Parameter) -> list[tuple[float, float]]:
 def newly_allowed(
     space: Encoding,
     number: int,
-    history: History,
+    table: Observations,
     absent: Mask,
     allowed: AllowedPoints,
     rng: np.random.Generator,
@@ -199,10 +199,10 @@ def newly_allowed(
     for j, parameter in enumerate(space.parameters):
         if parameter.earlier is None or number - parameter.since > _TRIALS_AFTER_A_CHANGE:
             continue
-        best = history.best_row(history.may_be_centre)
-        seen = np.append(history.X[~absent[:, j], j], history.running[:, j])
+        best = table.best_row(table.may_be_centre)
+        seen = np.append(table.X[~absent[:, j], j], table.running[:, j])
         parts = [(a, b) for a, b in _new_parts(parameter) if not ((a < seen) & (seen < b)).any()]
         if parts and allowed.free[j] and not absent[best, j]:
-            point = allowed.completed(history.X[best]).copy() if point is None else point
+            point = allowed.completed(table.X[best]).copy() if point is None else point
             point[j] = rng.uniform(*parts[rng.integers(len(parts))])
     return point

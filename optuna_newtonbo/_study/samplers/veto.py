@@ -12,7 +12,7 @@ import numpy as np
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.generators.generator import Proposal
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
-from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._core.space.observations import Observations
 from optuna_newtonbo._study.samplers.validity import ValidityError
 from optuna_newtonbo._study.space.plan import Choices, Plan
 from optuna_newtonbo._study.trials.cache import StudyCache
@@ -35,13 +35,13 @@ def open_plan(
     proposal: Proposal,
     number: int,
     cache: StudyCache,
-    history: History,
+    table: Observations,
     allowed: AllowedPoints,
     repeats: Repeats,
     rng: np.random.Generator,
 ) -> Plan:
     """The proposal, changed as little as it takes to be valid and new."""
-    point = _open_point(proposal, history, allowed, rng)
+    point = _open_point(proposal, table, allowed, rng)
     plan = Plan(cache.space, allowed.completed(point), cache.fixed)
 
     def is_valid(choices: Choices) -> bool:
@@ -52,7 +52,7 @@ def open_plan(
 
 
 def _open_point(
-    proposal: Proposal, history: History, allowed: AllowedPoints, rng: np.random.Generator
+    proposal: Proposal, table: Observations, allowed: AllowedPoints, rng: np.random.Generator
 ) -> Array:
     """The proposed point, or else a valid one, untried if that can be found."""
     point = proposal.point
@@ -61,7 +61,7 @@ def _open_point(
         point = allowed.untried_near(point, rng)
     if allowed.limits is None or allowed.first_open(point[None]) is not None:
         return point
-    other = allowed.any_valid(np.vstack([history.X, history.running]), rng)
+    other = allowed.any_valid(np.vstack([table.X, table.running]), rng)
     if allowed.is_valid(point[None])[0] and (other is None or not allowed.is_new(other[None])[0]):
         return point
     if other is None:

@@ -9,7 +9,7 @@ import numpy as np
 from optuna.trial import BaseTrial, FrozenTrial
 
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.squares.sketch import SIZE, sketch
+from optuna_newtonbo._core.residuals.sketch import SIZE, sketch
 from optuna_newtonbo._study.storage import optuna_private, record
 
 KEY, VERSION = "newtonbo:residuals", 1

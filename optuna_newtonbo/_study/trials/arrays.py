@@ -11,7 +11,7 @@ from optuna.trial import FrozenTrial, TrialState
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
 from optuna_newtonbo._core.space import conditions
 from optuna_newtonbo._core.space.conditions import Condition
-from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._core.space.observations import Observations
 from optuna_newtonbo._core.space.pareto import add_to_front
 from optuna_newtonbo._study.space.encoding import Encoding
 from optuna_newtonbo._study.storage import optuna_private
@@ -110,7 +110,7 @@ class TrialArrays:
         X, known, _ = self.locate(trials)
         return [trial for trial, keep in zip(trials, known, strict=True) if keep], X[known]
 
-    def history(self, running: Sequence[FrozenTrial], points: Array) -> History:
+    def table(self, running: Sequence[FrozenTrial], points: Array) -> Observations:
         """As of the latest ``catch_up``."""
         first, placements = self._reader.abandoned_before(), self._reader.replay.placements
         awaited = [i for i, trial in enumerate(running) if trial.number >= first]
@@ -118,7 +118,7 @@ class TrialArrays:
         n = len(self.trials)
         excused, self.retried, self.dead_ends = self._failures.judge(self._X[:n], self.absent)
         outdated = conditions.outdated(self.conditions, self._X[:n], self.absent)
-        return History(
+        return Observations(
             self._numbers[:n],
             self._X[:n],
             self._Y[:n],

@@ -12,14 +12,14 @@ from optuna import Study
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
+from optuna_newtonbo._core.acquisition import cost
+from optuna_newtonbo._core.acquisition.transfer import Transfer
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.auxiliary import cost
-from optuna_newtonbo._core.auxiliary.transfer import Transfer
-from optuna_newtonbo._core.belief.modeller import Modeller, Modelling
+from optuna_newtonbo._core.belief.surrogates import BeliefParts, Surrogates
 from optuna_newtonbo._core.goals.choice import suited
 from optuna_newtonbo._core.model.metric import Metric
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
-from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._core.space.observations import Observations
 from optuna_newtonbo._study.space import ranges
 from optuna_newtonbo._study.space.encoding import Encoding
 from optuna_newtonbo._study.space.plan import Plan
@@ -53,7 +53,7 @@ class StudyCache:
     def __init__(
         self,
         study: Study,
-        modelling: Modelling,
+        belief_parts: BeliefParts,
         cost_func: CostFunction | None,
         earlier: EarlierStudies,
     ) -> None:
@@ -67,7 +67,7 @@ class StudyCache:
         self.plans: dict[int, Plan] = {}
         self._offered: dict[int, frozenset[str]] = {}
         self.first_suggested = math.inf
-        self._modelling = suited(modelling, len(study.directions))
+        self._belief_parts = suited(belief_parts, len(study.directions))
         self._reported: set[str] = set()
         self._parameters: Parameters = ()
         self.fixed: dict[str, Any] = {}
@@ -86,17 +86,19 @@ class StudyCache:
         return is_first
 
     def forget_models(self) -> None:
-        self.modeller = Modeller(self._modelling, self.space.cube, None, self._transfers)
+        self.surrogates = Surrogates(self._belief_parts, self.space.cube, None, self._transfers)
 
     def _restore_models(self) -> None:
         space = self.space
         self._stored_metric = self.reader.metric(space)
         self._transfers = self.earlier.transfers(space)
-        self.modeller = Modeller(self._modelling, space.cube, self._stored_metric, self._transfers)
+        self.surrogates = Surrogates(
+            self._belief_parts, space.cube, self._stored_metric, self._transfers
+        )
 
     def metric_to_store(self) -> Metric | None:
         """None unless it has changed."""
-        metric = self.modeller.metric
+        metric = self.surrogates.metric
         changed, self._stored_metric = metric is not self._stored_metric, metric
         return metric if changed else None
 
@@ -112,7 +114,7 @@ class StudyCache:
 
     def prepare(
         self, study: Study, trial: FrozenTrial, asked: Distributions
-    ) -> tuple[History, AllowedPoints, Repeats]:
+    ) -> tuple[Observations, AllowedPoints, Repeats]:
         """The other trials as arrays, and the points that this one may take."""
         self.first_suggested = min(self.first_suggested, trial.number)
         fixed = self.fixed = self._fixed_values(study, trial, asked)
@@ -128,22 +130,22 @@ class StudyCache:
         arrays, space = self.arrays, self.space
         arrays.catch_up()
         running, points = arrays.running(apart_from=trial.number)
-        history = self.modeller.screening.corrected(arrays.history(running, points))
+        table = self.surrogates.screening.corrected(arrays.table(running, points))
         if self._costs is not None:
             costs = self._costs.of(arrays.trials, self.reader.records)
-            history = replace(history, cost_penalty=cost.penalty(history.X, costs))
-        if residuals.are_of_no_use(history) and self.first_report("residuals"):
+            table = replace(table, cost_penalty=cost.penalty(table.X, costs))
+        if residuals.are_of_no_use(table) and self.first_report("residuals"):
             residuals.warn_of_no_use()
-        repeats = Repeats(arrays, history, points)
+        repeats = Repeats(arrays, table, points)
         pins = {p.name: p.pin for p in parameters if p.pin is not None}
         allowed = AllowedPoints(
             space.cube,
             space.numbers(pins | fixed, trial.distributions),
             repeats.is_new,
             arrays.conditions,
-            self._best_values(history),
+            self._best_values(table),
         )
-        return self._with_fixed(history, allowed), allowed, repeats
+        return self._with_fixed(table, allowed), allowed, repeats
 
     def _fixed_values(
         self, study: Study, trial: FrozenTrial, asked: Distributions
@@ -157,28 +159,28 @@ class StudyCache:
             fixed[name] = of_wrapper[name] if name in of_wrapper else next(values)
         return {**fixed, **optuna_private.enqueued_params(trial), **trial.params}
 
-    def _best_values(self, history: History) -> Array:
+    def _best_values(self, table: Observations) -> Array:
         cube = self.space.cube
-        if history.failed.all():
+        if table.failed.all():
             return cube.absent_point
         if self.arrays.all_present:
-            return history.X[history.best_row(history.may_be_centre)]
-        order = np.lexsort((history.Y[:, 0], history.violations, history.failed))
+            return table.X[table.best_row(table.may_be_centre)]
+        order = np.lexsort((table.Y[:, 0], table.violations, table.failed))
         rows = order[self.arrays.absent[order].argmin(0)]
-        return history.X[cube.per_column(rows), np.arange(cube.dim)]
+        return table.X[cube.per_column(rows), np.arange(cube.dim)]
 
-    def _with_fixed(self, history: History, allowed: AllowedPoints) -> History:
+    def _with_fixed(self, table: Observations, allowed: AllowedPoints) -> Observations:
         """Trials at other values of a fixed parameter are out of this one's reach."""
         if allowed.free.all():
-            return history
+            return table
         cube = allowed.cube
         # The position of a fixed value within a dependent range is only a guess.
         guessed = cube.per_column(np.array([p.kind == "dependent" for p in self.space.parameters]))
         columns = np.flatnonzero(~allowed.free & ~guessed)
         owners = cube.owners[columns]
-        agrees = np.abs(history.X[:, columns] - allowed.given[columns]) < 1e-9
+        agrees = np.abs(table.X[:, columns] - allowed.given[columns]) < 1e-9
         agrees |= self.arrays.absent[:, owners]
-        return replace(history, reachable=history.reachable & agrees.all(1))
+        return replace(table, reachable=table.reachable & agrees.all(1))
 
     def keep(self, number: int, plan: Plan) -> None:
         self.plans = self._of_running(self.plans) | {number: plan}

@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
-from optuna_newtonbo._core.auxiliary.cost import Costs
+from optuna_newtonbo._core.acquisition.cost import Costs
 
 CostFunction = Callable[[FrozenTrial], float | None] | Literal["duration"]
 # So many complete trials without a cost are worth a warning.

@@ -15,8 +15,8 @@ from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 from scipy.special import ndtri
 
+from optuna_newtonbo._core.acquisition.transfer import Source, Transfer, portfolio
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.auxiliary.transfer import Source, Transfer, portfolio
 from optuna_newtonbo._study.space import ranges
 from optuna_newtonbo._study.space.encoding import Encoding
 from optuna_newtonbo._study.space.search_space import steady

@@ -9,7 +9,7 @@ import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Mask
 from optuna_newtonbo._core.space.cube import CHOSEN, Cube
-from optuna_newtonbo._core.space.history import outages
+from optuna_newtonbo._core.space.observations import outages
 
 _MAX_PATTERNS, _MAX_CONSULTED = 8, 1000
 # Once failures are known to strike by chance, discrete values are given up after this many.

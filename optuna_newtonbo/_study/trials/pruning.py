@@ -10,7 +10,7 @@ import numpy as np
 from optuna.trial import FrozenTrial
 
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.auxiliary.learning_curves import Curve, CurveModel
+from optuna_newtonbo._core.pruning.learning_curves import Curve, CurveModel
 from optuna_newtonbo._study.storage import optuna_private
 from optuna_newtonbo._study.storage.record import PRUNER_KEY, STOPPED, TESTED
 

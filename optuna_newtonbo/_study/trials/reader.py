@@ -14,7 +14,7 @@ from optuna.trial import FrozenTrial, TrialState
 from optuna_newtonbo._core.model.metric import Metric
 from optuna_newtonbo._core.regions.region import Region, Score
 from optuna_newtonbo._core.regions.replay import Replay
-from optuna_newtonbo._core.space.history import total_violation
+from optuna_newtonbo._core.space.observations import total_violation
 from optuna_newtonbo._study.space.encoding import Encoding
 from optuna_newtonbo._study.space.search_space import Parameters, SearchSpace
 from optuna_newtonbo._study.storage import optuna_private, record

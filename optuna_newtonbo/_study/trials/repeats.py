@@ -17,7 +17,7 @@ from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_newtonbo._core.arrays import Array, Mask
-from optuna_newtonbo._core.space.history import History
+from optuna_newtonbo._core.space.observations import Observations
 from optuna_newtonbo._study.space import ranges
 from optuna_newtonbo._study.space.plan import Choices, Plan
 from optuna_newtonbo._study.trials.arrays import TrialArrays
@@ -30,11 +30,11 @@ _MAX_REFUSED = 2000
 class Repeats:
     """The trials that one suggestion must not repeat: finished, running and cut short."""
 
-    def __init__(self, arrays: TrialArrays, history: History, running: Array) -> None:
-        self._arrays, self._history, self._cube = arrays, history, arrays.space.cube
+    def __init__(self, arrays: TrialArrays, table: Observations, running: Array) -> None:
+        self._arrays, self._observations, self._cube = arrays, table, arrays.space.cube
         self._tried = arrays.keys
         if arrays.retried.any():
-            self._tried = self._tried - Counter(self._cube.keys(history.X[arrays.retried]))
+            self._tried = self._tried - Counter(self._cube.keys(table.X[arrays.retried]))
         self._running = set(self._cube.keys(running))
         self.n_running = len(self._running)
 
@@ -55,8 +55,8 @@ class Repeats:
         """Changes the plan as little as it takes to make it new."""
         if self._is_surely_new(point):
             return
-        history = self._history
-        dropped = self._arrays.retried | (history.outdated & ~history.failed)
+        table = self._observations
+        dropped = self._arrays.retried | (table.outdated & ~table.failed)
         kept = [t for t, drop in zip(self._arrays.trials, dropped, strict=False) if not drop]
         plan.choose(_nearest_untried(plan, kept + running, is_valid))
 
@@ -70,7 +70,7 @@ class Repeats:
             return True
         floats = cube.per_column(arrays.always_present & steady) & cube.continuous
         return any(
-            np.abs(self._history.X[:, j] - point[j]).min(initial=1) > 1e-9
+            np.abs(self._observations.X[:, j] - point[j]).min(initial=1) > 1e-9
             for j in np.flatnonzero(floats)[:3]
         )
 

@@ -10,8 +10,8 @@ import numpy as np
 from optuna.trial import FrozenTrial
 
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.space.history import History, Residuals
-from optuna_newtonbo._core.squares.link import explain
+from optuna_newtonbo._core.residuals.link import explain
+from optuna_newtonbo._core.space.observations import Observations, Residuals
 from optuna_newtonbo._study.storage import residuals
 
 # Today's layout is the commonest among so many of the latest. Another is an edit or a mishap.
@@ -21,7 +21,7 @@ _TELLING = 15
 
 
 class TrialResiduals:
-    """Follows the rows of a history."""
+    """Follows the rows of the table."""
 
     def __init__(self) -> None:
         self._vectors: list[Array] = []
@@ -46,11 +46,11 @@ class TrialResiduals:
         return Residuals(self._vectors, norms, layout[0])
 
 
-def are_of_no_use(history: History) -> bool:
-    if history.residuals is None or history.Y.shape[1] > 1:
+def are_of_no_use(table: Observations) -> bool:
+    if table.residuals is None or table.Y.shape[1] > 1:
         return False
-    rows = np.isfinite(history.residuals.norms) & ~history.outdated
-    norms, y = history.residuals.norms[rows], history.Y[rows, 0]
+    rows = np.isfinite(table.residuals.norms) & ~table.outdated
+    norms, y = table.residuals.norms[rows], table.Y[rows, 0]
     return len(y) >= _TELLING and bool(np.ptp(y)) and not explain(norms, y)
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 
 from optuna_newtonbo._core.goals.rewards import by_rank, by_rank_and_move, share_of_setbacks
-from tests.helpers import bowl, history_of, new_study
+from tests.helpers import bowl, new_study, table_of
 
 
 def test_a_reward_halves_with_each_earlier_trial_that_is_as_good():
@@ -25,9 +25,9 @@ def test_polishing_digits_earns_little():
     for x in (0.9, 0.5, 0.31, 0.309):
         study.enqueue_trial({"x0": x})
     study.optimize(lambda trial: bowl(trial, 1), n_trials=4)
-    history, losses = history_of(study), np.array([4.0, 3, 2, 1])
+    table, losses = table_of(study), np.array([4.0, 3, 2, 1])
     assert by_rank(losses, 128).tolist() == [1, 1, 1, 1]
-    assert by_rank_and_move(history, losses, 128)[1:].round(9).tolist() == [1, 1, 0.05]
+    assert by_rank_and_move(table, losses, 128)[1:].round(9).tolist() == [1, 1, 0.05]
 
 
 def test_a_setback_ends_nearer_to_the_first_values_than_to_the_best():

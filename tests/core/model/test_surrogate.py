@@ -99,7 +99,7 @@ def test_the_coarse_model_never_calls_most_of_the_variance_noise():
 
 
 def test_a_deterministic_objective_is_interpolated_however_rugged():
-    prior = NewtonBOSampler(deterministic_objective=True)._search.modelling.fine
+    prior = NewtonBOSampler(deterministic_objective=True)._search.belief_parts.fine
     gp = follow(terraces, 150, 10, prior).gp
     assert gp.fitted_values == pytest.approx(gp.y, abs=1e-3)
 

@@ -84,8 +84,8 @@ def test_it_works_with_branches_failures_workers_and_constraints(n_objectives):
             study.tell(trial, [value, 1 - trial.params["x1"]][:n_objectives])
     assert "fallback" not in kinds(study)
     with study.sampler._cache(study) as cache:
-        history, *_ = cache.prepare(study, study.trials[-1], cache.offer(35))
-    shallow, deep = history.cost_penalty[-2:]
+        table, *_ = cache.prepare(study, study.trials[-1], cache.offer(35))
+    shallow, deep = table.cost_penalty[-2:]
     assert deep - shallow > 1
 
 

@@ -53,7 +53,7 @@ def test_a_new_worker_gets_the_metric_back_from_the_records(study):
         latest = stored[-1 - (stored[-1].number == 80)].metric(
             cache.space.fingerprint, cache.space.cube
         )
-        own = cache.modeller.metric
+        own = cache.surrogates.metric
     for metric in (latest, own):
         directions, steepness, _ = np.linalg.svd(metric.shear / metric.lengthscales)
         assert abs(directions[:, 0] @ NORMAL) > 0.999

@@ -54,8 +54,8 @@ def test_misleading_studies_lose_their_weight():
     def swing(direction):
         study = run(TODAY, 12, earlier_studies=sisters(direction))
         with study.sampler._cache(study) as cache:
-            history = cache.arrays.history([], np.empty((0, 8)))
-            gp = Belief(cache.modeller, history).near_best[0].gp
+            table = cache.arrays.table([], np.empty((0, 8)))
+            gp = Belief(cache.surrogates, table).near_best[0].gp
         return np.ptp(gp.at_points) / np.ptp(gp.y)
 
     assert swing("minimize") < 0.05 < swing("maximize")

@@ -49,8 +49,8 @@ def test_only_several_unlucky_runs_start_a_model_of_failures(unlucky, n_bounds):
     study = run(lambda trial: 0.2 * bowl(trial) + 0.9 * (trial.number in unlucky), 40)
     bowl(study.ask())
     with study.sampler._cache(study) as cache:
-        history = cache.arrays.history([], np.empty((0, 4)))
-        belief = Belief(cache.modeller, history)
+        table = cache.arrays.table([], np.empty((0, 4)))
+        belief = Belief(cache.surrogates, table)
     assert not unlucky & set(belief.near_best[0].rows)
     assert len(belief.constraints) == n_bounds
 

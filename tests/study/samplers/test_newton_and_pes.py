@@ -105,9 +105,9 @@ def test_a_restart_is_promising_and_tells_more_of_the_minimum_than_a_greedy_one(
         assert np.abs(point - 0.2).max() > 0.099
         return wells(point)
 
-    def watched(model, ranked, history, budget, rng):
+    def watched(model, ranked, table, budget, rng):
         chosen, candidates = (
-            choose(model, ranked, history, budget, rng),
+            choose(model, ranked, table, budget, rng),
             ranked[: budget.n_candidates],
         )
         gains = information(model.gp, candidates)

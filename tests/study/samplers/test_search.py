@@ -137,7 +137,7 @@ def test_a_collapsed_region_restarts_where_the_restart_sampler_says():
 
 def test_a_vanishing_gradient_restarts_the_region(monkeypatch):
     monkeypatch.setattr(
-        "optuna_newtonbo._core.generators.region_step.draw_lambda", lambda bound, rng: 0.0
+        "optuna_newtonbo._core.generators.newton_step.draw_lambda", lambda bound, rng: 0.0
     )
     study = paper_run(lambda trial: 0 * bowl(trial), 7, n_startup_trials=5)
     assert kinds(study)[5:] == ["restart"] * 2

@@ -1,1 +1,0 @@
-"""Small models beside the GP: of learning curves, of costs, and of earlier studies."""

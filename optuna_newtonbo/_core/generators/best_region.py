@@ -1,0 +1,46 @@
+"""The Newton step of the region at the best point."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from optuna_newtonbo._core.generators.generator import Generator, Proposal, Turn, many
+from optuna_newtonbo._core.generators.newton_step import NewtonStep
+from optuna_newtonbo._core.regions.region import BEST_REGION, Placement
+from optuna_newtonbo._core.regions.replay import Replay
+
+# In many dimensions the fine model of a rough objective leads only to the next bump, so steps
+# follow the coarse one. With so many parameters, half of them do.
+_HALF_AT = 16.0
+
+
+@dataclass(frozen=True)
+class BestRegion(Generator):
+    kind = "step"
+    step: NewtonStep
+
+    def propose(self, turn: Turn) -> Iterator[Proposal]:
+        goal, dim = turn.goal, len(turn.parameters_in_use())
+        if turn.rng.random() < goal.roughness() * many(dim, _HALF_AT):
+            goal = goal.judged_by(turn.belief.coarse, turn.rng)
+        if proposal := self.step.take(turn, goal, _placement(turn)):
+            yield proposal
+
+    def reward(self, replay: Replay, number: int, earned: float) -> float | None:
+        placement = replay.placements.get(number)
+        own = placement is not None and placement.region == BEST_REGION
+        return super().reward(replay, number, earned) if own else None
+
+
+def _placement(turn: Turn) -> Placement:
+    """The region opens anew when the best point was found elsewhere."""
+    rules, replay = turn.rules, turn.replay
+    if not turn.goal.stays:
+        # It opens anew at each step, so its radius could never grow.
+        return rules.opening(BEST_REGION, turn.number, rules.radius.max_radius)
+    region, best = replay.regions().get(BEST_REGION), int(turn.table.numbers[turn.goal.incumbent])
+    found_here = best in replay.placements and replay.placements[best].region == BEST_REGION
+    if region and not region.collapsed and (found_here or best in (region.centre, region.best)):
+        return rules.going_on(BEST_REGION, replay)
+    return rules.opening(BEST_REGION, turn.number)

@@ -1,0 +1,1 @@
+"""Forecasts of how an unfinished trial will end."""

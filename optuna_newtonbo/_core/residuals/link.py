@@ -1,0 +1,57 @@
+"""How the user's value follows from the residuals' norm. What it leaves over is modelled apart."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optuna_newtonbo._core.arrays import Array, Indices
+from optuna_newtonbo._core.space.observations import EARLY_TRIALS
+
+# Of the norm: a sum or mean of squares, its root, and with 0 its logarithm.
+_POWERS = (2, 1, 0)
+# The residuals explain the value if their norm accounts for this share of its variance in rank.
+_EXPLAINED = 0.3
+# Norms are level within this share of the way from the least to the median of the early ones.
+_SAME_NORM = 1e-3
+
+
+class Link(NamedTuple):
+    power: int
+    factor: float
+
+    def value(self, norms: Array) -> Array:
+        """Up to a constant."""
+        return self.factor * (norms**self.power if self.power else np.log(norms + 1e-300))
+
+    def slope(self, norm: float) -> float:
+        return self.factor * max(self.power, 1) * norm ** (self.power - 1)
+
+
+def distinct(norms: Array) -> Indices:
+    """One row for each level of the norm. Among a converged study's, the order is only rounding."""
+    spread = np.median(norms[:EARLY_TRIALS]) - norms.min() or np.ptp(norms) or 1.0
+    return np.unique(np.round((norms - norms.min()) / (_SAME_NORM * spread)), return_index=True)[1]
+
+
+def explain(norms: Array, y: Array) -> bool:
+    """Whether the value rises with the norm."""
+    y = y[distinct(norms)]
+    by_norm = np.arange(len(y)) - (len(y) - 1) / 2
+    by_value = by_norm[(-y).argsort(kind="stable")[::-1].argsort()]
+    return bool(by_norm @ by_value > _EXPLAINED**0.5 * (by_norm @ by_norm))
+
+
+def fit_link(norms: Array, y: Array) -> Link | None:
+    """The one that leaves least over in most trials. None if no value rises with the norm."""
+    best, least, y = None, np.inf, y - np.median(y)
+    for power in _POWERS:
+        t = Link(power, 1.0).value(norms)
+        t = t - np.median(t)
+        factor = float(np.cov(t, y)[0, 1] / (t.var(ddof=1) + 1e-300))
+        left = y - factor * t
+        spread = np.abs(left - np.median(left)).mean()
+        if factor > 0 and spread < least:
+            best, least = Link(power, factor), spread
+    return best

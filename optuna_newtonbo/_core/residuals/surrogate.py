@@ -1,0 +1,112 @@
+"""The residuals' model around one point, as it follows the growing table."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optuna_newtonbo._core.arrays import Array, Indices
+from optuna_newtonbo._core.model.gp import GaussianProcess, cholesky
+from optuna_newtonbo._core.model.surrogate import Model, choose_rows
+from optuna_newtonbo._core.residuals import shared_fit
+from optuna_newtonbo._core.residuals.link import Link, fit_link
+from optuna_newtonbo._core.residuals.norm_model import NormModel
+from optuna_newtonbo._core.space.observations import Observations
+
+# The model holds so many of the nearest points.
+_FIRST_POINTS, _POINTS_PER_COLUMN, _MAX_POINTS = 10, 6, 128
+# If the logarithm of its noise is above this, it holds the most, to average that out.
+_NOISY = -6.0
+# Its kernel is refitted when the trials have grown by this factor, or by so many.
+_REFIT_GROWTH, _REFIT_AFTER = 1.1, 5
+# A refit takes so many evaluations. A first fit is one refit for so many points, within limits.
+_EVALUATIONS, _POINTS_A_REFIT, _COLD_REFITS = 6, 3, (3, 16)
+# A diverging run would outweigh all others, so no vector counts as further from the centre's than
+# so many times the median. One that is shortened to that gets up to this much noise of its own.
+_FURTHEST, _SHORTENED_NOISE = 5.0, 0.03
+# The model serves if its errors are at most this share of those of the values' model, plus so many
+# times its skill. Without skill, it foresees a value no better than from the norms alone.
+_ERRORS_WITHOUT_SKILL, _ERRORS_FOR_SKILL = 0.7, 3.0
+
+
+class Squares(NamedTuple):
+    model: NormModel
+    # The row of the table behind each of its points.
+    rows: Indices
+    link: Link
+    # The model's unit, as a norm of the residuals, and the value where the model gives 1.
+    unit: float
+    level: float
+
+    def value(self, predicted: Array) -> Array:
+        """In the objective's units."""
+        return self.level + self.link.value(np.maximum(predicted, 0)) - self.link.value(np.ones(1))
+
+
+def _reduced(R: Array) -> Array:
+    """With no more columns than rows, and the same inner products."""
+    if R.shape[1] <= len(R):
+        return R
+    gram = R @ R.T
+    gram.flat[:: len(R) + 1] *= 1 + 1e-12
+    return cholesky(gram + 1e-30 * np.eye(len(R)))
+
+
+class SquaresSurrogate:
+    """Holds only what can be rebuilt from the table."""
+
+    def __init__(self) -> None:
+        self._logs: Array | None = None
+        self._refit_at = 0.0
+
+    def update(self, table: Observations, known: Indices, centre: int) -> Squares | None:
+        """``known`` has the rows whose residuals count. None if the value does not follow them."""
+        assert table.residuals is not None
+        X, dim = table.X, table.X.shape[1]
+        logs = shared_fit.initial(dim) if self._logs is None else self._logs
+        size = min(_FIRST_POINTS + _POINTS_PER_COLUMN * dim, _MAX_POINTS)
+        size = _MAX_POINTS if logs[-1] > _NOISY else size
+        rows = choose_rows(X, known.copy(), X[[centre]], np.exp(logs[:-2]), size, 0)
+        nearest = np.square(X[rows] - X[centre]).sum(1).argmin()
+        rows[[0, nearest]] = rows[[nearest, 0]]
+        R, y = np.array([table.residuals.vectors[row] for row in rows]), table.Y[rows, 0]
+        unit = float(np.linalg.norm(R[0])) or float(np.abs(R).max()) or 1.0
+        # Near the centre a penalty may vary as much as the norm, so the link takes far points too.
+        linked = np.union1d(rows, known[:size])
+        if (link := fit_link(table.residuals.norms[linked] / unit, table.Y[linked, 0])) is None:
+            return None
+        R = R / unit
+        norms = np.linalg.norm(R, axis=1)
+        rest = (y - y[0] - link.value(norms) + link.value(np.ones(1))) / link.slope(1.0)
+        R[1:] -= R[0]
+        R = _reduced(R)
+        base, R[0] = R[0].copy(), 0
+        lengths = np.linalg.norm(R, axis=1)
+        shares = np.minimum(_FURTHEST * max(np.median(lengths), 1) / (lengths + 1e-300), 1)
+        R, rest = R * shares[:, None], rest * shares
+        own_noise = _SHORTENED_NOISE * (1 - shares) ** 2
+
+        if len(known) >= self._refit_at:
+            self._refit_at = min(_REFIT_GROWTH * len(known), len(known) + _REFIT_AFTER)
+            outputs = np.column_stack([R, rest])
+            n_cold = int(np.clip(len(rows) // _POINTS_A_REFIT, *_COLD_REFITS))
+            for _ in range(n_cold if self._logs is None else 1):
+                logs = shared_fit.refit(logs, X[rows], outputs, own_noise, _EVALUATIONS)
+            self._logs = logs
+        gp = GaussianProcess.prior(*shared_fit.kernel_and_noise(logs, X[centre])).extend(
+            X[rows], rest, own_noise
+        )
+        return Squares(NormModel(gp, base, R, gp), rows, link, unit, float(y[0]))
+
+
+def foresees_as_well(squares: Squares, of_values: Model, table: Observations) -> bool:
+    """By the ranks that each model gives a trial that it has not seen."""
+    rows, ours, theirs = np.intersect1d(squares.rows, of_values.rows, return_indices=True)
+    if len(rows) < _FIRST_POINTS:
+        return True
+    guesses = squares.model.left_out()[ours], of_values.gp.left_out()[0][theirs]
+    ranks = np.log1p(np.argsort([table.Y[rows, 0], *guesses]).argsort() + 2)
+    of_squares, of_the_values = np.square(ranks[1:] - ranks[0]).mean(1)
+    allowed = _ERRORS_WITHOUT_SKILL + _ERRORS_FOR_SKILL * squares.model.skill
+    return bool(of_squares <= allowed * of_the_values)

@@ -1,0 +1,59 @@
+"""The Newton step under constraints, each of which has a quadratic model of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.solvers.lbfgs import EVALUATIONS
+from optuna_newtonbo._core.solvers.quadratic import Quadratic
+
+# The solver is cubic in the columns, so of more than these only a random part moves.
+_MAX_COLUMNS = 64
+
+
+class Limit(NamedTuple):
+    """A step may raise this model by at most ``slack``."""
+
+    model: Quadratic
+    slack: float
+
+
+ConstrainedSolver = Callable[[Quadratic, Sequence[Limit], Array, Array, np.random.Generator], Array]
+
+
+def solve_within_limits(
+    objective: Quadratic, limits: Sequence[Limit], low: Array, high: Array, rng: np.random.Generator
+) -> Array:
+    """By sequential quadratic programming, which finds the corner where several limits meet."""
+    step, free = np.zeros_like(low), rng.permutation(np.flatnonzero(low < high))[:_MAX_COLUMNS]
+    if not len(free):
+        return step
+    # The solver's tolerances are absolute, so the box and each model's rise in it become about 1.
+    widths = (high - low)[free]
+    sides = (free[:, None] == np.arange(len(low))) * widths[:, None]
+    models = [objective, *(limit.model for limit in limits)]
+    G = np.array([model.gradient[free] * widths for model in models])
+    H = np.array([model.hessian_product(sides)[:, free] * widths for model in models])
+    units = np.linalg.norm(G, axis=1) + 1e-12
+    G, H = G / units[:, None], H / units[:, None, None]
+    slacks = np.array([limit.slack for limit in limits]) / units[1:]
+    found = optimize.minimize(
+        lambda u: ((G[0] + H[0] @ u / 2) @ u, G[0] + H[0] @ u),
+        np.zeros(len(free)),
+        jac=True,
+        method="SLSQP",
+        bounds=optimize.Bounds(low[free] / widths, high[free] / widths),
+        constraints={
+            "type": "ineq",
+            "fun": lambda u: slacks - (G[1:] + H[1:] @ u / 2) @ u,
+            "jac": lambda u: -G[1:] - H[1:] @ u,
+        },
+        options={"maxiter": EVALUATIONS},
+    )
+    step[free] = np.nan_to_num(found.x) * widths
+    return step.clip(low, high)

@@ -1,1 +1,0 @@
-"""Moves up an acquisition: in a region's box, along a border, and over the whole cube."""
