@@ -29,7 +29,16 @@ LAYERS = [
     ),
     *(
         f"_study.{name}"
-        for name in ("storage", "space", "trials", "samplers", "pruners", "monitoring", "reports")
+        for name in (
+            "storage",
+            "space",
+            "trials",
+            "samplers",
+            "pruners",
+            "display",
+            "monitoring",
+            "reports",
+        )
     ),
 ]
 
@@ -60,7 +69,9 @@ def test_a_layer_imports_only_those_below_it_and_the_core_no_optuna(layer):
     names = [name.split(".") for name in imported_by(*modules(layer))]
     own = {".".join(name[1:3]) for name in names if name[0] == "optuna_newtonbo"}
     assert own <= set(LAYERS[: LAYERS.index(layer) + 1])
-    assert any(name[0] == "optuna" for name in names) == layer.startswith("_study")
+    assert any(name[0] == "optuna" for name in names) == (
+        layer.startswith("_study") and layer != "_study.display"
+    )
 
 
 def test_a_study_with_restarts_imports_nothing_heavy():

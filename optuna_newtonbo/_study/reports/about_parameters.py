@@ -10,16 +10,9 @@ from optuna.distributions import FloatDistribution, IntDistribution
 
 from optuna_newtonbo._core.answers.intervals import intervals, model_around
 from optuna_newtonbo._core.answers.profiles import fall_towards
-from optuna_newtonbo._study.reports.subject import (
-    Answer,
-    CannotTellError,
-    Subject,
-    listed,
-    one_or_each,
-    shown,
-    shown_span,
-    shown_values,
-)
+from optuna_newtonbo._study.display.formatting import listed, shown, shown_span, shown_values
+from optuna_newtonbo._study.reports.answer import Answer, CannotTellError
+from optuna_newtonbo._study.reports.subject import Subject, one_or_each
 from optuna_newtonbo._study.space.ranges import Range
 from optuna_newtonbo._study.storage import residuals
 

@@ -10,17 +10,11 @@ from optuna.trial import TrialState
 
 from optuna_newtonbo._core.answers.splits import splits
 from optuna_newtonbo._core.arrays import Mask
+from optuna_newtonbo._study.display.formatting import listed, shown, shown_values
 from optuna_newtonbo._study.monitoring.front_panels import hypervolume_by_trial
 from optuna_newtonbo._study.monitoring.stopping import ConvergenceCallback, window
-from optuna_newtonbo._study.reports.subject import (
-    Answer,
-    CannotTellError,
-    Subject,
-    listed,
-    one_or_each,
-    shown,
-    shown_values,
-)
+from optuna_newtonbo._study.reports.answer import Answer, CannotTellError
+from optuna_newtonbo._study.reports.subject import Subject, one_or_each
 from optuna_newtonbo._study.space.ranges import Range
 
 # A front has settled once a window of trials adds less than this share to its hypervolume.

@@ -14,7 +14,8 @@ from optuna import Study
 
 from optuna_newtonbo._study.monitoring.recommendation import Recommendation
 from optuna_newtonbo._study.reports import about_parameters, about_trials, page
-from optuna_newtonbo._study.reports.subject import Answer, CannotTellError, Subject
+from optuna_newtonbo._study.reports.answer import Answer, CannotTellError
+from optuna_newtonbo._study.reports.subject import Subject
 from optuna_newtonbo._study.samplers import isolation
 
 _WIDTH = 100

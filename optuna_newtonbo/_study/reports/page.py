@@ -9,8 +9,10 @@ from xml.etree.ElementTree import Element, tostring
 
 import numpy as np
 
-from optuna_newtonbo._study.reports.charts import Axis, Chart, Marks, child, svg
-from optuna_newtonbo._study.reports.subject import CannotTellError, Subject, shown, shown_values
+from optuna_newtonbo._study.display.charts import Axis, Chart, Marks, child, svg
+from optuna_newtonbo._study.display.formatting import shown, shown_values
+from optuna_newtonbo._study.reports.answer import CannotTellError
+from optuna_newtonbo._study.reports.subject import Subject
 from optuna_newtonbo._study.space.ranges import Range
 
 # A parameter's effect is drawn if it is among so many, and has this share of the largest.

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from optuna import Study
@@ -21,44 +21,11 @@ from optuna_newtonbo._study.monitoring.recommendation import (
 )
 from optuna_newtonbo._study.monitoring.study_model import MIN_RESULTS, StudyModel, current_model
 from optuna_newtonbo._study.monitoring.user_params import point_of
+from optuna_newtonbo._study.reports.answer import CannotTellError
 
 # A loss is little below this share of the best value, or its uncertainty. It is kept between
 # these shares of the way to a typical value, since the objective's zero may mean nothing.
 _LITTLE, _OF_THE_GAIN = 0.05, (1e-3, 0.02)
-# A sentence lists no more than so many things.
-_LISTED = 8
-
-
-class CannotTellError(Exception):
-    """The trials do not answer a question. The message says why."""
-
-
-class Answer(NamedTuple):
-    # Fields of the diagnosis, and the same in sentences.
-    data: dict[str, Any]
-    lines: list[str]
-
-
-def shown(value: Any) -> str:
-    return f"{value:.4g}" if isinstance(value, float) else repr(value)
-
-
-def shown_span(low: float, high: float) -> str:
-    """With enough digits to tell the ends apart."""
-    if isinstance(low, int):
-        return f"{low} to {high}" if low < high else f"only {low}"
-    digits = next((n for n in range(3, 16) if f"{low:.{n - 1}g}" != f"{high:.{n - 1}g}"), 4)
-    return f"{low:.{digits}g} to {high:.{digits}g}"
-
-
-def shown_values(values: tuple[float, float] | list[Any]) -> str:
-    return listed(map(shown, values)) if isinstance(values, list) else shown_span(*values)
-
-
-def listed(items: Iterable[str], separator: str = ", ") -> str:
-    items = list(items)
-    more = f", and {len(items) - _LISTED} more" if len(items) > _LISTED else ""
-    return separator.join(items[:_LISTED]) + more
 
 
 def one_or_each(of_objectives: Sequence[Any]) -> Any:

@@ -41,6 +41,10 @@ class Marks(NamedTuple):
     y: Array
     # How far a band or a bar reaches to each side.
     reach: Array | float = 0.0
+    # In the legend, which leaves out marks without a name.
+    name: str = ""
+    # What the pointer shows at each point.
+    notes: Sequence[str] = ()
 
 
 class Chart(NamedTuple):

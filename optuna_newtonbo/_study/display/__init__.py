@@ -1,0 +1,1 @@
+"""How numbers, tables and charts are shown, whatever they are about."""
