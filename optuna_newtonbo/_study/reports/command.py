@@ -9,27 +9,33 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
-from urllib.parse import unquote
+from urllib.parse import unquote, urlsplit
+from urllib.request import url2pathname
 
 import optuna
 import sqlalchemy
 from optuna.storages import BaseStorage, JournalStorage, RDBStorage
 from optuna.storages.journal import JournalFileBackend
+from sqlalchemy.engine import URL
+from sqlalchemy.util import asbool
 
 from optuna_newtonbo._study.reports.diagnosis import diagnose
 
-# In a URL, before the host or in the query.
+# After a user's name: up to the host, or to the end if the host was forgotten and no port follows.
+# Or in the query.
 _PASSWORDS = (
-    r"(?::/+|^)[^:/]*:(?!/)(.*)@",
-    r"://[^:/]*:(.*)@",
-    r"(?i)(?:password|passwd|pwd)(?:=|%3D)([^&;]+)",
+    r"(?s)(?::/+|^)[^:/]*:(?!/)(.*)@",
+    r"(?s)://[^:/]*:(.*)@",
+    r"(?:://?|^)[^:/\[]*:(?![/\\]|\d{1,5}(?:/|$))([^@]+)$",
+    r"(?i)(?:password|passwd|pwd|secret|token)(?:=|%3D)([^&;]+)",
 )
 
 
 def _without_passwords(message: str, arguments: Sequence[str]) -> str:
-    """Drivers quote a URL whole, or piece by piece if its password holds a separator."""
+    """Drivers quote a password whole, escaped, or in pieces, so each of its words is hidden."""
     found = [own for word in arguments for rule in _PASSWORDS for own in re.findall(rule, word)]
-    secrets = {s for own in found for s in (own, unquote(own), *re.split("[@:/?#]", own)) if s}
+    found += map(unquote, list(found))
+    secrets = {secret for own in found for secret in (own, *re.findall(r"[^\W_]+", own))}
     for secret in sorted(secrets, key=len, reverse=True):
         message = re.sub(rf"(?<![^\W_]){re.escape(secret)}(?![^\W_])", "***", message)
     return message
@@ -41,31 +47,56 @@ def _existing(name: str) -> Path:
     return Path(name).resolve()
 
 
-def _open(location: str) -> tuple[BaseStorage, Path | None]:
-    """Also returns its file, if it is one."""
-    if "://" not in location:
-        path = _existing(location)
-        with contextlib.suppress(ValueError, KeyError, TypeError, AssertionError):
-            if (journal := JournalStorage(JournalFileBackend(str(path)))).get_all_studies():
-                return journal, path
+def _open_journal(location: str) -> tuple[BaseStorage, Path]:
+    path = _existing(location)
+    with contextlib.suppress(ValueError, KeyError, TypeError, AssertionError):
+        if (journal := JournalStorage(JournalFileBackend(str(path)))).get_all_studies():
+            return journal, path
+    raise ValueError(
+        f"{location} is no journal with a study in it, or a damaged one. "
+        f"For SQLite, write sqlite:///{location}"
+    )
+
+
+def _read_only(url: URL) -> tuple[URL, Path]:
+    """An SQLite URL that cannot write, with its other options kept, and its file."""
+    name = url.database or ":memory:"
+    if name.startswith("file:") and asbool(url.query.get("uri", False)):
+        name = url2pathname(urlsplit(name).path)
+    file = _existing(name)
+    return url.set(database=file.as_uri()).update_query_dict({"mode": "ro", "uri": "true"}), file
+
+
+def _open_database(location: str) -> tuple[BaseStorage, Path | None]:
+    try:
+        url = sqlalchemy.engine.make_url(location)
+    except (ValueError, sqlalchemy.exc.ArgumentError):
+        # The parser's own message quotes whatever stands in the wrong place.
         raise ValueError(
-            f"{location} is no journal with a study in it, or a damaged one. "
-            f"For SQLite, write sqlite:///{location}"
-        )
-    url, file = sqlalchemy.engine.make_url(location), None
-    if url.get_backend_name() == "sqlite":
-        file = _existing(url.database or ":memory:")
-        url = url.set(database=file.as_uri(), query={"mode": "ro", "uri": "true"})
-    # Optuna would set up a database that lacks these.
+            "the URL does not have the form dialect://user:password@host:port/database"
+        ) from None
+    url, file = _read_only(url) if url.get_backend_name() == "sqlite" else (url, None)
     engine = sqlalchemy.create_engine(url)
-    if {"version_info", "alembic_version"} - set(sqlalchemy.inspect(engine).get_table_names()):
+    try:
+        tables = sqlalchemy.inspect(engine).get_table_names()
+    except sqlalchemy.exc.OperationalError as error:
+        if file and "readonly" in str(error.orig) and Path(f"{file}-journal").exists():
+            raise ValueError(
+                f"a process died while writing, and left {file}-journal behind. This command only "
+                "reads, so it cannot undo the unfinished write. Keep that file, and run "
+                f"`optuna studies --storage sqlite:///{file}` once, which does"
+            ) from None
+        raise
+    finally:
+        engine.dispose()
+    # Optuna would set up a database that lacks these.
+    if {"version_info", "alembic_version"} - set(tables):
         raise ValueError("the database holds no tables of Optuna's")
-    engine.dispose()
     return RDBStorage(url.render_as_string(hide_password=False), skip_table_creation=True), file
 
 
 def _report(location: str, name: str | None, html: Path | None) -> None:
-    storage, file = _open(location)
+    storage, file = _open_database(location) if "://" in location else _open_journal(location)
     if html and file and html.exists() and html.samefile(file):
         raise ValueError("--html names the storage itself")
     if not (names := optuna.get_all_study_names(storage)):
@@ -101,6 +132,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         ImportError,
         OSError,
         RuntimeError,
+        TypeError,
         ValueError,
         optuna.exceptions.OptunaError,
         sqlalchemy.exc.SQLAlchemyError,

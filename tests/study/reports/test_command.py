@@ -41,6 +41,43 @@ def test_it_reports_lists_the_studies_and_leaves_the_storage_as_it_was(scheme, t
     assert {path.name for path in tmp_path.iterdir()} == {file.name, "report.html"}
 
 
+def test_it_opens_the_sqlite_urls_that_optuna_opens(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    random_study(bowl, 2, storage="sqlite:///a b.db", study_name="mine")
+    before = (file := tmp_path / "a b.db").read_bytes()
+    for url in (
+        "sqlite+pysqlite:///a b.db?timeout=30",
+        "sqlite:///a b.db?uri=true",
+        "sqlite:///file:a b.db?uri=1&mode=rwc&cache=shared",
+        f"sqlite:///file:{file}?mode=ro&uri=true",
+        f"sqlite:///{file.as_uri()}?immutable=1&uri=true",
+        f"sqlite:///file://localhost{file}?uri=True",
+    ):
+        assert optuna.get_all_study_names(url) == ["mine"]
+        main(["report", url])
+        assert capsys.readouterr().out.startswith("Study mine: 2 complete")
+    assert "there is no file b.db" in error_of("sqlite:///file:b.db?uri=true&mode=rwc")
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == {file: before}
+
+
+def test_the_journal_of_a_dead_writer_is_named_with_a_remedy_that_works(tmp_path, capsys):
+    random_study(bowl, 2, storage=(url := f"sqlite:///{tmp_path}/a.db"), study_name="mine")
+    dies_in_a_write = f"""
+import os, sqlite3
+connection = sqlite3.connect({str(tmp_path / "a.db")!r})
+connection.execute("pragma cache_size = 1")
+connection.execute("update studies set study_name = zeroblob(1000000)")
+os._exit(0)
+"""
+    python("-c", dies_in_a_write)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert "died while writing, and left" in error_of(url)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+    assert optuna.get_all_study_names(url) == ["mine"]
+    main(["report", url])
+    assert "2 complete" in capsys.readouterr().out
+
+
 def test_what_is_no_storage_is_named_and_never_made_into_one(tmp_path):
     (text := tmp_path / "notes").write_text("some\nnotes\n")
     with sqlite3.connect(other := tmp_path / "other.db") as connection:
@@ -67,6 +104,11 @@ def test_what_is_no_storage_is_named_and_never_made_into_one(tmp_path):
         "unknown://me:hunter2@127.0.0.1:{}/db",
         "postgresql:/me:hunter2@127.0.0.1:{}/db",
         "postgresql://me:a@b:hunter2@127.0.0.1:{}/db",
+        "unknown://me:hunter2/db",
+        "unknown://me:hunter2",
+        "unknown://me:a/hunter2/db",
+        "unknown:/me:hunter2/db",
+        "me:a\\hunter2@127.0.0.1:{}/db",
     ],
 )
 def test_a_password_is_never_shown(url, capsys):
@@ -75,6 +117,9 @@ def test_a_password_is_never_shown(url, capsys):
         held.bind(("127.0.0.1", 0))
         url = url.format(held.getsockname()[1])
         shown = error_of(url) + error_of("study.log", url) + str(capsys.readouterr())
+        with pytest.raises(SystemExit):
+            main([url])
+    shown += str(capsys.readouterr())
     assert "optuna-newtonbo: " in shown
     assert "hunter2" not in shown
 
