@@ -26,3 +26,14 @@ def sketch(vector: Array) -> Array:
     keys = scrambled(np.arange(1, len(vector) + 1, dtype=np.uint64))
     buckets, negated = (keys % np.uint64(SIZE)).astype(np.intp), keys >> np.uint64(63)
     return np.bincount(buckets, np.where(negated, -vector, vector), SIZE).astype(float)
+
+
+def block_sums(series: Array, most: int) -> Array:
+    """Of at most so many runs of neighbours, scaled so that independent noise keeps its level.
+
+    Unlike the sketch, they keep the order of a series, and so the correlation along it.
+    """
+    if len(series) <= most:
+        return series
+    edges = np.arange(most + 1) * len(series) // most
+    return np.add.reduceat(series, edges[:-1]) / np.sqrt(np.diff(edges))

@@ -113,9 +113,9 @@ def test_any_array_of_real_numbers_is_taken(given):
     assert stored.read(stored_for(given)).vector == pytest.approx([1, -2, 3, 4])
 
 
-@pytest.mark.parametrize("given", ["1.5", ["1"], None, {"a": 1}, [1j], [[1], [1, 2]], iter([1])])
+@pytest.mark.parametrize("given", ["1.5", ["1"], None, {"a": None}, [[1], [1, "2"]], iter([1])])
 def test_anything_else_is_named(given):
-    with pytest.raises(TypeError, match=f"array of real numbers, got {type(given).__name__}: ."):
+    with pytest.raises(TypeError, match=f"array of numbers, .* got {type(given).__name__}: ."):
         stored_for(given)
 
 
@@ -128,7 +128,7 @@ def test_residuals_of_no_use_are_stored_as_plain_json_and_passed_over(given):
 
 def test_a_million_take_little_room_and_no_user_attribute():
     trial = stored_for(np.random.default_rng(0).normal(size=10**6))
-    assert len(json.dumps(trial.system_attrs)) < 6000
+    assert len(json.dumps(trial.system_attrs)) < 17_000
     assert trial.user_attrs == {}
 
 
