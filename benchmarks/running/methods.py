@@ -16,7 +16,7 @@ from optuna_newtonbo import NewtonBOSampler, PESSampler
 
 Factory = Callable[[Case, int], samplers.BaseSampler]
 # The scorecard runs the default of each of these commits under its name. The last is the baseline.
-RELEASES = ["726b2b4", "de0206f"]
+RELEASES = ["726b2b4", "de0206f", "67367ba"]
 BASELINE = RELEASES[-1]
 ABLATIONS = [
     *(f"no-{part}" for part in ("newton-point", "refinement", "metric", "global")),

@@ -58,8 +58,7 @@ def _run_sampler(case: Case, key: RunKey, data_dir: Path) -> Curve:
         sampler = NewtonBOSampler(seed=seed, cost_func=cost_of) if aid == "own" else sampler
         return run_timed_study(case, sampler, data_dir, first)
     if case.setting is None or aid == "none":
-        reports_residuals = aid == "own" and method == "default"
-        return run_study(case, sampler, seed, data_dir, first, reports_residuals)
+        return run_study(case, sampler, seed, data_dir, first, reports_residuals=aid == "own")
     earlier = earlier_studies(case, seed, data_dir)
     if aid == "own":
         return run_study(case, NewtonBOSampler(seed=seed, earlier_studies=earlier), seed, data_dir)

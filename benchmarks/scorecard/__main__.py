@@ -1,4 +1,4 @@
-"""Run the default afresh, and compare it with the stored runs of the baseline."""
+"""Run the default afresh, and compare it with the stored runs of the best release so far."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from itertools import groupby
 from pathlib import Path
 
 from benchmarks import results
@@ -46,7 +47,7 @@ def main() -> int:
     parser.add_argument("--quick", action="store_true", help="the problems and seeds for tuning")
     parser.add_argument("--families", nargs="+", choices=FAMILIES, default=list(FAMILIES))
     parser.add_argument("--method", choices=METHOD_NAMES, default="default", metavar="METHOD")
-    parser.add_argument("--against", default=BASELINE, metavar="METHOD", help="a stored one")
+    parser.add_argument("--against", metavar="METHOD", help="a stored one, not the best release")
     parser.add_argument("--results", type=Path, help="keep the runs here, and go on from them")
     parser.add_argument("--by-case", action="store_true", help="a row for each problem too")
     parser.add_argument("--seeds", type=positive, help="at most so many for each problem")
@@ -54,7 +55,7 @@ def main() -> int:
     args = parser.parse_args()
 
     def keys(method: str, names: list[str] = args.families) -> list[RunKey]:
-        most = args.seeds if method == args.method else None
+        most = None if method == "random" else args.seeds
         return [k for name in names for k in keys_of(FAMILIES[name], not args.quick, method, most)]
 
     failed = run_all(_missing(keys("random"), KEPT), KEPT, args.data_dir, args.jobs)
@@ -66,16 +67,20 @@ def main() -> int:
         failed += run_all(_missing(keys(args.method), folder), folder, args.data_dir, args.jobs)
         regrets = Regrets(results.load(KEPT) | results.load(folder))
 
-    rows = []
+    def row(label: str, groups: list[tuple[list[RunKey], str]]) -> list[list[str]]:
+        found, others = regrets.compare_all(groups), {other for _, other in groups}
+        return [[label, others.pop() if len(others) == 1 else "", *cells(found)]] if found else []
+
+    rows, families = [], []
     for name in args.families:
         own = keys(args.method, [name])
-        groups = {name: own}
-        for key in own if args.by_case else ():
-            groups.setdefault(f"`{key.case}`", []).append(key)
-        compared = {label: regrets.compare(group, args.against) for label, group in groups.items()}
-        rows += [[label, *cells(found)] for label, found in compared.items() if found]
-    print(f"\nRegret of {args.method}, and its difference from {args.against} [95% interval]\n")
-    print(markdown(["family", *COLUMNS], rows))
+        other = args.against or regrets.strongest(own, RELEASES)
+        families.append((own, other))
+        rows += row(name, families[-1:])
+        for case, of_case in groupby(own, lambda key: key.case) if args.by_case else ():
+            rows += row(f"`{case}`", [(list(of_case), other)])
+    print(f"\nRegret of {args.method}, and its difference from the other's [95% interval]\n")
+    print(markdown(["family", "against", *COLUMNS], rows + row("mean of the families", families)))
     for release in RELEASES:
         worse = [
             f"{case} ({lag:+.2f})"

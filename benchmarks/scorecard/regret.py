@@ -79,12 +79,26 @@ class Regrets:
 
     def compare(self, keys: Iterable[RunKey], other: str) -> Comparison | None:
         """None if no run has a partner."""
-        if not (pairs := [own[..., _SHOWN] for own in self.pairs(keys, other)]):
+        return self.compare_all([(keys, other)])
+
+    def compare_all(self, groups: Iterable[tuple[Iterable[RunKey], str]]) -> Comparison | None:
+        """Each group of runs has its own other method, and weighs the same."""
+        paired = [[own[..., _SHOWN] for own in self.pairs(*group)] for group in groups]
+        if not (paired := [pairs for pairs in paired if pairs]):
             return None
-        means, resampled = mean_and_resampled(pairs)
+        each = (mean_and_resampled(pairs, seed) for seed, pairs in enumerate(paired))
+        means, resampled = (np.mean(own, 0) for own in zip(*each, strict=True))
         low, high = np.quantile(resampled[:, 0] - resampled[:, 1], [0.025, 0.975], axis=0)
-        is_broad = len(pairs) > 1 and min(map(len, pairs)) > 1
-        return Comparison(*means, low, high, sum(map(len, pairs)), is_broad)
+        n_seeds = [len(own) for pairs in paired for own in pairs]
+        return Comparison(*means, low, high, sum(n_seeds), len(n_seeds) > 1 and min(n_seeds) > 1)
+
+    def strongest(self, keys: list[RunKey], others: Iterable[str]) -> str:
+        """The method that ends furthest ahead of these runs, of those that have the most."""
+        found = {other: self.compare(keys, other) for other in others}
+        leads = {
+            m: (c.n_runs, c.ours[-1] - c.theirs[-1]) if c else (0, 0) for m, c in found.items()
+        }
+        return max(leads, key=leads.__getitem__)
 
     def clearly_worse(self, keys: Iterable[RunKey], other: str) -> Iterator[tuple[str, float]]:
         """The cases that end behind, and by how much. A family's mean would hide them."""
@@ -96,9 +110,9 @@ class Regrets:
                     yield case, float(lags.mean())
 
 
-def mean_and_resampled(pairs: list[Array]) -> tuple[Array, Array]:
+def mean_and_resampled(pairs: list[Array], seed: int = 0) -> tuple[Array, Array]:
     """Every case weighs the same. The second result resamples each case's seeds."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     # One seed fewer, or the spread of a few would come out too small.
     drawn = (p[rng.integers(len(p), size=(_RESAMPLES, max(len(p) - 1, 1)))] for p in pairs)
     return np.mean([p.mean(0) for p in pairs], 0), sum(p.mean(1) for p in drawn) / len(pairs)

@@ -5,7 +5,7 @@ from benchmarks import results
 from benchmarks.cases import Case
 from benchmarks.problems import PROBLEMS, practical
 from benchmarks.results import Curve, RunKey
-from benchmarks.running.methods import BASELINE, METHODS
+from benchmarks.running.methods import BASELINE, METHODS, RELEASES
 from benchmarks.running.study import first_point
 from benchmarks.scorecard.__main__ import KEPT
 from benchmarks.scorecard.families import FAMILIES, keys_of
@@ -63,11 +63,27 @@ def test_no_problem_but_rover_and_no_seed_is_both_tuned_on_and_reported():
     assert not {key.seed for key in tuned_on} & {key.seed for key in reported}
 
 
-def test_the_baseline_is_stored_for_every_run():
+def test_a_release_is_stored_for_every_run_and_the_latest_for_every_reported_one():
     stored = results.load(KEPT).keys()
     for family in FAMILIES.values():
+        assert set(keys_of(family, True, BASELINE)) <= stored
         for split in (False, True):
-            assert {*keys_of(family, split, BASELINE), *keys_of(family, split, "random")} <= stored
+            assert set(keys_of(family, split, "random")) <= stored
+            assert any(set(keys_of(family, split, release)) <= stored for release in RELEASES)
+
+
+def test_a_family_is_judged_against_its_best_release_and_families_weigh_the_same():
+    finals = {"random": [11, 11], "default": [3, 3], "older": [1, 1], "newer": [4, 4]}
+    runs = {
+        RunKey(case, method, seed): Curve([(1, value)])
+        for case in ("rover", "hartmann_6", "push")
+        for method, values in finals.items()
+        for seed, value in enumerate(values)
+    }
+    regrets, keys = Regrets(runs), [key for key in runs if key.method == "default"]
+    assert regrets.strongest(keys, ["older", "newer", "unknown"]) == "older"
+    both = regrets.compare_all([(keys[:2], "older"), (keys[2:], "newer")])
+    assert both.ours - both.theirs == pytest.approx([(0.2 - 0.1) / 2] * 3)
 
 
 def test_todays_package_cannot_pass_for_the_baseline():
