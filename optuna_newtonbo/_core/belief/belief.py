@@ -76,7 +76,7 @@ class Belief:
 
     @cached_property
     def near_best(self) -> list[Model]:
-        return self.fine if self._local is None else self._informed([self._local])
+        return self.fine if self._local is None else [self._local]
 
     @cached_property
     def fine(self) -> list[Model]:
@@ -120,11 +120,6 @@ class Belief:
     @cached_property
     def failed_points(self) -> Array:
         return self.table.X[np.flatnonzero(self._failed)[-_FAILED_POINTS:]]
-
-    @property
-    def hints(self) -> Array | None:
-        """Points that were good in earlier studies."""
-        return next((transfer.good for transfer in self._surrogates.transfers.values()), None)
 
     def roughness(self) -> float:
         """From 0 to 1."""
@@ -210,19 +205,10 @@ class Belief:
 
     def _of_the_cube(self, name: str, prior: Prior) -> list[Model]:
         X, Y = self.table.X, np.where(self.left_out, np.nan, self.table.Y.T)
-        return self._informed(
-            [
-                self._surrogates.surrogate(name, i, prior).update(X, y, self._centres, self._errors)
-                for i, y in enumerate(Y)
-            ]
-        )
-
-    def _informed(self, models: list[Model]) -> list[Model]:
-        """By the earlier studies."""
-        for i, transfer in self._surrogates.transfers.items():
-            gp, warp, rows = models[i]
-            models[i] = Model(transfer.inform(gp, self.table.X[rows]), warp, rows)
-        return models
+        return [
+            self._surrogates.surrogate(name, i, prior).update(X, y, self._centres, self._errors)
+            for i, y in enumerate(Y)
+        ]
 
 
 def _whole_without(surrogates: Surrogates, table: Observations, left_out: Mask) -> Model:

@@ -12,10 +12,11 @@ from scipy.spatial.distance import pdist
 
 from optuna_newtonbo._core.acquisition.posterior import Posterior
 from optuna_newtonbo._core.arrays import Array, Mask
-from optuna_newtonbo._core.belief.priors import NO_NOISE, ROUGH
+from optuna_newtonbo._core.belief.priors import NO_NOISE
 from optuna_newtonbo._core.model.fit import Data, fit_afresh
 from optuna_newtonbo._core.model.gp import GaussianProcess
 from optuna_newtonbo._core.model.hyperparameters import Prior
+from optuna_newtonbo._core.model.kernels import ROUGH
 from optuna_newtonbo._core.model.warp import Warp
 
 # Noise would set the nearest pairs of points apart too. Kinks and ripples, which a smooth model

@@ -5,13 +5,12 @@ from __future__ import annotations
 import math
 
 from optuna_newtonbo._core.model.hyperparameters import Normal, Prior
-from optuna_newtonbo._core.model.kernels import MATERN_52, RBF, TREND, Term
+from optuna_newtonbo._core.model.kernels import MATERN_52, RBF, ROUGH, TREND, Term
 from optuna_newtonbo._core.model.scale import WARPED
 from optuna_newtonbo._core.model.tie import FixedTie, LearnedTie
 
 # The noise of a deterministic objective: far below the jitter, and held there.
 NO_NOISE = Normal(-30.0, 1e-3)
-ROUGH = "rough"
 
 # LogNormal(sqrt 2 + ln(D) / 2, sqrt 3) and LogNormal(-4, 1). The authors maximise the density of
 # the variable and not of its logarithm, which lowers each mean by its variance.
@@ -42,9 +41,8 @@ COARSE = Prior(
     terms=(Term(MATERN_52),),
     common=Normal(-1.0, 0.1),
     tie=FixedTie(0.3),
-    noise=Normal(-5.0, 1.0),
-    # With more, a narrow good basin among poor values is explained away as luck.
-    max_noise=math.exp(-2.0),
+    # With more noise, a narrow good basin among poor values is explained away as luck.
+    noise=Normal(-5.0, 1.0, ceiling=-2.0),
     max_points=500,
     points_per_column=20,
 )

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from optuna_newtonbo._core.acquisition.transfer import Transfer
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.belief.failures import FailureModel
 from optuna_newtonbo._core.belief.screening import AtFaceValue
@@ -35,14 +33,8 @@ class BeliefParts:
 
 
 class Surrogates:
-    def __init__(
-        self,
-        parts: BeliefParts,
-        cube: Cube,
-        metric: Metric | None = None,
-        transfers: Mapping[int, Transfer] | None = None,
-    ) -> None:
-        self.parts, self.cube, self.transfers = parts, cube, transfers or {}
+    def __init__(self, parts: BeliefParts, cube: Cube, metric: Metric | None = None) -> None:
+        self.parts, self.cube = parts, cube
         self.screening = parts.screening()
         self.local = (
             LocalSurrogate(parts.fine, parts.window, cube, metric) if parts.window else None

@@ -38,5 +38,5 @@ def over_the_cube(turn: Turn, models: list[Model], optimism: float) -> tuple[Acq
     """The goal's acquisition under these models, and where it is best."""
     goal = turn.goal.judged_by(models, turn.rng)
     acquisition = goal.acquisition(turn.running(), optimism, turn.rng)
-    allowed, hints = goal.around_the_incumbent(turn.allowed), turn.belief.hints
-    return acquisition, search_the_cube(acquisition, allowed, turn.table.X, hints, turn.rng)
+    allowed = goal.around_the_incumbent(turn.allowed)
+    return acquisition, search_the_cube(acquisition, allowed, turn.table.X, turn.rng)

@@ -68,6 +68,6 @@ class SumOfSquares(Value):
         model = self._squares.model
         unobserved = np.vstack([self.belief.failed_points, running.points])
         if len(unobserved):
-            model = replace(model, awaiting=with_unobserved(model.gp, unobserved))
+            model = replace(model, awaiting=with_unobserved(model.gp, unobserved, 0.0))
         # A gain that a running trial is expected to bring cannot be had twice.
         return [Bound(model, float(model.predict(running.rivals)[0].min(initial=self._threshold)))]

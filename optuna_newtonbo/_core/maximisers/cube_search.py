@@ -11,11 +11,11 @@ from optuna_newtonbo._core.maximisers.refinement import climb, move_locally
 from optuna_newtonbo._core.maximisers.trust_box import TrustBox
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 
-# The share of a candidate's parameters that are drawn anew. From 1 on, all are.
+# A candidate has a share of its parameters drawn anew, from this range. From 1 on, all are.
 _REDRAWN = 0.1, 1.2
 _CANDIDATES = 256
 # A GP is least sure on the cube's faces, where real objectives are seldom best. So a far step keeps
-# this distance from them, or as much of it as the best point and the hints do.
+# this distance from them, or as much of it as the best point does.
 _INSET = 0.1
 
 
@@ -25,12 +25,10 @@ def climb_and_round(
     start: Array,
     known: Array,
     rng: np.random.Generator,
-    hints: Array | None = None,
 ) -> Array:
     cube, x, best = allowed.cube, start, allowed.best_values[None].clip(0, 1)
     movable = allowed.movable(x) & cube.ordered
-    good = best if hints is None else np.vstack([best, hints])
-    low, high = good.min(0, initial=_INSET), good.max(0, initial=1 - _INSET)
+    low, high = best.min(0, initial=_INSET), best.max(0, initial=1 - _INSET)
     x = np.where(movable, x.clip(low, high), x)
     box = TrustBox(x, (low - x) * movable, (high - x) * movable, movable.astype(float))
     x = box.points(climb(acquisition, box))
@@ -39,13 +37,9 @@ def climb_and_round(
 
 
 def search_the_cube(
-    acquisition: Acquisition,
-    allowed: AllowedPoints,
-    known: Array,
-    hints: Array | None,
-    rng: np.random.Generator,
+    acquisition: Acquisition, allowed: AllowedPoints, known: Array, rng: np.random.Generator
 ) -> Array:
-    """Climbs from the best of the hints and of many points with some parameters at their best."""
+    """Climbs from the best of many points with some parameters at their best."""
     cube = allowed.cube
     redrawn = rng.random((len(cube.first_columns), _CANDIDATES)) < rng.uniform(
         *_REDRAWN, _CANDIDATES
@@ -53,7 +47,7 @@ def search_the_cube(
     candidates = np.where(
         cube.per_column(redrawn).T, cube.random(_CANDIDATES, rng), allowed.best_values
     )
-    candidates = allowed.snap(candidates if hints is None else np.vstack([candidates, hints]))
+    candidates = allowed.snap(candidates)
     x = allowed.first_open(candidates[acquisition.loss(candidates).argsort()])
     x = allowed.snap(allowed.best_values[None])[0] if x is None else x
-    return climb_and_round(acquisition, allowed, x, known, rng, hints)
+    return climb_and_round(acquisition, allowed, x, known, rng)

@@ -21,7 +21,9 @@ from optuna_newtonbo._core.model.warp import Warp
 _MAX_WEIGHT_STEP = 3.0
 # With shorter ones, rounding in the squared distances outgrows the jitter and K is indefinite.
 _MIN_LENGTHSCALE = 2e-3
+# Added to the curvature, so that a variable which the data leave open takes no long step.
 _DAMPING = 0.1
+# The line search tries these shares of a step.
 _STEP_FRACTIONS = (1.0, 0.3, 0.1)
 # Gauss-Newton steps from the prior's means.
 COLD_STEPS = 6
@@ -29,6 +31,7 @@ COLD_STEPS = 6
 
 class Data(NamedTuple):
     X: Array
+    # One value for each point, or a row of several outputs.
     y: Array
     row_noise: RowNoise | None = None
 
@@ -47,7 +50,7 @@ def _prior_terms(prior: Prior, at: Hyperparameters) -> tuple[float, Array, Array
 
     Vectors of variables hold the deviations, and then ``prior.normals`` in their order.
     """
-    means, spreads = np.array(list(prior.normals.values())).T
+    means, spreads, _ = np.array(list(prior.normals.values())).T
     named = [at.logs[name] for name in prior.normals] - means
     losses, precisions = prior.tie.terms(at.deviations, at.tie)
     losses, precisions = (
@@ -97,9 +100,8 @@ def _too_long_by(prior: Prior, step: Array) -> float:
 
 def _moved(prior: Prior, at: Hyperparameters, step: Array) -> Hyperparameters:
     dim = len(at.deviations)
-    changes = zip(prior.normals, step[dim:].tolist(), strict=True)
-    logs = {name: at.logs[name] + change for name, change in changes}
-    logs[NOISE] = min(logs[NOISE], math.log(prior.max_noise))
+    changes = zip(prior.normals.items(), step[dim:].tolist(), strict=True)
+    logs = {name: min(at.logs[name] + change, own.ceiling) for (name, own), change in changes}
     shortest = math.log(_MIN_LENGTHSCALE / math.sqrt(dim)) - logs[LENGTHSCALE]
     return replace(at, deviations=np.maximum(at.deviations + step[:dim], shortest), logs=logs)
 
@@ -107,7 +109,8 @@ def _moved(prior: Prior, at: Hyperparameters, step: Array) -> Hyperparameters:
 def fit(prior: Prior, data: Data, start: Hyperparameters, n_steps: int, n_sheared: int = 0) -> Fit:
     """A shear is learned between the first ``n_sheared`` columns, where the data support it."""
     X, y, row_noise = data
-    dim, origin, at = X.shape[1], X[y.argmin()], start.under(prior)
+    dim, at = X.shape[1], start.under(prior)
+    origin = X[(y if y.ndim == 1 else np.square(y).sum(1)).argmin()]
 
     def likelihood_at(at: Hyperparameters) -> Likelihood:
         kernel, noise = at.kernel_and_noise(prior, origin)
@@ -115,10 +118,10 @@ def fit(prior: Prior, data: Data, start: Hyperparameters, n_steps: int, n_sheare
 
     likelihood = likelihood_at(at)
     for remaining in reversed(range(n_steps)):
-        warp, warp_cost = prior.scale.warp(likelihood.loss, y)
+        warp, warp_cost = prior.scale.warp(likelihood.losses, y)
         warped = warp(y)
         prior_loss, prior_gradient, precisions = _prior_terms(prior, at)
-        loss = float(likelihood.loss(warped)) + prior_loss
+        loss = likelihood.loss(warped) + prior_loss
         # Until there is a shear, the lengthscales get the first chance to explain the data.
         shears = metric.can_be_learned(len(y), n_sheared) and not (remaining and at.shear is None)
         gradient, U = _likelihood_terms(prior, at, likelihood, warped, n_sheared * shears)
@@ -138,7 +141,7 @@ def fit(prior: Prior, data: Data, start: Hyperparameters, n_steps: int, n_sheare
                 shear = metric.sheared(at.shear, np.exp(at.deviations), pairs, n_sheared)
                 moved = replace(moved, shear=shear)
             candidate = likelihood_at(moved)
-            moved_loss = float(candidate.loss(warped)) + _prior_terms(prior, moved)[0]
+            moved_loss = candidate.loss(warped) + _prior_terms(prior, moved)[0]
             if moved_loss + of_pairs @ pairs**2 / 2 < loss:
                 at, likelihood, loss = moved, candidate, moved_loss
                 break

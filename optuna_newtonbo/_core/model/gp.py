@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -29,22 +30,19 @@ def invert_lower(factor: Array) -> Array:
 
 @dataclass(frozen=True)
 class GaussianProcess:
+    """With several outputs, ``y`` and every mean have a column for each. They share the kernel,
+    and ``variance`` is that of all of them together.
+    """
+
     kernel: Kernel
     noise: float
     Z: Array
     # The inverse of K's Cholesky factor: every solve is then a product.
     inverse_factor: Array
     y: Array
-    # Multiplies K.
+    # The covariance of the values is this times K.
     variance: float = 1.0
     row_noise: RowNoise | None = None
-    # Another GP, whose posterior mean is the mean of this prior, and its values at the points.
-    prior_mean: GaussianProcess | None = None
-    at_points: Array | float = 0.0
-
-    @classmethod
-    def prior(cls, kernel: Kernel, noise: float) -> GaussianProcess:
-        return cls(kernel, noise, np.empty((0, len(kernel.origin))), np.empty((0, 0)), np.empty(0))
 
     def extend(self, X: Array, y: Array, own_noise: Array | float = 0.0) -> GaussianProcess:
         """Condition on more points, by adding rows to the factor."""
@@ -60,20 +58,14 @@ class GaussianProcess:
         inverse_factor[n:, :n] = -inverse_factor[n:, n:] @ (explained @ self.inverse_factor)
         rows = self.row_noise and self.row_noise.with_rows(np.zeros(len(new)) + own_noise)
         y = np.concatenate([self.y, y])
-        at_points = np.append(self.at_points, self._prior_at(X)) if self.prior_mean else 0.0
-        return replace(
-            self, Z=Z, inverse_factor=inverse_factor, y=y, row_noise=rows, at_points=at_points
-        )
-
-    def _prior_at(self, X: Array) -> Array | float:
-        return self.prior_mean.mean_at(X) if self.prior_mean else 0.0
+        return replace(self, Z=Z, inverse_factor=inverse_factor, y=y, row_noise=rows)
 
     def mean_at(self, X: Array) -> Array:
-        return self.kernel.between(self.kernel.scale(X), self.Z) @ self.alpha + self._prior_at(X)
+        return self.kernel.between(self.kernel.scale(X), self.Z) @ self.alpha
 
     @cached_property
     def alpha(self) -> Array:
-        return (self.inverse_factor @ (self.y - self.at_points)) @ self.inverse_factor
+        return self.inverse_factor.T @ (self.inverse_factor @ self.y)
 
     @cached_property
     def _Z2(self) -> Array:
@@ -92,7 +84,7 @@ class GaussianProcess:
     def left_out(self) -> tuple[Array, Array]:
         """The mean and standard deviation of each observed value, given the others alone."""
         precisions = np.einsum("ij,ij->j", self.inverse_factor, self.inverse_factor)
-        return self.y - self.alpha / precisions, np.sqrt(self.variance / precisions)
+        return self.y - (self.alpha.T / precisions).T, np.sqrt(self.variance / precisions)
 
     def predict(self, X: Array) -> tuple[Array, Array]:
         """Mean and standard deviation, without the noise."""
@@ -100,7 +92,7 @@ class GaussianProcess:
         covariance = self.kernel.between(Z, self.Z)
         explained = np.square(covariance @ self.inverse_factor.T).sum(-1)
         variance = np.maximum(self.kernel.diagonal(Z) - explained, NEGLIGIBLE)
-        return covariance @ self.alpha + self._prior_at(X), np.sqrt(self.variance * variance)
+        return covariance @ self.alpha, np.sqrt(self.variance * variance)
 
     def joint(self, X: Array) -> tuple[Array, Array]:
         """Mean and covariance, without the noise. Leading axes of X are batches."""
@@ -108,9 +100,8 @@ class GaussianProcess:
         covariance = self.kernel.between(Z.reshape(-1, Z.shape[-1]), self.Z)
         explained = (covariance @ self.inverse_factor.T).reshape(*Z.shape[:-1], -1)
         rest = self.kernel.between(Z, Z) - explained @ explained.swapaxes(-1, -2)
-        return (covariance @ self.alpha).reshape(Z.shape[:-1]) + self._prior_at(
-            X
-        ), self.variance * rest
+        means = (covariance @ self.alpha).reshape(Z.shape[:-1] + self.y.shape[1:])
+        return means, self.variance * rest
 
     def at(self, x: Array) -> LocalPosterior:
         return LocalPosterior(self, x)
@@ -131,39 +122,31 @@ class LocalPosterior:
             squares = z * z
             covariance += gp._Z2 @ (kernel.trend * squares)
             prior_variance += kernel.trend * float(squares @ squares)
-        self.covariance, whitened = covariance, gp.inverse_factor @ covariance
+        whitened = gp.inverse_factor @ covariance
         self._beta = whitened @ gp.inverse_factor
-        self._prior: LocalPosterior | None = gp.prior_mean.at(x) if gp.prior_mean else None
-        self.mean: float = float(covariance @ gp.alpha) + (self._prior.mean if self._prior else 0)
+        self.mean: Any = covariance @ gp.alpha
         self.variance = gp.variance * max(prior_variance - float(whitened @ whitened), NEGLIGIBLE)
 
-    def covariance_gradients(self) -> Array:
-        """A row for each training point. Of the stationary terms alone."""
-        return self._gp.kernel.by_x(2 * self._slope[:, None] * (self._z - self._gp.Z))
+    def jacobian(self) -> Array:
+        """The gradient of each output's mean, as a row. It leaves out the trend."""
+        by_point = self._gp.kernel.by_x(2 * self._slope[:, None] * (self._z - self._gp.Z))
+        return self._gp.alpha.T @ by_point
 
-    def _weights(self, of_mean: float, of_variance: float) -> Array:
-        return of_mean * self._gp.alpha - (2 * of_variance * self._gp.variance) * self._beta
+    def _weights(self, of_mean: float | Array, of_variance: float) -> Array:
+        return np.dot(self._gp.alpha, of_mean) - (2 * of_variance * self._gp.variance) * self._beta
 
-    def gradient(self, of_mean: float, of_variance: float) -> Array:
-        """The gradient of of_mean * mu + of_variance * sigma^2."""
+    def gradient(self, of_mean: float | Array, of_variance: float) -> Array:
+        """The gradient of of_mean * mu + of_variance * sigma^2. Each output has its own weight."""
         gp, z, trend = self._gp, self._z, self._gp.kernel.trend
         weights = self._weights(of_mean, of_variance)
         pull = weights * self._slope
         half = pull.sum() * z - pull @ gp.Z
         if trend:
             half += trend * z * (weights @ gp._Z2 + 2 * of_variance * gp.variance * z * z)
-        own = gp.kernel.by_x(2 * half)
-        return own + self._prior.gradient(of_mean, 0) if self._prior else own
+        return gp.kernel.by_x(2 * half)
 
     def _hessian(self, of_mean: float, of_variance: float) -> Callable[[Array], Array]:
         """Products of rows with the Hessian of the same sum."""
-        own = self._own_hessian(of_mean, of_variance)
-        if self._prior is None:
-            return own
-        of_prior = self._prior._hessian(of_mean, 0)
-        return lambda v: own(v) + of_prior(v)
-
-    def _own_hessian(self, of_mean: float, of_variance: float) -> Callable[[Array], Array]:
         gp, z, kernel = self._gp, self._z, self._gp.kernel
         weights = self._weights(of_mean, of_variance)
         of_variance *= gp.variance

@@ -22,6 +22,8 @@ LENGTHSCALE = "lengthscale"
 class Normal(NamedTuple):
     mean: float
     spread: float
+    # The variable never exceeds this.
+    ceiling: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,6 @@ class Prior:
     noise: Normal
     weights: Mapping[str, Normal] = field(default_factory=dict)
     noise_floor: float = 0.0
-    max_noise: float = math.inf
     scale: Scale = STANDARDISED
     # Gauss-Newton steps of a refit that follows only a point or two.
     steps_after_few: int = 2

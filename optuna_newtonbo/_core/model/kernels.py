@@ -16,10 +16,11 @@ from optuna_newtonbo._core.arrays import Array
 
 # Beyond this, exp(-x) adds nothing, and its denormal results slow every later product.
 _MAX_DECAY = 60.0
-# A share of each prior variance, and how that grows with the squared distance from the origin.
+# The jitter is this share of a point's prior variance. It grows with the squared distance from the
+# origin, by the second factor, since rounding errors in the distances do.
 _JITTER, _ROUNDING = 1e-10, 1e-3
-# Names of the weights that belong to no stationary term.
-TREND, NOISE = "trend", "noise"
+# The names of the weights that a fit learns.
+ROUGH, TREND, NOISE = "rough", "trend", "noise"
 
 
 class Profile(NamedTuple):

@@ -9,8 +9,9 @@ import numpy as np
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.model.gp import GaussianProcess
 
-# Standard deviations that are added, in all, to the predictions.
+# Running trials count as this many standard deviations worse than predicted, all of them together.
 _PESSIMISM = 0.5
+# Only the latest points count, which bounds the cost.
 _MAX_POINTS = 128
 
 
@@ -24,6 +25,8 @@ def with_unobserved(
     if not len(X):
         return gp
     extended = gp.extend(X[-_MAX_POINTS:], gp.predict(X[-_MAX_POINTS:])[0])
+    if not pessimism:
+        return extended
     # Each lie is measured in the uncertainty that the lies before it have left.
     n = len(gp.y)
     surprise = np.linalg.solve(extended.inverse_factor[n:, n:], np.ones(len(extended.y) - n))

@@ -27,6 +27,15 @@ class Derivatives(NamedTuple):
     names: list[str]
 
 
+def _pooled(whitened: Array) -> Array:
+    """One output with the misfit of them all, near their leading principal component."""
+    if whitened.ndim == 1:
+        return whitened
+    squares = np.square(whitened).sum(0)
+    leading = whitened @ (whitened[:, squares.argmax()] @ whitened)
+    return leading * (math.sqrt(squares.sum()) / (np.linalg.norm(leading) + 1e-300))
+
+
 class Likelihood:
     """Of one kernel on one set of points."""
 
@@ -66,11 +75,17 @@ class Likelihood:
     def _whiten(self, columns: Array) -> Array:
         return lapack.dtrtrs(self._factor, columns, lower=True)[0]
 
-    def loss(self, y: Array) -> Array:
-        """The negative log likelihood of y, or of each of its columns."""
-        whitened = self._whiten(y)
-        variance = self._scale.variance(whitened)
-        misfit = (whitened * whitened).sum(0) / variance + len(y) * np.log(2 * np.pi * variance)
+    def losses(self, columns: Array) -> Array:
+        """The negative log likelihood of each column, as the only output."""
+        return self._losses(self._whiten(columns))
+
+    def loss(self, y: Array) -> float:
+        """The negative log likelihood of one output, or of several together."""
+        return self._scale.n_outputs * float(self._losses(_pooled(self._whiten(y))))
+
+    def _losses(self, whitened: Array) -> Array:
+        variance, n = self._scale.variance(whitened), len(whitened)
+        misfit = (whitened * whitened).sum(0) / variance + n * np.log(2 * np.pi * variance)
         return misfit / 2 + np.log(self._factor.diagonal()).sum()
 
     def derivatives(self, y: Array, n_sheared: int = 0) -> Derivatives:
@@ -80,9 +95,13 @@ class Likelihood:
         lower = lapack.dpotri(self._factor, lower=True)[0]
         inverse = lower + lower.T
         inverse.flat[:: len(y) + 1] /= 2
-        whitened = self._whiten(y)
+        whitened = _pooled(self._whiten(y))
         alpha = lapack.dtrtrs(self._factor, whitened, lower=True, trans=1)[0]
         variance = float(self._scale.variance(whitened))
+        if y.ndim == 2:
+            # The pooled output gives only the curvature. This makes the gradient that of them all.
+            of_outputs = inverse @ y
+            inverse -= (of_outputs @ of_outputs.T - np.outer(alpha, alpha)) / variance
 
         # For each variable, dK times alpha and the trace of K^-1 dK.
         pull, mixed = slope * alpha, inverse * slope
@@ -113,10 +132,12 @@ class Likelihood:
         U = self._whiten(products)
         if self._scale.free_variance:
             U -= np.outer(whitened, fits / len(y))
-        return Derivatives((traces - fits) / 2, U / math.sqrt(2 * variance), [*self._parts, NOISE])
+        power = self._scale.n_outputs / 2
+        U *= math.sqrt(power / variance)
+        return Derivatives(power * (traces - fits), U, [*self._parts, NOISE])
 
     def posterior(self, y: Array) -> GaussianProcess:
-        variance = float(self._scale.variance(self._whiten(y)))
+        variance = float(self._scale.variance(_pooled(self._whiten(y))))
         inverse_factor = invert_lower(self._factor)
         return GaussianProcess(
             self._kernel, self._noise, self._Z, inverse_factor, y, variance, self._row_noise

@@ -23,6 +23,10 @@ def _standardising(loss: Loss, y: Array) -> tuple[Warp, float]:
     return Warp.standardising(y), 0.0
 
 
+def _identity(loss: Loss, y: Array) -> tuple[Warp, float]:
+    return Warp(low=0.0, half_unit=0.5), 0.0
+
+
 def _likeliest_warp(loss: Loss, y: Array) -> tuple[Warp, float]:
     linear = Warp.by_median(y)
     strengths, warped, log_jacobians = linear.candidates(y)
@@ -40,6 +44,8 @@ class Scale(NamedTuple):
     # Also returns what the warp adds to the loss.
     warp: Callable[[Loss, Array], tuple[Warp, float]]
     free_variance: bool
+    # The power of the likelihood: how many independent outputs the columns of y are worth.
+    n_outputs: int = 1
 
     def variance(self, whitened: Array) -> Array:
         return _likeliest_variance(whitened) if self.free_variance else np.ones(whitened.shape[1:])
@@ -48,3 +54,5 @@ class Scale(NamedTuple):
 STANDARDISED = Scale(_standardising, free_variance=False)
 UNWARPED = Scale(_standardising, free_variance=True)
 WARPED = Scale(_likeliest_warp, free_variance=True)
+# Residuals move together, so however many there are, they tell as much as a few.
+CORRELATED_OUTPUTS = Scale(_identity, free_variance=True, n_outputs=3)

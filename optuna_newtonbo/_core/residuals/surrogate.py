@@ -2,28 +2,45 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices
-from optuna_newtonbo._core.model.gp import GaussianProcess, cholesky
+from optuna_newtonbo._core.model.fit import Data, fit
+from optuna_newtonbo._core.model.gp import cholesky
+from optuna_newtonbo._core.model.hyperparameters import Hyperparameters, Normal, Prior
+from optuna_newtonbo._core.model.kernels import MATERN_52, NOISE, RBF, ROUGH, Term
+from optuna_newtonbo._core.model.likelihood import Likelihood
+from optuna_newtonbo._core.model.row_noise import RowNoise
+from optuna_newtonbo._core.model.scale import CORRELATED_OUTPUTS
 from optuna_newtonbo._core.model.surrogate import Model, choose_rows
-from optuna_newtonbo._core.residuals import shared_fit
+from optuna_newtonbo._core.model.tie import FixedTie
 from optuna_newtonbo._core.residuals.link import Link, fit_link
 from optuna_newtonbo._core.residuals.norm_model import NormModel
 from optuna_newtonbo._core.space.observations import Observations
 
-# The model holds so many of the nearest points.
+# Residuals are smoother than their sum of squares, so their lengthscales are longer.
+PRIOR = Prior(
+    terms=(Term(RBF), Term(MATERN_52, name=ROUGH)),
+    # In a converged study the jitter outweighs the noise, and this weight would grow without end.
+    weights={ROUGH: Normal(0.0, 4.0, ceiling=2.0)},
+    common=Normal(0.0, 1.0),
+    tie=FixedTie(1.0),
+    noise=Normal(-10.0, 4.0),
+    scale=CORRELATED_OUTPUTS,
+)
+# The model holds the nearest points: so many, and so many more for each column, up to a limit.
 _FIRST_POINTS, _POINTS_PER_COLUMN, _MAX_POINTS = 10, 6, 128
-# If the logarithm of its noise is above this, it holds the most, to average that out.
+# If the logarithm of its noise is above this, it holds the most, to average that noise out.
 _NOISY = -6.0
 # Its kernel is refitted when the trials have grown by this factor, or by so many.
 _REFIT_GROWTH, _REFIT_AFTER = 1.1, 5
-# A refit takes so many evaluations. A first fit is one refit for so many points, within limits.
-_EVALUATIONS, _POINTS_A_REFIT, _COLD_REFITS = 6, 3, (3, 16)
-# A diverging run would outweigh all others, so no vector counts as further from the centre's than
-# so many times the median. One that is shortened to that gets up to this much noise of its own.
+# Gauss-Newton steps on the hyperparameters, in a first fit and in a refit.
+_COLD_STEPS, _WARM_STEPS = 12, 2
+# The warp of vectors. A diverging run would outweigh all others, so a vector is shortened to this
+# many times the median distance from the centre's, and then gets up to this much noise of its own.
 _FURTHEST, _SHORTENED_NOISE = 5.0, 0.03
 # The model serves if its errors are at most this share of those of the values' model, plus so many
 # times its skill. Without skill, it foresees a value no better than from the norms alone.
@@ -57,17 +74,17 @@ class SquaresSurrogate:
     """Holds only what can be rebuilt from the table."""
 
     def __init__(self) -> None:
-        self._logs: Array | None = None
+        self._hyperparameters: Hyperparameters | None = None
         self._refit_at = 0.0
 
     def update(self, table: Observations, known: Indices, centre: int) -> Squares | None:
         """``known`` has the rows whose residuals count. None if the value does not follow them."""
         assert table.residuals is not None
         X, dim = table.X, table.X.shape[1]
-        logs = shared_fit.initial(dim) if self._logs is None else self._logs
+        at = self._hyperparameters or Hyperparameters.initial(PRIOR, dim)
         size = min(_FIRST_POINTS + _POINTS_PER_COLUMN * dim, _MAX_POINTS)
-        size = _MAX_POINTS if logs[-1] > _NOISY else size
-        rows = choose_rows(X, known.copy(), X[[centre]], np.exp(logs[:-2]), size, 0)
+        size = _MAX_POINTS if at.logs[NOISE] > _NOISY else size
+        rows = choose_rows(X, known.copy(), X[[centre]], np.exp(at.deviations), size, 0)
         nearest = np.square(X[rows] - X[centre]).sum(1).argmin()
         rows[[0, nearest]] = rows[[nearest, 0]]
         R, y = np.array([table.residuals.vectors[row] for row in rows]), table.Y[rows, 0]
@@ -84,20 +101,19 @@ class SquaresSurrogate:
         base, R[0] = R[0].copy(), 0
         lengths = np.linalg.norm(R, axis=1)
         shares = np.minimum(_FURTHEST * max(np.median(lengths), 1) / (lengths + 1e-300), 1)
-        R, rest = R * shares[:, None], rest * shares
-        own_noise = _SHORTENED_NOISE * (1 - shares) ** 2
+        outputs = np.column_stack([R, rest]) * shares[:, None]
+        row_noise = RowNoise(_SHORTENED_NOISE * (1 - shares) ** 2, np.zeros(len(rows)))
 
         if len(known) >= self._refit_at:
             self._refit_at = min(_REFIT_GROWTH * len(known), len(known) + _REFIT_AFTER)
-            outputs = np.column_stack([R, rest])
-            n_cold = int(np.clip(len(rows) // _POINTS_A_REFIT, *_COLD_REFITS))
-            for _ in range(n_cold if self._logs is None else 1):
-                logs = shared_fit.refit(logs, X[rows], outputs, own_noise, _EVALUATIONS)
-            self._logs = logs
-        gp = GaussianProcess.prior(*shared_fit.kernel_and_noise(logs, X[centre])).extend(
-            X[rows], rest, own_noise
-        )
-        return Squares(NormModel(gp, base, R, gp), rows, link, unit, float(y[0]))
+            n_steps = _WARM_STEPS if self._hyperparameters else _COLD_STEPS
+            fitted = fit(PRIOR, Data(X[rows], outputs, row_noise), at, n_steps)
+            self._hyperparameters, gp = fitted.hyperparameters, fitted.gp
+        else:
+            kernel, noise = at.kernel_and_noise(PRIOR, X[centre])
+            gp = Likelihood(kernel, noise, X[rows], PRIOR.scale, row_noise).posterior(outputs)
+        gp = replace(gp, variance=1.0)
+        return Squares(NormModel(gp, base, gp), rows, link, unit, float(y[0]))
 
 
 def foresees_as_well(squares: Squares, of_values: Model, table: Observations) -> bool:

@@ -23,6 +23,8 @@ class Quadratic(NamedTuple):
 
     gradient: Array
     hessian_product: Callable[[Array], Array]
+    # Whether B is J'J, which is never indefinite and holds well enough to follow for a few steps.
+    is_gauss_newton: bool = False
 
     def value(self, steps: Array) -> Array:
         return (steps * (self.gradient + 0.5 * self.hessian_product(steps))).sum(-1)

@@ -93,10 +93,9 @@ class NewtonBOSampler(StudySampler):
             time. The search then starts cheap, and pays for a dear trial when that is worth it.
             A cost of 0, NaN or :obj:`None` counts as unknown.
         earlier_studies:
-            Studies of a like objective, from any sampler and storage. They give the first trials,
-            and then shape the model for as long as they predict the new results. They are read
-            once, here, and never changed. In our benchmarks that is no better than enqueuing
-            their winners.
+            Studies of a like objective, from any sampler and storage. Their winners, adapted to
+            today's ranges and choices, are the first trials. They are read once, here, and never
+            changed.
 
     Raises:
         TypeError: If an argument has the wrong type.

@@ -13,7 +13,6 @@ from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
 from optuna_newtonbo._core.acquisition import cost
-from optuna_newtonbo._core.acquisition.transfer import Transfer
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.belief.surrogates import BeliefParts, Surrogates
 from optuna_newtonbo._core.goals.choice import suited
@@ -59,7 +58,6 @@ class StudyCache:
     ) -> None:
         self._costs = None if cost_func is None else TrialCosts(cost_func)
         self.earlier = earlier
-        self._transfers: dict[int, Transfer] = {}
         self.reader = TrialReader(study)
         # The trial whose search space came from the latest reading, until it is sampled.
         self.read_for: int | None = None
@@ -86,15 +84,12 @@ class StudyCache:
         return is_first
 
     def forget_models(self) -> None:
-        self.surrogates = Surrogates(self._belief_parts, self.space.cube, None, self._transfers)
+        self.surrogates = Surrogates(self._belief_parts, self.space.cube)
 
     def _restore_models(self) -> None:
         space = self.space
         self._stored_metric = self.reader.metric(space)
-        self._transfers = self.earlier.transfers(space)
-        self.surrogates = Surrogates(
-            self._belief_parts, space.cube, self._stored_metric, self._transfers
-        )
+        self.surrogates = Surrogates(self._belief_parts, space.cube, self._stored_metric)
 
     def metric_to_store(self) -> Metric | None:
         """None unless it has changed."""

@@ -15,8 +15,8 @@ from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 from scipy.special import ndtri
 
-from optuna_newtonbo._core.acquisition.transfer import Source, Transfer, portfolio
 from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.search.portfolio import Source, portfolio
 from optuna_newtonbo._study.space import ranges
 from optuna_newtonbo._study.space.encoding import Encoding
 from optuna_newtonbo._study.space.search_space import steady
@@ -140,18 +140,6 @@ class EarlierStudies:
                 sources.append(source)
                 params += summary["params"]
         return [params[row] for row in portfolio(sources, _N_FIRST_TRIALS)] if sources else []
-
-    def transfers(self, space: Encoding) -> dict[int, Transfer]:
-        """By objective."""
-        sources = []
-        for i, scores in self._scores.items():
-            if source := _source(self._all[i], scores, space):
-                sources.append(source)
-        by_objective = {
-            k: [s._replace(scores=s.scores[:, k]) for s in sources if not np.isnan(s.scores[0, k])]
-            for k in range(self._n_objectives)
-        }
-        return {k: Transfer(own, space.cube) for k, own in by_objective.items() if own}
 
     def report_strangers(self, space: Encoding) -> None:
         """Once the start design has shown today's parameters."""

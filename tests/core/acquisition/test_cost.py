@@ -3,8 +3,9 @@ import pytest
 
 from optuna_newtonbo._core.acquisition.cost import Costs, penalty
 from optuna_newtonbo._core.acquisition.improvement import Acquisition, Bound
-from optuna_newtonbo._core.model.gp import GaussianProcess
 from optuna_newtonbo._core.model.kernels import RBF, Kernel, Term
+from optuna_newtonbo._core.model.likelihood import Likelihood
+from optuna_newtonbo._core.model.scale import STANDARDISED
 from tests.helpers import finite_differences
 
 X = np.random.default_rng(0).random((40, 3))
@@ -36,7 +37,7 @@ def test_trials_on_another_scale_or_without_a_cost_do_no_harm():
 
 def test_the_penalty_enters_the_loss_and_its_gradient():
     kernel = Kernel(X[0], np.ones(3), (Term(RBF),))
-    bounds = [Bound(GaussianProcess.prior(kernel, 0.01).extend(X[:5], X[:5, 0]), 0.3)]
+    bounds = [Bound(Likelihood(kernel, 0.01, X[:5], STANDARDISED).posterior(X[:5, 0]), 0.3)]
     free, priced = (Acquisition(bounds, [], 1.0, own) for own in (None, np.array([4.0, -2, 0])))
     assert priced.loss(X) - free.loss(X) == pytest.approx(np.log(PAID))
     loss, gradient = priced.loss_and_gradient(X[9])

@@ -1,11 +1,10 @@
-"""Rows with errors of their own, and a prior mean, against the textbook formulas."""
+"""Rows with errors of their own, against the textbook formulas."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from optuna_newtonbo._core.model.gp import GaussianProcess
 from optuna_newtonbo._core.model.kernels import MATERN_52, Kernel, Term
 from optuna_newtonbo._core.model.likelihood import Likelihood
 from optuna_newtonbo._core.model.row_noise import RowNoise
@@ -32,15 +31,10 @@ def test_the_posterior_counts_own_and_shared_errors_also_after_more_rows():
 
 
 @pytest.mark.parametrize("n_points", [2, 12])
-def test_a_prior_mean_and_a_partial_shear_enter_the_mean_and_its_derivatives(n_points):
-    prior = GaussianProcess.prior(KERNEL, 0.01).extend(PLACES, np.arange(4.0))
+def test_a_partial_shear_enters_the_means_derivatives(n_points):
     kernel = replace(KERNEL, shear=np.array([[1, 0.4], [-0.2, 1]]))
-    plain = GaussianProcess.prior(kernel, 0.01)
-    own, y, x = X[:n_points], Y[:n_points], np.array([0.3, 0.6, 0.5])
-    gp = replace(plain, prior_mean=prior, at_points=np.empty(0)).extend(own, y)
-    residual = plain.extend(own, y - prior.mean_at(own))
-    assert gp.predict(PLACES)[0] == pytest.approx(residual.mean_at(PLACES) + prior.mean_at(PLACES))
-    assert gp.joint(PLACES)[0] == pytest.approx(gp.predict(PLACES)[0])
+    gp = Likelihood(kernel, 0.01, X[:n_points], STANDARDISED).posterior(Y[:n_points])
+    x = np.array([0.3, 0.6, 0.5])
     quadratic = gp.at(x).quadratic(0)
     slope = finite_differences(lambda at: gp.mean_at(at[None])[0], x)
     bend = finite_differences(lambda at: gp.at(at).gradient(1, 0), x)

@@ -92,7 +92,7 @@ def test_the_coarse_model_never_calls_most_of_the_variance_noise():
     rng = np.random.default_rng(0)
     X, y = rng.random((150, 3)), rng.standard_normal(150)
     capped = COARSE
-    free = replace(capped, max_noise=np.inf)
+    free = replace(capped, noise=capped.noise._replace(ceiling=np.inf))
     noises = [fit(p, Data(X, y), Hyperparameters.initial(p, 3), 8).gp.noise for p in (capped, free)]
     assert noises[0] == pytest.approx(np.exp(-2))
     assert noises[1] > 0.5

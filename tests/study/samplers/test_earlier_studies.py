@@ -8,7 +8,6 @@ import optuna
 import pytest
 
 from optuna_newtonbo import NewtonBOSampler
-from optuna_newtonbo._core.belief.belief import Belief
 from tests.helpers import bowl, kinds, new_study, points, records, run
 
 TODAY = partial(bowl, dim=8, bottom=0.2)
@@ -39,26 +38,7 @@ def test_the_first_trials_are_good_and_the_studies_are_only_read():
     assert [study.trials for study in sisters()] == before
 
 
-def test_the_model_gains_beyond_the_first_trials():
-    def enqueued(seed):
-        study = new_study(seed=seed)
-        for trial in run(TODAY, 4, earlier_studies=sisters()).trials:
-            study.enqueue_trial(trial.params)
-        study.optimize(TODAY, n_trials=18)
-        return study.best_value
-
-    assert median_best(18, earlier_studies=sisters()) < 0.8 * np.median([*map(enqueued, range(5))])
-
-
-def test_misleading_studies_lose_their_weight():
-    def swing(direction):
-        study = run(TODAY, 12, earlier_studies=sisters(direction))
-        with study.sampler._cache(study) as cache:
-            table = cache.arrays.table([], np.empty((0, 8)))
-            gp = Belief(cache.surrogates, table).near_best[0].gp
-        return np.ptp(gp.at_points) / np.ptp(gp.y)
-
-    assert swing("minimize") < 0.05 < swing("maximize")
+def test_misleading_studies_do_not_hold_the_search():
     assert median_best(45, earlier_studies=sisters("minimize")) < 0.01
 
 
