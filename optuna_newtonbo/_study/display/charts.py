@@ -1,50 +1,88 @@
-"""Small charts in SVG, so that a report needs no package and no script."""
+"""Charts as plain data, and their Plotly figures for the page, the notebook and the dashboard."""
 
 from __future__ import annotations
 
+import html
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
-from xml.etree.ElementTree import Element, SubElement
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array
 
-_WIDTH, _HEIGHT = 330, 230
-_LEFT, _RIGHT, _TOP, _BOTTOM = 70, 318, 8, 188
-_BLUE, _ORANGE, _GREY = "#0072b2", "#d55e00", "#999"
-# The radius and the colour of each kind of point.
-_POINTS = {"faint": (2, _GREY), "dots": (2.5, _BLUE), "chosen": (4, _ORANGE)}
-_MAX_POINTS, _MAX_TICKS, _LETTER_WIDTH = 1000, 5, 6.5
-# Positive values that span more than this factor get a logarithmic axis.
-_LOG_SPAN = 100
-# Keeps the span of an axis finite.
-_LIMIT = 1e300
+# Each can be told from the others by the colour-blind, on white and on black.
+COLOURS = BLUE, YELLOW, GREEN, PINK, SKY, ORANGE = (
+    "#1f83c3",
+    "#e69f00",
+    "#009e73",
+    "#cc79a7",
+    "#56b4e9",
+    "#d55e00",
+)
+GREY = "#8c8c8c"
+# Keeps a figure at a bounded size.
+MAX_POINTS = 2000
+_MARKERS: dict[str, dict[str, Any]] = {
+    "faint": {"color": GREY, "size": 5},
+    "dots": {"color": BLUE, "size": 6},
+    "chosen": {"color": ORANGE, "size": 11, "symbol": "diamond"},
+    "labelled": {"color": ORANGE, "size": 8, "symbol": "diamond"},
+    "infeasible": {"color": PINK, "size": 7, "symbol": "square-open"},
+    "pruned": {"color": YELLOW, "size": 7, "symbol": "triangle-down-open"},
+    "failed": {"color": ORANGE, "size": 7, "symbol": "x"},
+    "huge": {"color": GREEN, "size": 7, "symbol": "triangle-up"},
+}
+# Plotly's own templates would add 7 kB to every stored figure.
+_AXIS = {
+    "gridcolor": "rgba(140,140,140,.2)",
+    "zeroline": False,
+    "automargin": True,
+    "tickformat": ".9~g",
+    "title": {"standoff": 6},
+}
+_LEGEND = {"orientation": "h", "font": {"size": 11}}
+TEMPLATE = {"layout": {"xaxis": _AXIS, "yaxis": _AXIS, "title": {"x": 0.03}, "legend": _LEGEND}}
+# An axis is logarithmic if its values span this factor, and half of them would otherwise lie
+# within this share of it.
+_LOG_SPAN, _CROWDED = 100, 0.05
+# Letters in a line of an axis's title, and of a choice's name.
+_TITLE_LETTERS, _LABEL_LETTERS = 30, 20
+# Pixels: of a chart, of a line of its legend or its choices, and of a row of marks without value.
+_HEIGHT, _LINE, _RUG = 250, 20, 14
 
 
 class Axis(NamedTuple):
     title: str
     log: bool = False
-    # Of the positions 0, 1, 2...
+    # Of the positions 0, 1, 2... A chart with these is turned, so that each has a line to itself.
     labels: Sequence[str] = ()
+    # Values and their bands are cut off at these.
+    limits: tuple[float, float] | None = None
 
     @classmethod
     def fitting(cls, title: str, values: Array) -> Axis:
-        return cls(title, bool(0 < values.min() < values.max() / _LOG_SPAN))
+        """One value near zero does not make it logarithmic."""
+        if len(ordered := np.sort(values)) < 3 or ordered[0] <= 0:
+            return cls(title)
+        is_crowded = ordered[len(ordered) // 2] < _CROWDED * ordered[-1]
+        return cls(title, bool(is_crowded and ordered[1] < ordered[-1] / _LOG_SPAN))
 
 
 class Marks(NamedTuple):
-    # One of _POINTS, or "line", "steps", "band" or "bars".
+    # One of _MARKERS, or "line", "steps", "band" or "bars".
     kind: str
     x: Array
+    # NaN leaves a gap in a line or a band. Points that all have it get a row above the chart.
     y: Array
     # How far a band or a bar reaches to each side.
     reach: Array | float = 0.0
     # In the legend, which leaves out marks without a name.
     name: str = ""
-    # What the pointer shows at each point.
+    # What the pointer shows at each point, and what is written beside it.
     notes: Sequence[str] = ()
+    labels: Sequence[str] = ()
 
 
 class Chart(NamedTuple):
@@ -52,89 +90,115 @@ class Chart(NamedTuple):
     x: Axis
     y: Axis
     marks: list[Marks]
+    wide: bool = False
 
 
-def child(parent: Element, tag: str, text: str | None = None, **attributes: object) -> Element:
-    named = {name.replace("_", "-"): str(value) for name, value in attributes.items()}
-    element = SubElement(parent, tag, named)
-    element.text = text
-    return element
+def plain(text: str, letters: int | None = None) -> str:
+    """Plotly reads tags and TeX in every text. With ``letters``, lines are no longer than that."""
+    lines = textwrap.wrap(text, letters) if letters else [text]
+    return "<br>".join(html.escape(line, quote=False).replace("$", "&#36;") for line in lines)
 
 
-class _Scale:
-    """From an axis's values to pixels."""
-
-    def __init__(self, axis: Axis, values: Array, start: int, end: int) -> None:
-        self._axis, self._pixels = axis, (start, end)
-        low, high = self._linear(np.array([values.min(), values.max()])).tolist()
-        margin = 0.5 if axis.labels else 0.04 * (high - low) or abs(low) / 10 or 1.0
-        self._low, self._high = low - margin, high + margin
-
-    def _linear(self, values: Array) -> Array:
-        return np.log10(values) if self._axis.log else values.clip(-_LIMIT, _LIMIT)
-
-    def __call__(self, values: Array) -> list[float]:
-        ends = self._low, self._high
-        return np.interp(self._linear(values), ends, self._pixels).round(1).tolist()
-
-    def ticks(self) -> list[tuple[float, str]]:
-        if labels := self._axis.labels:
-            room = int(abs(self._pixels[1] - self._pixels[0]) / len(labels) / _LETTER_WIDTH)
-            cut = (text if len(text) <= room else text[: room - 1] + "…" for text in labels)
-            return list(zip(self(np.arange(len(labels), dtype=float)), cut, strict=True))
-        low, high = self._low, self._high
-        if in_decades := self._axis.log and high - low >= 2:
-            step: float = math.ceil((high - low) / _MAX_TICKS)
-        else:
-            low, high = (10**low, 10**high) if self._axis.log else (low, high)
-            least = (high - low) / _MAX_TICKS
-            power = 10.0 ** math.floor(math.log10(least))
-            step = next(k * power for k in (1, 2, 5, 10, 20) if k * power >= least)
-        values = step * np.arange(np.ceil(low / step), np.floor(high / step) + 1)[: _MAX_TICKS + 1]
-        values = 10.0**values if in_decades else values + 0.0
-        return list(zip(self(values), (f"{value:.7g}" for value in values), strict=True))
+def thinned(count: int) -> slice:
+    return slice(None, None, math.ceil(count / MAX_POINTS) or 1)
 
 
-def _path(points: list[tuple[float, float]]) -> str:
-    return " ".join(f"{x},{y}" for x, y in points)
+def _is_rug(marks: Marks) -> bool:
+    return marks.kind in _MARKERS and bool(np.isnan(marks.y).all())
 
 
-def _draw(root: Element, marks: Marks, across: _Scale, up: _Scale) -> None:
-    x, low, high = across(marks.x), up(marks.y - marks.reach), up(marks.y + marks.reach)
-    points = list(zip(x, high, strict=True))
-    if marks.kind in _POINTS:
-        radius, colour = _POINTS[marks.kind]
-        for own_x, own_y in points[:: len(points) // _MAX_POINTS + 1]:
-            child(root, "circle", cx=own_x, cy=own_y, r=radius, fill=colour)
-    elif marks.kind == "bars":
-        for own_x, start, end in zip(x, low, high, strict=True):
-            child(root, "line", x1=own_x, x2=own_x, y1=start, y2=end, stroke=_BLUE)
-    elif marks.kind == "band":
-        outline = _path([*points, *zip(x[::-1], low[::-1], strict=True)])
-        child(root, "polygon", points=outline, fill=_BLUE, opacity=0.2)
-    else:
-        if marks.kind == "steps":
-            changes = np.flatnonzero(np.diff(high)).tolist()
-            corners = [(x[i + 1], high[i + k]) for i in changes for k in (0, 1)]
-            points = points[:1] + corners + points[-1:]
-        child(root, "polyline", points=_path(points), fill="none", stroke=_BLUE, stroke_width=1.5)
+def _outline(x: Array, low: Array, high: Array) -> Iterator[tuple[float | None, float | None]]:
+    """Around each unbroken stretch of a band."""
+    known = np.flatnonzero(~np.isnan(low))
+    for own in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1):
+        yield from zip(x[own].tolist(), high[own].tolist(), strict=True)
+        yield from zip(x[own[::-1]].tolist(), low[own[::-1]].tolist(), strict=True)
+        yield None, None
 
 
-def svg(chart: Chart) -> Element:
-    root = Element("svg", {"viewBox": f"0 0 {_WIDTH} {_HEIGHT}", "font-size": "11", "role": "img"})
-    child(root, "title", chart.title)
-    ys = np.concatenate([m.y + side * m.reach for m in chart.marks for side in (-1, 1)])
-    across = _Scale(chart.x, np.concatenate([m.x for m in chart.marks]), _LEFT, _RIGHT)
-    up = _Scale(chart.y, ys, _BOTTOM, _TOP)
-    for x, label in across.ticks():
-        child(root, "line", x1=x, x2=x, y1=_TOP, y2=_BOTTOM, stroke="#eee")
-        child(root, "text", label, x=x, y=_BOTTOM + 15, text_anchor="middle")
-    for y, label in up.ticks():
-        child(root, "line", x1=_LEFT, x2=_RIGHT, y1=y, y2=y, stroke="#eee")
-        child(root, "text", label, x=_LEFT - 4, y=y + 4, text_anchor="end")
-    child(root, "text", chart.x.title, x=(_LEFT + _RIGHT) / 2, y=_HEIGHT - 8, text_anchor="middle")
-    turned = f"translate(11 {(_TOP + _BOTTOM) / 2}) rotate(-90)"
-    child(root, "text", chart.y.title, transform=turned, text_anchor="middle")
-    for marks in chart.marks:
-        _draw(root, marks, across, up)
-    return root
+def _trace(marks: Marks, limits: tuple[float, float] | None, turned: bool) -> dict[str, Any]:
+    x, y = np.asarray(marks.x, float), np.asarray(marks.y, float)
+    low, y, high = np.clip([y - marks.reach, y, y + marks.reach], *(limits or (-np.inf, np.inf)))
+    across, up = "yx" if turned else "xy"
+    trace = {"type": "scatter", "name": plain(marks.name), "showlegend": bool(marks.name)}
+    trace |= {across: x.tolist(), up: y.tolist(), "mode": "lines", "hoverinfo": "x+y"}
+    if len(marks.notes):
+        trace |= {"hovertext": [plain(note, 50) for note in marks.notes], "hoverinfo": "text"}
+    if marks.kind == "band":
+        trace[across], trace[up] = zip(*_outline(x, low, high), strict=True)
+        fill = {"fill": "toself", "fillcolor": "rgba(31,131,195,.22)", "line": {"width": 0}}
+        return trace | fill | {"hoverinfo": "skip"}
+    if marks.kind in ("line", "steps"):
+        shape = "hv" if marks.kind == "steps" else "linear"
+        return trace | {"line": {"color": BLUE, "shape": shape}}
+    if marks.kind == "bars":
+        reach = {"array": (high - y).tolist(), "arrayminus": (y - low).tolist(), "width": 0}
+        return trace | {"mode": "markers", "marker": _MARKERS["dots"], f"error_{up}": reach}
+    if len(marks.labels):
+        trace |= {"text": list(map(plain, marks.labels)), "textposition": "top right"}
+    mode = "markers+text" if len(marks.labels) else "markers"
+    trace |= {"mode": mode, "marker": _MARKERS[marks.kind], "cliponaxis": False}
+    return {
+        key: own[thinned(len(x))] if isinstance(own, list) else own for key, own in trace.items()
+    }
+
+
+def traces(chart: Chart) -> list[dict[str, Any]]:
+    """Without the marks that have no value."""
+    shown = [marks for marks in chart.marks if len(marks.x) and not _is_rug(marks)]
+    return [_trace(marks, chart.y.limits, bool(chart.x.labels)) for marks in shown]
+
+
+def scale(log: bool, values: Array) -> dict[str, Any]:
+    """Left alone, Plotly would label a logarithmic axis "2" and "5" between its decades."""
+    if not log or not len(positive := values[values > 0]):
+        return {"type": "linear"}
+    if (decades := float(np.ptp(np.log10(positive)))) >= 2:
+        return {"type": "log", "dtick": math.ceil(decades / 5)}
+    return {"type": "log"} | ({"dtick": "D2"} if decades > 0.7 else {})
+
+
+def _axis(axis: Axis, values: list[Array]) -> dict[str, Any]:
+    layout: dict[str, Any] = {"title": {"text": plain(axis.title, _TITLE_LETTERS)}}
+    if axis.labels:
+        names = [plain(label, _LABEL_LETTERS) for label in axis.labels]
+        ticks = {"tickvals": list(range(len(names))), "ticktext": names}
+        return layout | ticks | {"range": [len(names) - 0.5, -0.5]}
+    return layout | scale(axis.log, np.concatenate(values))
+
+
+def figure(chart: Chart) -> Any:
+    """Without its title, which a page sets as a caption."""
+    from plotly.graph_objects import Figure
+
+    data = traces(chart)
+    across = _axis(chart.x, [marks.x for marks in chart.marks])
+    up = _axis(chart.y, [marks.y for marks in chart.marks])
+    height = _HEIGHT + 50 * chart.wide
+    if chart.x.labels:
+        across, up = up, across
+        n_lines = max(name.count("<br>") + 1 for name in up["ticktext"])
+        height = max(height, 60 + _LINE * n_lines * len(chart.x.labels))
+    layout: dict[str, Any] = {
+        "template": TEMPLATE,
+        "xaxis": across,
+        "yaxis": up,
+        "hovermode": "closest",
+    }
+    rugs = [marks for marks in chart.marks if len(marks.x) and _is_rug(marks)]
+    for row, marks in enumerate(rugs):
+        in_row = marks._replace(y=np.full(len(marks.x), row))
+        data.append(_trace(in_row, None, turned=False) | {"yaxis": "y2"})
+    if rugs:
+        edge = 1 - _RUG * len(rugs) / (height - 50)
+        up["domain"] = [0, edge - 0.01]
+        rows = {"domain": [edge, 1], "range": [-0.5, len(rugs) - 0.5]}
+        layout["yaxis2"] = rows | {"visible": False, "fixedrange": True}
+    n_named = sum(trace["showlegend"] for trace in data)
+    layout |= {
+        "height": height + _LINE * math.ceil(n_named / 2),
+        "margin": {"l": 10, "r": 24, "t": 12, "b": 10},
+        "showlegend": bool(n_named),
+        "legend": {"x": 0, "y": 1.02, "yanchor": "bottom"},
+    }
+    return Figure(data, layout)

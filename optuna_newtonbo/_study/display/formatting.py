@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
 # A sentence lists no more than so many things.
@@ -55,6 +56,25 @@ def shown_span(low: float, high: float) -> str:
 def shown_values(values: tuple[float, float] | list[Any]) -> str:
     """A span, or a list of choices."""
     return listed(map(shown, values)) if isinstance(values, list) else shown_span(*values)
+
+
+def shortest(value: float, low: float, high: float) -> float:
+    """The number with the fewest digits from low to high, next to the value, which lies there."""
+    if low <= 0 <= high:
+        return 0.0
+    for digits in range(1, _MOST_DIGITS + 1):
+        neighbours = (
+            float(Context(digits, rounding).create_decimal(repr(float(value))))
+            for rounding in (ROUND_FLOOR, ROUND_CEILING)
+        )
+        if within := [number for number in neighbours if low <= number <= high]:
+            return min(within, key=lambda number: abs(number - value))
+    return value
+
+
+def shown_exactly(value: Any) -> str:
+    """As a user would type it in Python, to get that very value."""
+    return repr(float(value)).removesuffix(".0") if isinstance(value, float) else repr(value)
 
 
 def listed(items: Iterable[str], separator: str = ", ") -> str:

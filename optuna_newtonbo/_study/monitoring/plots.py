@@ -2,29 +2,29 @@
 
 from __future__ import annotations
 
-import html
 import math
 from collections import defaultdict
+from itertools import pairwise, zip_longest
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from optuna import Study
 from optuna.trial import FrozenTrial
 
-from optuna_newtonbo._study.monitoring.extras import require
-from optuna_newtonbo._study.monitoring.front_panels import add_front
+from optuna_newtonbo._study.display import charts
+from optuna_newtonbo._study.display.charts import COLOURS, GREY, MAX_POINTS, Axis, plain
+from optuna_newtonbo._study.display.formatting import shown_size
+from optuna_newtonbo._study.monitoring.front_panels import Front, hypervolume_by_trial
 from optuna_newtonbo._study.monitoring.inspection import relevances
-from optuna_newtonbo._study.monitoring.recommendation import NoRecommendationError, recommendation
 from optuna_newtonbo._study.monitoring.study_model import StudyModel, current_model
 from optuna_newtonbo._study.trials.reader import TrialReader, read_study
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 else:
-    # Plotly is optional, and annotations must still resolve.
+    # Plotly is imported on first use, and annotations must still resolve.
     Figure = Any
 
-_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
-_GREY = "#999999"
 # Of the kinds that belong to no region. The last three are in studies of earlier releases.
 _SYMBOLS = {
     "global": "diamond",
@@ -37,15 +37,12 @@ _SYMBOLS = {
 _NAMED_PARAMETERS = 20
 # With fewer, the model has seen little of the ranges' far ends.
 _TRIALS_A_PARAMETER = 4
-# Keeps the figure that the dashboard stores at a bounded size.
-MAX_POINTS = 2000
-# Positive values that span more than this factor get a logarithmic axis.
-_LOG_SPAN = 100
 # In decades. Each side of a single value then reaches one of the ticks at 1, 2 and 5.
 _AXIS_MARGIN, _MAX_TICKS = 0.41, 4
-# Plotly's own templates would add 7 kB to every stored figure.
-_AXIS = {"gridcolor": "#ebf0f8", "zerolinecolor": "#ebf0f8", "automargin": True}
-_TEMPLATE = {"layout": {"xaxis": _AXIS, "yaxis": _AXIS, "title": {"x": 0.05}}}
+# Letters in a line of an axis's title, where two panels stand side by side.
+_PANEL_LETTERS = 24
+# In pixels, with several objectives.
+_PANEL_HEIGHT = 130
 
 
 def plot_trust_regions(study: Study) -> Figure:
@@ -54,8 +51,8 @@ def plot_trust_regions(study: Study) -> Figure:
     Stars mark restarts. Global steps and mutations have a symbol each.
 
     A study of several objectives gets one panel for each, the hypervolume by trial as a share of
-    today's, and the front in its first two objectives. Beyond 2000 trials the points are thinned
-    evenly, but for the best.
+    today's, and the front in each objective against the first. Beyond 2000 trials the points
+    are thinned evenly, but for the best.
 
     Args:
         study:
@@ -63,9 +60,6 @@ def plot_trust_regions(study: Study) -> Figure:
 
     Returns:
         A :class:`plotly.graph_objects.Figure`.
-
-    Raises:
-        ImportError: If Plotly is not installed.
     """
     return regions_figure(read_study(study), study.metric_names)
 
@@ -75,7 +69,7 @@ def plot_param_relevances(study: Study) -> Figure:
 
     A bar is the highest less the lowest value that a Gaussian process predicts as the parameter
     crosses its tried range, with the others held at good trials. The 20 largest are named; with
-    more, a curve shows all by rank. The title gives the value of :func:`recommend`.
+    more, a curve shows all by rank.
 
     Args:
         study:
@@ -83,17 +77,16 @@ def plot_param_relevances(study: Study) -> Figure:
 
     Returns:
         A :class:`plotly.graph_objects.Figure`.
-
-    Raises:
-        ImportError: If Plotly is not installed.
     """
     return relevance_figure(*current_model(study, "plot_param_relevances"), study.metric_names)
 
 
 def _subplots(**layout: Any) -> Figure:
-    figure = require("plotly.subplots", "plotly").make_subplots(**layout)
+    from plotly.subplots import make_subplots
+
+    figure = make_subplots(**layout)
     # Assigned, because an update would be merged into the default.
-    figure.layout.template = _TEMPLATE
+    figure.layout.template = charts.TEMPLATE
     return figure
 
 
@@ -122,30 +115,34 @@ def objective_titles(reader: TrialReader, metric_names: list[str] | None) -> lis
     return metric_names or (numbered if len(numbered) > 1 else ["Objective Value"])
 
 
-def regions_figure(reader: TrialReader, metric_names: list[str] | None) -> Figure:
+def regions_figure(
+    reader: TrialReader, metric_names: list[str] | None, on_a_card: bool = False
+) -> Figure:
+    """The dashboard's card has no room for several objectives, whose front gets its own cards."""
     n_objectives, titles = len(reader.signs), objective_titles(reader, metric_names)
     several = n_objectives > 1
-    last = n_objectives + several + 1
-    beside = {
-        "cols": 2,
-        "column_widths": [3, 2],
-        "specs": [[{}, None if row else {"rowspan": last}] for row in range(last)],
-    }
+    panels, beside = [] if several and on_a_card else titles, several and not on_a_card
+    last = len(panels) + several + 1
+    specs: list[list[dict[str, int] | None]] = [[{}, *[None] * beside] for _ in range(last)]
+    front_rows = [last * i // (n_objectives - 1) for i in range(n_objectives)] if beside else []
+    for first, end in pairwise(front_rows):
+        specs[first][1] = {"rowspan": end - first}
     figure = _subplots(
         rows=last,
-        shared_xaxes=True,
-        vertical_spacing=0.04,
-        row_heights=[2] * (last - 1) + [1],
-        **(beside if several else {}),
+        cols=1 + beside,
+        specs=specs,
+        vertical_spacing=min(0.3 / last, 0.07),
+        horizontal_spacing=0.14,
+        row_heights=[1] * last if several else [2, 1],
     )
     placements, results = reader.replay.placements, reader.replay.results
     restarts = {number for number, placement in placements.items() if placement.centre is None}
     for (index, kind), trials in _groups(reader).items():
         name = f"Region {index}" if index >= 0 else kind.capitalize() or "Start and other trials"
-        colour = _COLOURS[index % len(_COLOURS)] if index >= 0 else _GREY
+        colour = COLOURS[index % len(COLOURS)] if index >= 0 else GREY
         valued = [trial for trial in trials if results.get(trial.number)]
         style = {"name": name, "legendgroup": name, "marker_color": colour}
-        for row in range(n_objectives):
+        for row in range(len(panels)):
             figure.add_scatter(
                 x=[trial.number for trial in valued],
                 y=[trial.values[row] for trial in valued],
@@ -163,7 +160,7 @@ def regions_figure(reader: TrialReader, metric_names: list[str] | None) -> Figur
         radii = [placements[number].radius for number in numbers]
         line = {"shape": "hv", "color": colour}
         figure.add_scatter(
-            x=numbers, y=radii, mode="lines", line=line, showlegend=False, **below, **style
+            x=numbers, y=radii, mode="lines", line=line, showlegend=not panels, **below, **style
         )
         if own := [number for number in numbers if number in restarts]:
             figure.add_scatter(
@@ -174,19 +171,71 @@ def regions_figure(reader: TrialReader, metric_names: list[str] | None) -> Figur
                 **below,
                 **(style | {"name": f"Restart of region {index}"}),
             )
-    for row, title in enumerate(titles):
-        values = [reader.signs[row] * score.values[row] for score in results.values() if score]
-        wide = bool(values) and 0 < _LOG_SPAN * min(values) < max(values)
-        figure.update_yaxes(title=title, type="log" if wide else "linear", row=row + 1, col=1)
-    if several:
-        add_front(figure, reader, titles, last - 1, MAX_POINTS)
+    for row in range(len(panels)):
+        values = reader.signs[row] * np.array([s.values[row] for s in results.values() if s])
+        figure.update_yaxes(
+            row=row + 1, col=1, **charts.scale(Axis.fitting("", values).log, values)
+        )
     ticks = _ticks([placement.radius for placement in placements.values()])
-    figure.update_yaxes(title="Radius", row=last, col=1, **ticks)
-    figure.update_xaxes(title="Trial", row=last, col=1)
-    legend = {"orientation": "h", "y": 1.0, "yanchor": "bottom"}
-    # The legend grows upwards, so the title keeps to the top.
-    heading = {"text": "Trust Regions", "y": 0.97, "yanchor": "top"}
-    return figure.update_layout(title=heading, legend=legend)
+    figure.update_yaxes(row=last, col=1, **ticks)
+    _name_panels(figure, [*panels, *["Hypervolume"] * several, "Radius"])
+    if several:
+        _add_hypervolume(figure, reader, last - 1)
+        _add_front(figure, Front(reader), titles, front_rows[:-1])
+    # The legend grows downwards from below the axis, so it never covers a panel.
+    legend = {"yref": "container", "y": 0, "x": 0, "traceorder": "normal"}
+    margin = {"l": 10, "r": 20, "t": 60, "b": 10}
+    height = _PANEL_HEIGHT * (last + 1) if beside else None
+    return figure.update_layout(title="Trust Regions", legend=legend, margin=margin, height=height)
+
+
+def _name_panels(figure: Figure, titles: list[str]) -> None:
+    """Panels are too low for a title along their axis, so each gets its title on top."""
+    for row, title in enumerate(titles, 1):
+        corner = {"x": 0, "y": 1, "xref": "x domain", "yref": "y domain", "yanchor": "bottom"}
+        figure.add_annotation(
+            text=plain(title),
+            showarrow=False,
+            xanchor="left",
+            borderpad=0,
+            row=row,
+            col=1,
+            **corner,
+        )
+        figure.update_xaxes(
+            matches="x" if row > 1 else None, showticklabels=row == len(titles), row=row, col=1
+        )
+    figure.update_xaxes(title="Trial", row=len(titles), col=1)
+
+
+def _add_hypervolume(figure: Figure, reader: TrialReader, row: int) -> None:
+    below = {"row": row, "col": 1}
+    figure.update_yaxes(tickformat=".0%", **below)
+    if not any(score and not score.violation for score in reader.replay.results.values()):
+        return
+    numbers, shares = hypervolume_by_trial(reader)
+    figure.add_scatter(
+        x=[*numbers[charts.thinned(len(numbers))].tolist(), max(reader.replay.results)],
+        y=[*shares[charts.thinned(len(numbers))].round(4).tolist(), 1],
+        mode="lines",
+        line={"shape": "hv", "color": GREY},
+        name="Hypervolume",
+        showlegend=False,
+        **below,
+    )
+
+
+def _add_front(figure: Figure, front: Front, titles: list[str], rows: list[int]) -> None:
+    """In the second column, with a chart from each of these rows on."""
+    for objective, row in enumerate(rows if len(front.numbers) else (), 1):
+        chart, place = front.chart(titles, 0, objective), {"row": row + 1, "col": 2}
+        members = next(own for own in charts.traces(chart) if own["name"] == "Front")
+        figure.add_trace(members | {"showlegend": False}, **place)
+        figure.update_xaxes(**charts.scale(chart.x.log, front.values[:, 0]), **place)
+        figure.update_yaxes(**charts.scale(chart.y.log, front.values[:, objective]), **place)
+        figure.update_yaxes(title=plain(chart.y.title, _PANEL_LETTERS), **place)
+        if row == rows[-1]:
+            figure.update_xaxes(title=plain(chart.x.title, _PANEL_LETTERS), **place)
 
 
 def _ticks(values: list[float]) -> dict[str, Any]:
@@ -200,57 +249,48 @@ def _ticks(values: list[float]) -> dict[str, Any]:
     return {"type": "log", "range": [low, high], "tickvals": ticks, "ticktext": labels}
 
 
-def _shown(value: Any) -> str:
-    return f"{value:.4g}" if isinstance(value, float) else html.escape(str(value)[:30], quote=False)
-
-
-def _advice(reader: TrialReader, model: StudyModel | None) -> tuple[str, dict[str, Any]]:
-    """A line about the recommended point, and its parameters."""
-    try:
-        point = recommendation(reader, model)
-    except NoRecommendationError:
-        return "No recommended point" + (" yet" if len(reader.signs) == 1 else ""), {}
-    line = f"Recommended point: predicted value {point.value:.5g}, std {point.std:.2g}"
-    return line, point.params
-
-
 def relevance_figure(
     reader: TrialReader, model: StudyModel | None, metric_names: list[str] | None
 ) -> Figure:
-    require("plotly", "plotly")
-    advice, params = _advice(reader, model)
     many = model is not None and len(model.space.indices) > _NAMED_PARAMETERS
-    figure = _subplots(rows=len(reader.signs), cols=1 + many, horizontal_spacing=0.16)
-    for row, title in enumerate(objective_titles(reader, metric_names), 1):
-        found = relevances(model, row - 1)
-        names = [html.escape(name, quote=False) for name in found]
-        values = [float(f"{value:.3g}") for value in found.values()]
-        notes = [f"recommended: {_shown(params[n])}" if n in params else "" for n in found]
+    titles = objective_titles(reader, metric_names)
+    # The objectives stand side by side, so that each parameter's name has a line to itself.
+    figure = _subplots(
+        cols=len(titles) + (ranked := many and len(titles) == 1), shared_yaxes=not ranked
+    )
+    found = [relevances(model, i) for i in range(len(titles))]
+    by_rank = (name for names in zip_longest(*found) for name in names if name is not None)
+    named = list(dict.fromkeys(by_rank))[:_NAMED_PARAMETERS]
+    for col, (title, sizes) in enumerate(zip(titles, found, strict=True), 1):
+        own = [name for name in named if name in sizes]
         figure.add_bar(
-            x=values[:_NAMED_PARAMETERS],
-            y=names[:_NAMED_PARAMETERS],
-            hovertext=notes[:_NAMED_PARAMETERS],
+            x=[float(shown_size(sizes[name])) for name in own],
+            y=list(map(plain, own)),
             orientation="h",
-            marker_color=_COLOURS[0],
+            marker_color=COLOURS[0],
             name="",
-            row=row,
-            col=1,
+            row=1,
+            col=col,
         )
-        figure.update_yaxes(type="category", autorange="reversed", dtick=1, row=row, col=1)
-        figure.update_xaxes(title=f"Change in {title}", rangemode="tozero", row=row, col=1)
-        if many:
-            marker = {"color": _COLOURS[0], "size": 4}
-            figure.add_scatter(
-                x0=1, y=values, text=names, mode="markers", marker=marker, name="", row=row, col=2
-            )
-            figure.update_xaxes(title=f"All {len(names)} parameters, by rank", row=row, col=2)
-            figure.update_yaxes(title=f"Change in {title}", rangemode="tozero", row=row, col=2)
+        figure.update_yaxes(type="category", autorange="reversed", dtick=1, row=1, col=col)
+        change = plain(f"Change in {title}", _PANEL_LETTERS * 2 // max(len(titles), 1 + ranked) - 4)
+        figure.update_xaxes(title={"text": change, "font_size": 12}, rangemode="tozero", col=col)
+    if ranked:
+        values, names = (
+            [float(shown_size(size)) for size in found[0].values()],
+            map(plain, found[0]),
+        )
+        marker = {"color": COLOURS[0], "size": 4}
+        figure.add_scatter(
+            x0=1, y=values, text=list(names), mode="markers", marker=marker, name="", row=1, col=2
+        )
+        figure.update_xaxes(title={"text": f"All {len(values)}, by rank", "font_size": 12}, col=2)
+        figure.update_yaxes(rangemode="tozero", col=2)
     note = "Predicted across its range, with the others held."
     if model is not None and len(model.trials) < _TRIALS_A_PARAMETER * len(model.columns):
         note += f" Rough: only {len(model.trials)} trials."
-    title = (
-        f"How much each parameter moves the objective<br><sub>{note}</sub><br><sub>{advice}</sub>"
-    )
     return figure.update_layout(
-        title={"text": title, "y": 0.95, "yanchor": "top"}, showlegend=False
+        title=f"How much each parameter matters<br><sub>{note}</sub>",
+        showlegend=False,
+        margin={"l": 10, "r": 20, "t": 70, "b": 10},
     )

@@ -4,18 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from optuna_newtonbo._study.display.charts import Chart
+from optuna_newtonbo._study.display.content import Table as Table
 
 
 class CannotTellError(Exception):
     """The trials do not answer a question. The message says why."""
-
-
-class Table(NamedTuple):
-    header: list[str]
-    rows: list[list[str]]
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import argparse
-import contextlib
+import json
+import os
 import re
 import sys
 from collections.abc import Sequence
@@ -49,13 +50,33 @@ def _existing(name: str) -> Path:
 
 def _open_journal(location: str) -> tuple[BaseStorage, Path]:
     path = _existing(location)
-    with contextlib.suppress(ValueError, KeyError, TypeError, AssertionError):
-        if (journal := JournalStorage(JournalFileBackend(str(path)))).get_all_studies():
+    try:
+        journal = JournalStorage(JournalFileBackend(str(path)))
+    except (ValueError, KeyError, TypeError, AssertionError) as error:
+        cause = "a line of it is no record of Optuna's"
+        if isinstance(error, json.JSONDecodeError):
+            cause = "a line of it is " + ("not JSON" if error.doc.strip() else "blank")
+    else:
+        if journal.get_all_studies():
+            _note_a_cut_line(path)
             return journal, path
+        cause = "it holds no study"
     raise ValueError(
-        f"{location} is no journal with a study in it, or a damaged one. "
+        f"{location} is no journal, or a damaged one: {cause}. "
         f"For SQLite, write sqlite:///{location}"
     )
+
+
+def _note_a_cut_line(journal: Path) -> None:
+    """Optuna passes over it in silence, and it may hold a trial's result."""
+    with journal.open("rb") as file:
+        file.seek(-1, os.SEEK_END)
+        if file.read() != b"\n":
+            print(
+                "optuna-newtonbo: the journal's last line is unfinished, and is left out. "
+                "Its writer has died, or is still at work.",
+                file=sys.stderr,
+            )
 
 
 def _read_only(url: URL) -> tuple[URL, Path]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import textwrap
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -12,17 +11,21 @@ from typing import Any
 
 from optuna import Study
 
+from optuna_newtonbo._study.display import page, text
+from optuna_newtonbo._study.display.content import Content, Section
 from optuna_newtonbo._study.monitoring.recommendation import Recommendation
-from optuna_newtonbo._study.reports import about_parameters, about_trials, page
+from optuna_newtonbo._study.reports import about_parameters, about_trials
 from optuna_newtonbo._study.reports.answer import Answer, CannotTellError
+from optuna_newtonbo._study.reports.pictures import pictures
 from optuna_newtonbo._study.reports.subject import Subject
+from optuna_newtonbo._study.reports.summary import Summary
 from optuna_newtonbo._study.samplers import isolation
 
-_WIDTH = 100
+_STATES = {"COMPLETE": "complete", "PRUNED": "pruned", "FAIL": "failed"}
 # Each question's title, its field, and who answers it. That gives None if it does not arise.
 _QUESTIONS: list[tuple[str, str, Callable[[Subject], Answer | None]]] = [
     ("Which settings to take", "recommendation", about_trials.best_point),
-    ("Can the model be trusted?", "trusted", about_trials.trust),
+    ("Can the predictions be trusted?", "trusted", about_trials.trust),
     ("Is a range too narrow?", "widen", about_parameters.narrow_ranges),
     ("Which parameters matter", "relevances", about_parameters.what_matters),
     ("How exactly to set them", "leeway", about_parameters.leeway),
@@ -52,21 +55,10 @@ class Diagnosis:
     infeasible: dict[str, Any] = field(default_factory=dict)
     pruning_saved: float | None = None
     unanswered: dict[str, str]
-    _content: page.Content
+    _content: Content
 
     def __repr__(self) -> str:
-        lines = [self._content.title]
-        for title, sentences in self._content.findings:
-            lines += ["", title]
-            for sentence in sentences:
-                lines += textwrap.wrap(
-                    sentence,
-                    _WIDTH,
-                    initial_indent="  ",
-                    subsequent_indent="  ",
-                    break_on_hyphens=False,
-                )
-        return "\n".join(lines)
+        return text.as_text(self._content)
 
     def _repr_html_(self) -> str:
         return page.fragment(self._content)
@@ -90,19 +82,29 @@ def diagnose(study: Study) -> Diagnosis:
     Raises:
         TypeError: If ``study`` is no study.
     """
-    subject, data, unanswered, findings = Subject(study), dict[str, Any](), {}, []
+    subject, unanswered = Subject(study), {}
+    answers, findings = list[Answer](), list[Section]()
     with isolation.numerics():
         for title, name, question in _QUESTIONS:
             try:
                 answer = question(subject)
             except CannotTellError as reason:
                 unanswered[name] = str(reason)
-                answer = Answer({}, [f"The trials cannot tell: {reason}."])
+                # The verdict itself says why it recommends nothing.
+                if name != "recommendation":
+                    findings.append(Section(title, [f"The trials cannot tell: {reason}."]))
+                continue
             if answer:
-                data |= answer.data
-                findings.append((title, answer.lines))
-        states = Counter(trial.state.name.lower() for trial in subject.reader.finished)
+                answers.append(answer)
+                findings.append(Section(title, answer.lines, answer.tables, answer.charts))
+        states = Counter(_STATES[trial.state.name] for trial in subject.reader.finished)
         counts = ", ".join(f"{count} {state}" for state, count in sorted(states.items()))
-        title = f"Study {study.study_name}: {counts or 'no finished trials'}"
-        content = page.content(title, findings, subject, data)
-    return Diagnosis(**data, unanswered=unanswered, _content=content)
+        summary = Summary(subject, answers)
+        content = Content(
+            f"Study {study.study_name}: {counts or 'no finished trials'}",
+            summary.verdict(unanswered),
+            summary.tables(),
+            [section for section in findings if any(section[1:])],
+            pictures(subject, summary),
+        )
+    return Diagnosis(**summary.data, unanswered=unanswered, _content=content)

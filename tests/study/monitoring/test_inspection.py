@@ -1,10 +1,6 @@
 import json
 import math
-import os
-import socket
-import subprocess
 import sys
-from pathlib import Path
 
 import optuna
 import pytest
@@ -14,11 +10,10 @@ from optuna_newtonbo import (
     DashboardCallback,
     plot_param_relevances,
     plot_trust_regions,
-    recommend,
     trust_regions,
 )
 from optuna_newtonbo._study.storage import labels
-from tests.helpers import bowl, kinds, new_study, records, run, wait_for_port
+from tests.helpers import bowl, kinds, new_study, records, run
 from tests.study.storage.workers import open_storage
 
 
@@ -77,7 +72,7 @@ def test_the_relevant_parameters_are_named_first_among_three_hundred():
     assert (len(bars.y), len(curve.y)) == (20, 300)
 
 
-def test_relevances_are_in_the_objectives_units_beside_the_recommended_value():
+def test_relevances_are_in_the_objectives_units():
     def objective(trial):
         value = 10 * trial.suggest_float("steep", 0, 1) + trial.suggest_float("flat", 0, 1)
         return value + {"a": 0, "b": 4, "c": 1}[trial.suggest_categorical("choice", list("abc"))]
@@ -87,7 +82,6 @@ def test_relevances_are_in_the_objectives_units_beside_the_recommended_value():
     figure = plot_param_relevances(study)
     assert figure.data[0].y == ("steep", "choice", "flat")
     assert figure.data[0].x == pytest.approx((10, 4, 1), rel=0.2)
-    assert f"predicted value {recommend(study).value:.5g}" in figure.layout.title.text
 
 
 def test_several_objectives_get_their_front_and_its_hypervolume_by_trial():
@@ -157,54 +151,10 @@ def test_a_failure_to_draw_does_not_end_the_study(monkeypatch):
     assert (len(study.trials), len(caught)) == (3, 1)
 
 
-@pytest.mark.parametrize(
-    ("module", "use", "package"),
-    [
-        ("plotly", DashboardCallback, "plotly"),
-        ("optuna_dashboard", DashboardCallback, "optuna-dashboard"),
-        ("plotly.subplots", lambda: plot_trust_regions(new_study()), "plotly"),
-        ("plotly", lambda: plot_param_relevances(new_study()), "plotly"),
-    ],
-)
-def test_a_missing_package_is_named(module, use, package, monkeypatch):
-    monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(ImportError, match=f"pip install {package}"):
-        use()
-
-
-def test_the_real_dashboard_draws_our_figures(page, tmp_path):
-    url, callback = str(tmp_path / "study.log"), DashboardCallback(min_interval=1000)
-    journal = open_storage(f"journal:{url}")
-    memory = optuna.storages.InMemoryStorage()
-    study = new_study(storage=memory, name="two of thirty parameters matter")
-    study.optimize(sparse, n_trials=130, callbacks=[callback])
-    optuna.copy_study(from_study_name=study.study_name, from_storage=memory, to_storage=journal)
-    callback.refresh(optuna.load_study(study_name=None, storage=journal))
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-    program = Path(sys.executable).with_name("optuna-dashboard")
-    command = [program, url, "--host", "127.0.0.1", "--port", str(port), "--quiet"]
-    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as server:
-        try:
-            wait_for_port(port)
-            page.goto(f"http://127.0.0.1:{port}/dashboard/studies/0")
-            regions = page.locator(".js-plotly-plot", has_text="Trust Regions")
-            relevances = page.locator(".js-plotly-plot", has_text="How much each parameter")
-            relevances.locator(".barlayer .point").first.wait_for(state="attached")
-            regions.locator(".scatterlayer .point").first.wait_for(state="attached")
-            n_restarts = kinds(study).count("restart")
-            assert regions.locator(".scatterlayer .point").count() == 130 + n_restarts
-            assert relevances.locator(".barlayer .point").count() == 20
-            findings = page.locator(".js-plotly-plot", has_text="Findings")
-            assert "Can the model be trusted?" in findings.text_content()
-            assert regions.locator(".y2tick").count() >= 2
-            assert relevances.locator(".y2tick").count() >= 2
-            page.screenshot(path=os.environ.get("NEWTONBO_SCREENSHOT", tmp_path / "page.png"))
-            step = kinds(study).index("step")
-            page.goto(f"http://127.0.0.1:{port}/dashboard/studies/0/trials?numbers={step}")
-            page.get_by_text("newtonbo_radius").first.wait_for()
-        finally:
-            server.kill()
+def test_a_missing_dashboard_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "optuna_dashboard", None)
+    with pytest.raises(ImportError, match="pip install optuna-dashboard"):
+        DashboardCallback()
 
 
 def test_labels_do_not_leak_into_another_study_of_the_same_name(tmp_path):

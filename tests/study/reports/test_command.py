@@ -78,6 +78,17 @@ os._exit(0)
     assert "2 complete" in capsys.readouterr().out
 
 
+def test_a_journal_that_ends_within_a_line_is_read_with_a_note(tmp_path, capsys):
+    random_study(bowl, 2, storage=open_storage(f"journal:{(file := tmp_path / 'a.log')}"))
+    main(["report", str(file)])
+    assert not capsys.readouterr().err
+    file.write_bytes(file.read_bytes()[:-9])
+    main(["report", str(file)])
+    out, err = capsys.readouterr()
+    assert "1 complete" in out
+    assert "last line is unfinished" in err
+
+
 def test_what_is_no_storage_is_named_and_never_made_into_one(tmp_path):
     (text := tmp_path / "notes").write_text("some\nnotes\n")
     with sqlite3.connect(other := tmp_path / "other.db") as connection:
@@ -87,7 +98,7 @@ def test_what_is_no_storage_is_named_and_never_made_into_one(tmp_path):
         (tmp_path / "missing", "there is no file"),
         (f"sqlite:///{tmp_path}/missing", "there is no file"),
         (tmp_path, "there is no file"),
-        (text, "no journal"),
+        (text, "no journal, or a damaged one: a line of it is not JSON"),
         (other, "sqlite:///"),
         (f"sqlite:///{text}", "not a database"),
         (f"sqlite:///{other}", "no tables of Optuna's"),

@@ -150,8 +150,8 @@ def test_an_odd_study_gets_what_can_be_said_and_a_reason_for_the_rest(name):
     found = diagnose(random_study(*ODD[name]))
     for field in ("recommendation", "trusted", "more_trials_help"):
         assert (getattr(found, field) is None) == (field in found.unanswered)
-    assert str(found).count("The trials cannot tell") == len(found.unanswered)
-    assert "nan" not in found._repr_html_()
+    assert all(reason in " ".join(str(found).split()) for reason in found.unanswered.values())
+    assert "nan" not in found._repr_html_().partition("<script>")[0]
 
 
 def test_several_objectives_get_their_front_and_a_relevance_each():
