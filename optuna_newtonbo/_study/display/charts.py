@@ -26,6 +26,7 @@ GREY = "#8c8c8c"
 MAX_POINTS = 2000
 _MARKERS: dict[str, dict[str, Any]] = {
     "faint": {"color": GREY, "size": 5},
+    "outdated": {"color": GREY, "size": 6, "symbol": "circle-open"},
     "dots": {"color": BLUE, "size": 6},
     "chosen": {"color": ORANGE, "size": 11, "symbol": "diamond"},
     "labelled": {"color": ORANGE, "size": 8, "symbol": "diamond"},

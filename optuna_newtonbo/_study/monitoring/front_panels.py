@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
 from itertools import combinations
 
 import numpy as np
@@ -23,9 +24,11 @@ _APART = 0.09
 _ALL_PAIRS = 4
 
 
-def _front_and_entries(reader: TrialReader) -> tuple[Indices, Array, Indices, Indices]:
+def _front_and_entries(
+    reader: TrialReader, left_out: Container[int] = ()
+) -> tuple[Indices, Array, Indices, Indices]:
     """The feasible trials' numbers and values; the rows on the front, and those that ever were."""
-    results = sorted(reader.replay.results.items())
+    results = sorted(item for item in reader.replay.results.items() if item[0] not in left_out)
     feasible = {n: score.values for n, score in results if score and not score.violation}
     numbers, Y = np.array(list(feasible)), np.array(list(feasible.values()))
     front, entered = np.empty(0, np.intp), []
@@ -52,9 +55,9 @@ def hypervolume_by_trial(reader: TrialReader) -> tuple[Indices, Array]:
 
 
 class Front:
-    def __init__(self, reader: TrialReader) -> None:
-        self._reader = reader
-        numbers, Y, rows, _ = _front_and_entries(reader)
+    def __init__(self, reader: TrialReader, outdated: Container[int] = ()) -> None:
+        self._reader, self._outdated = reader, outdated
+        numbers, Y, rows, _ = _front_and_entries(reader, outdated)
         Y = Y.reshape(-1, len(reader.signs))
         rows = rows[Y[rows, 0].argsort(kind="stable")]
         # By the first objective. Lower is better in Y, and the values have the user's signs.
@@ -124,6 +127,7 @@ class Front:
             reader.trials[number]
             for number, score in reader.replay.results.items()
             if score and number not in members and (score.violation > 0) == broke
+            if number not in self._outdated
             if all(low[i] <= score.values[i] <= high[i] for i in (across, up))
         ]
         x, y = (np.array([trial.values[i] for trial in trials]) for i in (across, up))

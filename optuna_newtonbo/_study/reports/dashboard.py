@@ -13,14 +13,13 @@ from optuna.trial import FrozenTrial
 from optuna_newtonbo._study.display import cards
 from optuna_newtonbo._study.display.charts import MAX_POINTS
 from optuna_newtonbo._study.monitoring.extras import require
-from optuna_newtonbo._study.monitoring.front_panels import Front
 from optuna_newtonbo._study.monitoring.plots import (
-    objective_titles,
     regions_figure,
     relevance_figure,
 )
 from optuna_newtonbo._study.monitoring.study_model import current_model
 from optuna_newtonbo._study.reports.diagnosis import diagnose
+from optuna_newtonbo._study.reports.pictures import FRONT
 from optuna_newtonbo._study.samplers import arguments, isolation
 from optuna_newtonbo._study.storage import labels, old_pickles, optuna_private
 from optuna_newtonbo._study.trials.reader import read_study
@@ -130,8 +129,7 @@ class DashboardCallback:
         }
         if content.tables:
             figures["newtonbo-table"] = cards.table(content.tables[0])
-        if len(reader.signs) > 1:
-            fronts = Front(reader).charts(objective_titles(reader, names))
-            figures |= {f"newtonbo-front-{i}": cards.chart(own) for i, own in enumerate(fronts)}
+        fronts = (chart for own in content.pictures if own.title == FRONT for chart in own.charts)
+        figures |= {f"newtonbo-front-{i}": cards.chart(own) for i, own in enumerate(fronts)}
         for name, figure in figures.items():
             save(study, figure, graph_object_id=name)

@@ -21,6 +21,7 @@ from optuna_newtonbo._study.reports.subject import Subject
 from optuna_newtonbo._study.reports.summary import Summary
 from optuna_newtonbo._study.space.ranges import Range
 
+FRONT = "The front"
 # A parameter's effect is drawn if it is among so many, and has this share of the largest.
 _EFFECTS, _RELEVANT = 12, 0.02
 _SHOWN_CHOICES = 12
@@ -28,18 +29,20 @@ _SHOWN_CHOICES = 12
 _NAMES = {
     "faint": "Complete",
     "infeasible": "Broke a constraint",
+    "outdated": "Of an earlier script",
     "huge": "Off the scale",
     "pruned": "Pruned",
     "failed": "Failed",
 }
+_WITH_A_VALUE = ("faint", "infeasible", "outdated")
 
 
 def pictures(subject: Subject, summary: Summary) -> list[Section]:
     sections = []
     if summary.front:
         line = "Numbers name trials of the table. Point at a mark for its trial and values."
-        sections.append(Section("The front", [line], charts=summary.front.charts(subject.titles)))
-    sections.append(Section("Progress", charts=list(_progress(subject))))
+        sections.append(Section(FRONT, [line], charts=summary.front.charts(subject.titles)))
+    sections.append(Section("Progress", charts=list(_progress(subject, summary))))
     with contextlib.suppress(CannotTellError):
         line = "Each trial is predicted from other trials alone. The line marks a perfect hit."
         sections.append(
@@ -56,7 +59,7 @@ def pictures(subject: Subject, summary: Summary) -> list[Section]:
     return [section for section in sections if section.charts]
 
 
-def _by_kind(subject: Subject) -> dict[str, list[int]]:
+def _by_kind(subject: Subject, summary: Summary) -> dict[str, list[int]]:
     """The numbers of all finished trials."""
     reader, kinds = subject.reader, defaultdict(list)
     table = subject.model.table if subject.has_model else None
@@ -64,14 +67,18 @@ def _by_kind(subject: Subject) -> dict[str, list[int]]:
     for number, score in sorted(reader.replay.results.items()):
         if score is None:
             kind = "pruned" if reader.trials[number].state == TrialState.PRUNED else "failed"
+        elif number in huge:
+            kind = "huge"
+        elif score.violation:
+            kind = "infeasible"
         else:
-            kind = "huge" if number in huge else "infeasible" if score.violation else "faint"
+            kind = "outdated" if number in summary.outdated else "faint"
         kinds[kind].append(number)
     return kinds
 
 
-def _progress(subject: Subject) -> Iterator[Chart]:
-    trials, kinds = subject.reader.trials, _by_kind(subject)
+def _progress(subject: Subject, summary: Summary) -> Iterator[Chart]:
+    trials, kinds = subject.reader.trials, _by_kind(subject, summary)
     if not (n_trials := sum(map(len, kinds.values()))):
         return
     thin = max(map(len, kinds.values())) > MAX_POINTS
@@ -85,7 +92,7 @@ def _progress(subject: Subject) -> Iterator[Chart]:
                 + (shown(t.values[i]) if t.state == TrialState.COMPLETE else name.lower())
                 for t in own
             ]
-            y = np.array([t.values[i] if kind in ("faint", "infeasible") else np.nan for t in own])
+            y = np.array([t.values[i] if kind in _WITH_A_VALUE else np.nan for t in own])
             x, counted = np.array([t.number for t in own]), f"{name} ({len(kinds[kind])})"
             marks.append(Marks(kind, x, y, name=counted, notes=notes))
         drawn = np.concatenate([own.y for own in marks])

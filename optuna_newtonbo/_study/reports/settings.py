@@ -45,7 +45,11 @@ class Rounding:
         # A range that depends on other parameters may shrink as those are rounded.
         if any(p.kind == "dependent" and p.name in params for p in model.space.parameters):
             return exact
-        x = point_of(model, params)
+        try:
+            x = point_of(model, params)
+        except ValueError:
+            # A member of the front may have a choice that the script has since lost.
+            return exact
         floats = {
             p.name: p.distribution
             for p in (model.space.parameters[j] for j in model.active_at(x, params))
@@ -98,6 +102,8 @@ class Rounding:
 
 def _rounded(value: float, d: FloatDistribution, share: float) -> float:
     """A value never moves onto a bound, where a logarithm or a division may fail."""
+    if not d.low <= value <= d.high:
+        return value
     move = share * (value * math.log(d.high / d.low) if d.log else d.high - d.low)
     if d.step:
         move = min(move, _ON_THE_GRID * d.step)

@@ -47,7 +47,10 @@ class Summary:
         self._subject, self._answers = subject, answers
         self.data = {name: own for answer in answers for name, own in answer.data.items()}
         self.point: Recommendation | None = self.data.get("recommendation")
-        self.front = Front(subject.reader) if len(subject.signs) > 1 else None
+        table = subject.model.table if subject.has_model else None
+        # The trials of an earlier script.
+        self.outdated = set(table.numbers[table.outdated].tolist()) if table else set()
+        self.front = Front(subject.reader, self.outdated) if len(subject.signs) > 1 else None
         self.params: dict[str, Any] = {}
         self.expected, self._resolution = "", 0.0
         if point := self.point:
@@ -58,7 +61,8 @@ class Summary:
             self.params = Rounding(subject)(point.params, np.array([y]), np.array([tolerance]))
             # The error covers the rounding too, so it is never below what that is allowed.
             self.expected = shown(point.value, self._resolution)
-            self.expected += f" ± {shown_size(self._resolution)}" if self._resolution else ""
+            if point.std > least or (least and self.params != point.params):
+                self.expected += f" ± {shown_size(self._resolution)}"
 
     def verdict(self, unanswered: Mapping[str, str]) -> list[str]:
         lines = [self._direction()]
@@ -77,6 +81,7 @@ class Summary:
             lines[0] = f"No trial is on the front yet: none is complete and feasible. {lines[0]}"
         else:
             lines[0] = f"No settings can be recommended: {unanswered['recommendation']}. {lines[0]}"
+            lines += self._best_so_far()
         return [*lines, *self._constraints(), *(a.verdict for a in self._answers if a.verdict)]
 
     def _direction(self) -> str:
@@ -90,11 +95,18 @@ class Summary:
             return f"{words[0].capitalize()} {titles[0]} is better."
         return f"Better means {', '.join(map('{} {}'.format, words, titles))}."
 
+    def _best_so_far(self) -> Iterator[str]:
+        reader = self._subject.reader
+        scores = {n: own for n, own in reader.replay.results.items() if own and not own.violation}
+        if (
+            best := min(scores.keys() - self.outdated, key=scores.__getitem__, default=None)
+        ) is not None:
+            yield f"The best trial so far, number {best}, scored {shown(reader.trials[best].value)}."
+
     def _gain(self) -> Iterator[str]:
         """Over the settings that the user brought, or else over the first that had a value."""
         assert self.point
-        reader, table = self._subject.reader, self._subject.model.table
-        outdated = set(table.numbers[table.outdated].tolist())
+        reader, outdated = self._subject.reader, self.outdated
         scores = {n: own for n, own in reader.replay.results.items() if own and n not in outdated}
         enqueued = [n for n in scores if optuna_private.enqueued_params(reader.trials[n])]
         if (number := min(enqueued, key=scores.__getitem__, default=None)) is not None:

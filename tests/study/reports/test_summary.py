@@ -93,6 +93,8 @@ def test_the_verdict_gives_the_direction_the_gain_and_the_constraints():
     text = verdict(diagnose(random_study(lambda trial: bowl(trial, 1), 12)))
     assert "Lower is better" in text
     assert "the first trial, number 0" in text
+    text = verdict(diagnose(young := random_study(bowl, 4)))
+    assert f"so far, number {young.best_trial.number}, scored {young.best_value:.6g}." in text
 
 
 def test_a_front_lists_designs_that_score_what_it_says():
@@ -112,6 +114,18 @@ def test_a_front_lists_designs_that_score_what_it_says():
         assert scores == pytest.approx(
             [float(design[f"Objective {i}"]) for i in range(3)], abs=1e-3
         )
+
+
+def test_a_front_leaves_out_an_earlier_script_and_keeps_values_beyond_a_narrowed_range():
+    def objective(trial):
+        x = trial.suggest_float("x", 0, 1 if trial.number < 12 else 0.5)
+        return x, 1 - x + (trial.suggest_float("added", 0, 0.01) if trial.number >= 5 else -1)
+
+    study = random_study(objective, 16, directions=["minimize"] * 2)
+    designs = {int(row["trial"]): float(row["x"]) for row in rows(diagnose(study))}
+    assert min(designs) >= 5
+    assert max(designs.values()) > 0.5
+    assert designs == pytest.approx({n: study.trials[n].params["x"] for n in designs}, abs=1e-3)
 
 
 def test_a_leeway_is_rounded_inwards_and_stays_on_its_grid():
