@@ -35,11 +35,11 @@ def table(table: Table) -> Any:
     rows = []
     for cells in table.rows:
         named = (
-            cell if header in SELF_EXPLAINING else f"{header} {cell}"
+            cell if header in SELF_EXPLAINING else f"{header}: {cell}"
             for header, cell in zip(table.header, cells, strict=True)
             if cell
         )
-        rows.append(f"<b>{plain(next(named))}</b>: {plain('; '.join(named))}")
+        rows.append(f"<b>{plain(next(named))}</b> — {plain('; '.join(named))}")
     return _scrolling("The table", rows)
 
 

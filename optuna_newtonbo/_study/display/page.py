@@ -85,7 +85,9 @@ def _table(parent: Element, table: Table) -> None:
     for cells in table.rows:
         row = _child(body, "tr")
         for header, cell in zip(table.header, cells, strict=True):
-            _with_numbers(row, "td", cell, data_header="" if header in SELF_EXPLAINING else header)
+            _with_numbers(
+                row, "td", cell, data_header="" if header in SELF_EXPLAINING else f"{header}:"
+            )
 
 
 def _section(parent: Element, section: Section) -> None:

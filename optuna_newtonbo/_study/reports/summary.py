@@ -98,10 +98,9 @@ class Summary:
     def _best_so_far(self) -> Iterator[str]:
         reader = self._subject.reader
         scores = {n: own for n, own in reader.replay.results.items() if own and not own.violation}
-        if (
-            best := min(scores.keys() - self.outdated, key=scores.__getitem__, default=None)
-        ) is not None:
-            yield f"The best trial so far, number {best}, scored {shown(reader.trials[best].value)}."
+        if numbers := scores.keys() - self.outdated:
+            best = reader.trials[min(numbers, key=scores.__getitem__)]
+            yield f"The best trial so far, number {best.number}, scored {shown(best.value)}."
 
     def _gain(self) -> Iterator[str]:
         """Over the settings that the user brought, or else over the first that had a value."""
