@@ -95,11 +95,25 @@ def test_no_files_import_each_other_in_a_circle():
     TopologicalSorter(graph).prepare()
 
 
+def test_generators_read_no_model():
+    folders = {
+        name.split(".")[2] for name in imported_by(*modules("_core.generators")) if "_core" in name
+    }
+    assert not folders & {"belief", "model", "residuals"}
+    for path in modules("_core.generators"):
+        read = {
+            node.attr
+            for node in ast.walk(ast.parse(path.read_text()))
+            if isinstance(node, ast.Attribute)
+        }
+        assert not read & {"belief", "_belief", "models", "gp"}
+
+
 def test_only_the_goals_know_each_other_and_the_bandit_knows_no_generator():
     def used(*paths):
         return {tuple(name.split(".")[2:4]) for name in imported_by(*paths)}
 
     outside = [path for layer in LAYERS if layer != "_core.goals" for path in modules(layer)]
-    assert {name[1] for name in used(*outside) if name[:1] == ("goals",)} == {"goal", "choice"}
+    assert {name[1] for name in used(*outside) if name[:1] == ("goals",)} == {"goal", "goals"}
     of_bandit = used(PACKAGE / "_core" / "search" / "bandit.py")
     assert {name[1] for name in of_bandit if name[:1] == ("generators",)} == {"generator"}

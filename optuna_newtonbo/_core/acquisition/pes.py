@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from optuna_newtonbo._core.acquisition.entropy import information_gain
-from optuna_newtonbo._core.acquisition.improvement import Acquisition, Bound
+from optuna_newtonbo._core.acquisition.improvement import Acquisition
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.model.gp import cholesky
 from optuna_newtonbo._core.model.surrogate import Model
@@ -18,7 +17,9 @@ from optuna_newtonbo._core.space.observations import Observations
 # Half of the candidates lie around the best points, at spreads in this range. Uniform points
 # alone are all equally poor in many dimensions.
 _MIN_SPREAD, _MAX_SPREAD = 0.02, 0.4
+# A candidate is scored together with so many running trials, since each more costs much.
 _MAX_PENDING = 4
+# Candidates are ranked by their mean less so many standard deviations.
 _OPTIMISM = 2.0
 # Where all candidates are risky, this share of them is kept.
 _SAFEST = 0.3
@@ -39,7 +40,7 @@ QUICK = Budget(n_optima=4, n_candidates=12, n_compared=8, n_ep_iterations=6)
 
 
 def draw_candidates(
-    constraints: Sequence[Bound], allowed: AllowedPoints, good: Array, rng: np.random.Generator
+    risk: Acquisition, allowed: AllowedPoints, good: Array, rng: np.random.Generator
 ) -> Array:
     """Valid and new ones that should be feasible and not fail, as far as there are any."""
     spreads = np.exp(rng.uniform(np.log(_MIN_SPREAD), np.log(_MAX_SPREAD), (_DRAWN, 1)))
@@ -47,43 +48,39 @@ def draw_candidates(
     near = near + spreads * rng.normal(size=near.shape)
     X = allowed.snap(np.vstack([near, allowed.cube.random(_DRAWN, rng)]))
     X = X[valid] if (valid := allowed.is_valid(X)).any() else X
-    risk = Acquisition([], constraints).loss(X)
-    X = X[risk <= max(-np.log1p(-_TOLERATED_RISK), np.quantile(risk, _SAFEST))]
+    risks = risk.loss(X)
+    X = X[risks <= max(-np.log1p(-_TOLERATED_RISK), np.quantile(risks, _SAFEST))]
     if not allowed.cube.continuous.any():
         X = np.unique(X, axis=0)
     return X[new] if (new := allowed.is_new(X)).any() else X[[rng.integers(len(X))]]
 
 
-def _best_points(model: Model, table: Observations, budget: Budget) -> Array:
-    return table.X[model.rows[model.gp.y.argsort()[: budget.n_compared]]]
+class Information(NamedTuple):
+    """What points tell about the minimum of one objective."""
 
+    model: Model
+    table: Observations
 
-def most_informative(
-    model: Model, ranked: Array, table: Observations, budget: Budget, rng: np.random.Generator
-) -> Array:
-    """Of the first candidates. Optima are the minima of joint posterior samples on those."""
-    gp, candidates = model.gp, ranked[: budget.n_candidates]
-    if len(candidates) == 1:
-        return candidates[0]
-    mean, covariance = gp.joint(candidates)
-    covariance += 1e-8 * gp.variance * np.diag(gp.kernel.diagonal(gp.kernel.scale(candidates)))
-    samples = mean + rng.normal(size=(budget.n_optima, len(mean))) @ cholesky(covariance).T
-    optima, pending = candidates[samples.argmin(1)], table.running[-_MAX_PENDING:]
-    compared = _best_points(model, table, budget)
-    gains = information_gain(gp, compared, optima, candidates, pending, budget.n_ep_iterations)
-    return candidates[np.nanargmax(gains)]
+    def _best_points(self, budget: Budget) -> Array:
+        return self.table.X[self.model.rows[self.model.gp.y.argsort()[: budget.n_compared]]]
 
+    def best_of(self, ranked: Array, budget: Budget, rng: np.random.Generator) -> Array:
+        """Of the first candidates. Optima are the minima of joint posterior samples on those."""
+        gp, candidates = self.model.gp, ranked[: budget.n_candidates]
+        if len(candidates) == 1:
+            return candidates[0]
+        mean, covariance = gp.joint(candidates)
+        covariance += 1e-8 * gp.variance * np.diag(gp.kernel.diagonal(gp.kernel.scale(candidates)))
+        samples = mean + rng.normal(size=(budget.n_optima, len(mean))) @ cholesky(covariance).T
+        optima, pending = candidates[samples.argmin(1)], self.table.running[-_MAX_PENDING:]
+        compared = self._best_points(budget)
+        gains = information_gain(gp, compared, optima, candidates, pending, budget.n_ep_iterations)
+        return candidates[np.nanargmax(gains)]
 
-def maximise_pes(
-    model: Model,
-    constraints: Sequence[Bound],
-    allowed: AllowedPoints,
-    table: Observations,
-    budget: Budget,
-    rng: np.random.Generator,
-) -> Array:
-    """In the whole cube."""
-    candidates = draw_candidates(constraints, allowed, _best_points(model, table, budget), rng)
-    mean, sigma = model.gp.predict(candidates)
-    ranked = candidates[np.argsort(mean - _OPTIMISM * sigma)]
-    return most_informative(model, ranked, table, budget, rng)
+    def maximise(
+        self, risk: Acquisition, allowed: AllowedPoints, budget: Budget, rng: np.random.Generator
+    ) -> Array:
+        """In the whole cube."""
+        candidates = draw_candidates(risk, allowed, self._best_points(budget), rng)
+        mean, sigma = self.model.gp.predict(candidates)
+        return self.best_of(candidates[np.argsort(mean - _OPTIMISM * sigma)], budget, rng)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optuna_newtonbo._core.answers.predictor import Predictor
 from optuna_newtonbo._core.arrays import Array, Mask
-from optuna_newtonbo._core.belief.predictor import Predictor
 from optuna_newtonbo._core.space.conditions import Condition, unused_columns
 from optuna_newtonbo._core.space.cube import CHOSEN, Cube
 
@@ -55,22 +55,15 @@ def _moved(cube: Cube, x: Array, columns: slice) -> Array:
     return points
 
 
-def _changes(predictor: Predictor, points: Array, origin: int) -> tuple[Array, Array]:
-    """On the model's scale: the means, and the deviation of each one's change from the origin."""
-    means, covariance = predictor.model.gp.joint(points)
-    variances = covariance.diagonal() + covariance[origin, origin] - 2 * covariance[origin]
-    return means, np.sqrt(np.maximum(variances, 0))
-
-
 def profile(
     predictor: Predictor, cube: Cube, conditions: list[Condition], x: Array, columns: slice
 ) -> Profile:
     points = _moved(cube, x, columns)
     own = int(np.abs(points - x).sum(1).argmin())
     as_run = np.where(unused_columns(conditions, cube, points), cube.absent_point, points)
-    means, doubts = _changes(predictor, as_run, own)
+    changes, doubts = predictor.changes(as_run, own)
     values, _, stds = predictor.predict(as_run)
-    return Profile(points, own, values, stds, predictor.unwarped(means + doubts) - values[own])
+    return Profile(points, own, values, stds, changes + doubts)
 
 
 def fall_towards(predictor: Predictor, cube: Cube, x: Array, j: int, bound: int) -> float:
@@ -83,11 +76,11 @@ def fall_towards(predictor: Predictor, cube: Cube, x: Array, j: int, bound: int)
     points = np.tile(x, (4, 1))
     points[:3, j] = np.abs(bound - np.array([0, max(_APPROACH / 4, least), max(_APPROACH, least)]))
     points[:3, j] = cube.snap(points)[:3, j]
-    means, doubts = _changes(predictor, points, 0)
-    (_, last, whole, from_x), lengths = means - means[0], np.abs(points[:, j] - points[0, j])
+    changes, doubts = predictor.changes(points, 0)
+    (_, last, whole, from_x), lengths = changes, np.abs(points[:, j] - points[0, j])
     is_sure = abs(whole) > _SIGNIFICANT * doubts[2] and (
         from_x * whole > 0 or lengths[3] < lengths[2]
     )
     if not is_sure or last / whole < _KEPT_SLOPE * lengths[1] / lengths[2]:
         return 0.0
-    return float(np.diff(predictor.unwarped(means[[0, 2]]))[0])
+    return float(whole)

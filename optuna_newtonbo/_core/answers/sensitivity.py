@@ -6,9 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from optuna_newtonbo._core.answers.predictor import Predictor
 from optuna_newtonbo._core.arrays import Array, Mask
-from optuna_newtonbo._core.model.gp import GaussianProcess
-from optuna_newtonbo._core.model.warp import Warp
 
 _LEVELS = 7
 # A sweep starts from this many points of the better half, so that interactions count.
@@ -26,21 +25,17 @@ def _sweeps(ranked: Array, columns: slice) -> Array:
     return points
 
 
-def swings(
-    gp: GaussianProcess, warp: Warp, X: Array, columns: Sequence[slice], active: Mask
-) -> Array:
-    """For each parameter, the highest less the lowest prediction over its tried range, unwarped.
+def swings(predictor: Predictor, columns: Sequence[slice], active: Mask) -> Array:
+    """For each parameter, the highest less the lowest prediction over its tried range.
 
-    ``columns`` has each parameter's columns, and ``active`` says which points of X have it.
+    ``columns`` has each parameter's columns, and ``active`` says which rows of the table have it.
     """
-    order = gp.predict(X)[0].argsort()
-    X, active = X[order], active[order]
-    # The warp's inverse is exponential, and would blow up a guess beyond the worst value seen.
-    ceiling = gp.fitted_values.max()
-    invert = np.vectorize(warp.invert)
+    rows = predictor.emulator.rows
+    rows = rows[predictor.mean(predictor.table.X[rows]).argsort()]
+    X, active = predictor.table.X[rows], active[rows]
     found = np.zeros(len(columns))
     for j in np.flatnonzero(active.any(0)).tolist():
         sweep = _sweeps(X if active[:, j].all() else X[active[:, j]], columns[j])
-        values = invert(np.minimum(gp.mean_at(sweep.reshape(-1, X.shape[1])), ceiling))
+        values = predictor.mean(sweep.reshape(-1, X.shape[1]))
         found[j] = np.ptp(values.reshape(sweep.shape[:2]), axis=1).mean()
     return found

@@ -1,4 +1,4 @@
-"""What the table shows. The search and everything that looks at a study ask this."""
+"""What the observations show, as the models that the search needs."""
 
 from __future__ import annotations
 
@@ -10,12 +10,9 @@ import numpy as np
 
 from optuna_newtonbo._core.acquisition.improvement import Bound
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
-from optuna_newtonbo._core.belief.noise import LEAST_FOR_NOISE, Denoised, denoise
-from optuna_newtonbo._core.belief.predictor import Predictor
-from optuna_newtonbo._core.belief.surrogates import Surrogates
+from optuna_newtonbo._core.belief.surrogates import Noises, Surrogates
 from optuna_newtonbo._core.model.gp import GaussianProcess
 from optuna_newtonbo._core.model.hyperparameters import Prior
-from optuna_newtonbo._core.model.selection import ThoroughSelection
 from optuna_newtonbo._core.model.surrogate import Model, Surrogate
 from optuna_newtonbo._core.residuals.link import explain
 from optuna_newtonbo._core.residuals.surrogate import Squares, foresees_as_well
@@ -23,10 +20,12 @@ from optuna_newtonbo._core.space.observations import Observations
 
 # A bounded model keeps the points near about so many members of a front.
 _FRONT_CENTRES = 10
-# So many of the latest failures are no longer worth a visit for their uncertainty.
+# So many of the latest failed points lower the models' uncertainty, so that none is visited again.
 _FAILED_POINTS = 128
+# The residuals' model takes so many trials that have reported them.
 _LEAST_RESIDUALS = 3
-# So few outliers show no pattern, and are often just misses of the model.
+# Outliers count as failures, so that the model of failures can tell chance from a cliff. So few
+# show no pattern, though, and are often just misses of the model.
 _EXCUSED_OUTLIERS = 2
 # An objective counts as half rough if the coarse model takes this share of it for noise. That
 # verdict stands until the trials have grown by this factor.
@@ -36,7 +35,7 @@ _LASTING = 0.9
 
 
 def roughness_of(noise: float) -> float:
-    """From 0 to 1."""
+    """From 0 to 1, for the share of the variance that the coarse model takes for noise."""
     return noise**3 / (noise**3 + _HALF_ROUGH**3)
 
 
@@ -51,28 +50,24 @@ class Belief:
         self, surrogates: Surrogates, table: Observations, centres: Sequence[int | None] = ()
     ) -> None:
         """A bounded model keeps the points near the best one and near the trials so numbered."""
-        self.table, self.trust = table, surrogates.parts.trust
-        self._surrogates, self._parts, screening = (
-            surrogates,
-            surrogates.parts,
-            surrogates.screening,
-        )
-        self._centres, self._errors = _centres(table, centres), screening.errors(table)
-        self._local = screening.review(table, self._local_without) if surrogates.local else None
-        self.outliers: Indices = screening.outliers
-        self.left_out = screening.left_out(table)
+        self.table, self._surrogates, self._parts = table, surrogates, surrogates.parts
+        self._centres, likelihood = _centres(table, centres), surrogates.likelihood
+        self._errors = [likelihood.errors(table, i) for i in range(table.Y.shape[1])]
+        self._local = likelihood.update(table, self._local_without) if surrogates.local else None
+        self.outliers: Indices = likelihood.outliers
+        self.left_out = likelihood.left_out(table)
 
     @classmethod
     def afresh(cls, surrogates: Surrogates, table: Observations) -> Belief:
         """For surrogates that have not followed the study, and have yet to find its outliers."""
         if surrogates.local:
-            surrogates.screening.catch_up(table, partial(_whole_without, surrogates, table))
+            surrogates.likelihood.fit(table, partial(_whole_without, surrogates, table))
         return cls(surrogates, table)
 
     def _local_without(self, left_out: Mask) -> Model:
         assert self._surrogates.local
         y = np.where(left_out, np.nan, self.table.Y[:, 0])
-        return self._surrogates.local.update(self.table.X, y, self._centres[:1], self._errors)
+        return self._surrogates.local.update(self.table.X, y, self._centres[:1], self._errors[0])
 
     @cached_property
     def near_best(self) -> list[Model]:
@@ -90,6 +85,20 @@ class Belief:
         prior = self._parts.coarse
         return self.fine if prior is None else self._of_the_cube("coarse", prior)
 
+    def best_row(self, model: Model) -> int:
+        """Of the trial that is worth most. Where the model holds no feasible one, as seen."""
+        table = self.table
+        feasible = (table.may_be_centre & (table.violations == 0))[model.rows]
+        if not (self._parts.denoises and feasible.any()):
+            return table.best_row(table.may_be_centre)
+        return int(model.rows[feasible][model.gp.fitted_values[feasible].argmin()])
+
+    def value(self, model: Model, objective: int, row: int) -> float:
+        """What that trial is worth, on the model's scale."""
+        if self._parts.denoises and len(fitted := model.gp.fitted_values[model.rows == row]):
+            return float(fitted[0])
+        return float(model.warp(self.table.Y[[row], objective])[0])
+
     @cached_property
     def constraints(self) -> list[Bound]:
         """Those that a trial has broken. The last is success itself, if any trial has failed."""
@@ -98,16 +107,21 @@ class Belief:
             if (y > 0).any():
                 # A bound must be found exactly, so its roughness is never taken for noise.
                 surrogate = surrogates.surrogate("constraint", i, self._parts.fine)
-                values = surrogates.screening.constraint(y)
+                values = surrogates.likelihood.constraint(y)
                 gp, warp, _ = surrogate.update(table.X, values, self._centres)
                 found.append(Bound(gp, float(warp(np.zeros(1))[0])))
-        failed, failures = self._failed, self._parts.failures
+        return [*found, self.success] if self.success else found
+
+    @cached_property
+    def success(self) -> Bound | None:
+        """That a trial does not fail, as a constraint. None while there is no reason to fear it."""
+        table, failed, failures = self.table, self._failed, self._parts.failures
         excused = self.outliers if len(self.outliers) <= _EXCUSED_OUTLIERS else self.outliers[:0]
-        if np.count_nonzero(failed) > np.count_nonzero(failed[excused]):
-            labels = np.where(table.failed_by_accident, np.nan, failed)
-            surrogate = surrogates.surrogate("failure", 0, failures.prior(self._parts.fine))
-            found.append(failures.bound(surrogate.update(table.X, labels, self._centres), failed))
-        return found
+        if np.count_nonzero(failed) <= np.count_nonzero(failed[excused]):
+            return None
+        labels = np.where(table.failed_by_accident, np.nan, failed)
+        surrogate = self._surrogates.surrogate("failure", 0, failures.prior(self._parts.fine))
+        return failures.bound(surrogate.update(table.X, labels, self._centres), failed)
 
     @property
     def constraint_gps(self) -> list[GaussianProcess]:
@@ -115,7 +129,11 @@ class Belief:
 
     @cached_property
     def _failed(self) -> Mask:
-        return self.left_out & ~self.table.failed_by_accident
+        """The rows that went wrong, as far as their points may be to blame."""
+        table = self.table
+        failed = table.failed | table.huge
+        failed[self.outliers] = True
+        return failed & self.left_out & ~table.failed_by_accident
 
     @cached_property
     def failed_points(self) -> Array:
@@ -123,53 +141,17 @@ class Belief:
 
     def roughness(self) -> float:
         """From 0 to 1."""
-        surrogates, n_trials = self._surrogates, len(self.table.X)
+        surrogates, table = self._surrogates, self.table
         if self._parts.coarse is None:
             return 0.0
-        if n_trials >= surrogates.coarse_noises_due:
+        # An edit or a lucky value passes for noise until it is known, so that verdict is dropped.
+        known = table.outdated, table.outdated & self.left_out, table.refuted
+        basis, last = [int(rows.sum()) for rows in known], surrogates.coarse_noises
+        if basis != last.basis or len(table.X) >= last.due:
             now = np.array([model.gp.noise for model in self.coarse])
-            surrogates.coarse_noises = np.maximum(now, _LASTING * surrogates.coarse_noises)
-            surrogates.coarse_noises_due = _REVIEW_GROWTH * n_trials
-        return float(np.mean([roughness_of(noise) for noise in surrogates.coarse_noises]))
-
-    @cached_property
-    def sound_rows(self) -> Indices:
-        """The fine model's rows that are measured and of today's script.
-
-        A pruned trial has only an estimate, whose error would pass for noise.
-        """
-        rows = self.fine[0].rows
-        return rows[(self.table.measured & self.table.may_be_centre)[rows]]
-
-    @cached_property
-    def noise(self) -> Denoised:
-        """Whether the first objective is noisy, and its model with the noise averaged out."""
-        rows = self.sound_rows
-        return denoise(self._parts.fine, self.table.X[rows], self.table.Y[rows, 0])
-
-    def without_noise(self, row: int) -> float:
-        """What that trial would score on average, in the first objective."""
-        if len(self.sound_rows) < LEAST_FOR_NOISE or not self.noise.is_noisy:
-            return float(self.table.Y[row, 0])
-        return self.noise.warp.invert(float(self.noise.gp.mean_at(self.table.X[[row]])[0]))
-
-    @cached_property
-    def predictors(self) -> list[Predictor]:
-        """For each objective, the fine model as it serves far from the best point too.
-
-        It has no metric, which fits only a valley. A pruned trial's estimate counts in full, or
-        the model would forget where the poor values lie.
-        """
-        table, kept = self.table, np.flatnonzero(~self.left_out)
-        errors = self._errors and self._errors._replace(std=np.zeros(len(table.X)))
-
-        def fit(y: Array, rows: Indices) -> Model:
-            known = np.full(len(y), np.nan)
-            known[rows] = y[rows]
-            surrogate = Surrogate(self._parts.fine, ThoroughSelection)
-            return surrogate.update(table.X, known, self._centres, errors)
-
-        return [Predictor(table, i, fit(y, kept), partial(fit, y)) for i, y in enumerate(table.Y.T)]
+            shares = np.maximum(now, _LASTING * last.shares * (basis == last.basis))
+            surrogates.coarse_noises = Noises(shares, _REVIEW_GROWTH * len(table.X), basis)
+        return float(np.mean([roughness_of(noise) for noise in surrogates.coarse_noises.shares]))
 
     @cached_property
     def with_residuals(self) -> Indices:
@@ -206,13 +188,13 @@ class Belief:
     def _of_the_cube(self, name: str, prior: Prior) -> list[Model]:
         X, Y = self.table.X, np.where(self.left_out, np.nan, self.table.Y.T)
         return [
-            self._surrogates.surrogate(name, i, prior).update(X, y, self._centres, self._errors)
-            for i, y in enumerate(Y)
+            self._surrogates.surrogate(name, i, prior).update(X, y, self._centres, errors)
+            for i, (y, errors) in enumerate(zip(Y, self._errors, strict=True))
         ]
 
 
 def _whole_without(surrogates: Surrogates, table: Observations, left_out: Mask) -> Model:
-    y, errors = np.where(left_out, np.nan, table.Y[:, 0]), surrogates.screening.errors(table)
+    y, errors = np.where(left_out, np.nan, table.Y[:, 0]), surrogates.likelihood.errors(table, 0)
     return Surrogate(surrogates.parts.fine).update(table.X, y, _centres(table, ()), errors)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.special import bdtr
 
 from optuna_newtonbo._core.acquisition.improvement import Bound
 from optuna_newtonbo._core.arrays import Mask
+from optuna_newtonbo._core.model.gp import GaussianProcess
 from optuna_newtonbo._core.model.hyperparameters import Normal, Prior
 from optuna_newtonbo._core.model.kernels import TREND
 from optuna_newtonbo._core.model.surrogate import Model
@@ -28,6 +30,15 @@ _TOLERATED_RISK, _TOLERATED_RISK_BY_CHANCE = 0.13, 0.35
 _CAUTION, _MAX_RAISES = 5.0, 9
 
 
+def strikes_by_chance(gp: GaussianProcess, hit: Mask) -> bool:
+    """Whether a GP of these labels cannot tell, from the other points, which ones were hit."""
+    safer, riskier = np.array_split(hit[gp.left_out()[0].argsort()], [len(hit) // 2])
+    # The rarer outcome is the one that can show a pattern.
+    if 2 * hit.sum() <= len(hit):
+        return bool(bdtr(safer.sum(), hit.sum(), 0.5) > _SIGNIFICANCE)
+    return bool(bdtr((~riskier).sum(), (~hit).sum(), 0.5) > _SIGNIFICANCE_OF_FEW)
+
+
 @dataclass(frozen=True)
 class FailureModel:
     # A failure makes the search more cautious for this many trials.
@@ -42,14 +53,12 @@ class FailureModel:
         gp, warp, rows = model
         # The labels are 0 and 1, so a share lies between their warped values in proportion.
         success, failure = warp(np.array([0.0, 1.0])).tolist()
-        safer, riskier = np.array_split(failed[rows[gp.left_out()[0].argsort()]], [len(rows) // 2])
-        # The rarer outcome is the one that can show a pattern.
-        if 2 * failed[rows].sum() <= len(rows):
-            by_chance = bdtr(safer.sum(), failed[rows].sum(), 0.5) > _SIGNIFICANCE
-        else:
-            by_chance = bdtr((~riskier).sum(), (~failed[rows]).sum(), 0.5) > _SIGNIFICANCE_OF_FEW
-        if by_chance:
+        if strikes_by_chance(gp, failed[rows]):
             tolerated = 1 - (1 - _TOLERATED_RISK_BY_CHANCE) * (1 - failed[rows].mean())
             return Bound(gp, success + tolerated * (failure - success))
         raises = min(max(int(np.count_nonzero(failed[-self.memory :])) - 1, 0), _MAX_RAISES)
         return Bound(gp, success + _TOLERATED_RISK * (failure - success), _CAUTION**raises)
+
+
+# With less noise, trials on both sides of a border blow up sigma everywhere else.
+DEFAULT = FailureModel(memory=30, noise_floor=math.exp(FAILURE_NOISE.mean))

@@ -6,15 +6,13 @@ import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
 from optuna_newtonbo._core.model.surrogate import Model
-from optuna_newtonbo._core.space.observations import EARLY_TRIALS, Observations
+from optuna_newtonbo._core.space.observations import SAME_VALUE, Observations, typical
 
 # A suspect misses its prediction by this share of the way from the best value to a typical one.
 _LEAST_MISS = 0.3
 # It is an outlier if that is this many times likelier than a miss of the model.
 _ODDS = 3.0
-# Collapses share a value if they differ by less than this share of the typical spread.
-_SAME_LEVEL = 0.003
-# Before any collapse, as many trials count as sound.
+# The share of outliers is estimated as if so many more trials had been sound.
 _PRIOR_TRIALS = 10
 
 
@@ -27,15 +25,18 @@ def find_outliers(table: Observations, model: Model, left_out: Indices) -> Indic
         their_sigma = np.sqrt(their_sigma**2 + gp.noise * gp.variance)
         mean, sigma = np.append(mean, their_mean), np.append(sigma, their_sigma)
         rows = np.append(rows, left_out)
-    known, y = table.Y[~table.failed, 0], table.Y[rows, 0]
-    early = np.sort(known[:EARLY_TRIALS])
-    half_spread = early[len(early) // 2] / 2 - known.min() / 2
+    if not len(known := table.Y[~(table.failed | table.refuted | table.outdated), 0]):
+        return rows[:0]
+    y = table.Y[rows, 0]
+    half_spread = typical(known) / 2 - known.min() / 2
     miss = 2 * _LEAST_MISS * half_spread
-    suspects = table.measured[rows] & (warp(y - miss) > np.maximum(mean, gp.y.min()))
+    suspects = (table.measured & ~table.outdated)[rows] & (
+        warp(y - miss) > np.maximum(mean, gp.y.min())
+    )
     if not suspects.any() or not miss:
         return rows[:0]
     found = rows[suspects][_are_collapses(warp(y), mean, sigma, suspects)]
-    return np.union1d(found, _at_their_level(table, found, 2 * _SAME_LEVEL * half_spread))
+    return np.union1d(found, _at_their_level(table, found, 2 * SAME_VALUE * half_spread))
 
 
 def _at_their_level(table: Observations, found: Indices, tolerance: float) -> Indices:

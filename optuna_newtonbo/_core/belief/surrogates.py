@@ -1,15 +1,15 @@
-"""The surrogates that follow a study from trial to trial. All can be rebuilt from its table."""
+"""The surrogates that follow a study from trial to trial. All can be rebuilt from its trials."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.belief.failures import FailureModel
-from optuna_newtonbo._core.belief.screening import AtFaceValue
-from optuna_newtonbo._core.belief.trust import Observed
+from optuna_newtonbo._core.belief.likelihoods import Gaussian
 from optuna_newtonbo._core.model.hyperparameters import Prior
 from optuna_newtonbo._core.model.metric import Metric
 from optuna_newtonbo._core.model.surrogate import LocalSurrogate, Surrogate, Window
@@ -22,28 +22,35 @@ class BeliefParts:
     """The parts of a belief."""
 
     fine: Prior
-    screening: type[AtFaceValue]
-    trust: Observed
+    likelihood: type[Gaussian]
     failures: FailureModel
     # Without these, the fine model of the whole cube serves in their place.
     coarse: Prior | None = None
     window: Window | None = None
-    # Without it, reported residuals are passed over.
-    squares: type[SquaresSurrogate] | None = None
+    uses_residuals: bool = False
+    # Whether a trial is worth the model's mean at its point, and not the value that it returned.
+    denoises: bool = False
+
+
+class Noises(NamedTuple):
+    """The latest verdict on how much of each objective its coarse model takes for noise."""
+
+    shares: Array
+    # The number of trials at which to look again, and the counts of rows that the verdict knew of.
+    due: float
+    basis: list[int]
 
 
 class Surrogates:
     def __init__(self, parts: BeliefParts, cube: Cube, metric: Metric | None = None) -> None:
         self.parts, self.cube = parts, cube
-        self.screening = parts.screening()
+        self.likelihood = parts.likelihood()
         self.local = (
             LocalSurrogate(parts.fine, parts.window, cube, metric) if parts.window else None
         )
-        # What the coarse models last took for noise, and at how many trials to look again.
-        self.coarse_noises: Array = np.zeros(1)
-        self.coarse_noises_due = 0.0
-        # Around the best point, and around a restarted region's centre.
-        self.squares = (parts.squares(), parts.squares()) if parts.squares else None
+        self.coarse_noises = Noises(np.zeros(1), 0.0, [])
+        # The residuals' models around the best point, and around a restarted region's centre.
+        self.squares = (SquaresSurrogate(), SquaresSurrogate()) if parts.uses_residuals else None
         self._surrogates: dict[tuple[str, int], Surrogate] = {}
 
     @property

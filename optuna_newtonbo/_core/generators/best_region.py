@@ -23,7 +23,7 @@ class BestRegion(Generator):
     def propose(self, turn: Turn) -> Iterator[Proposal]:
         goal, dim = turn.goal, len(turn.parameters_in_use())
         if turn.rng.random() < goal.roughness() * many(dim, _HALF_AT):
-            goal = goal.judged_by(turn.belief.coarse, turn.rng)
+            goal = turn.goals.over_the_cube(smoothed=True)
         if proposal := self.step.take(turn, goal, _placement(turn)):
             yield proposal
 
@@ -36,7 +36,7 @@ class BestRegion(Generator):
 def _placement(turn: Turn) -> Placement:
     """The region opens anew when the best point was found elsewhere."""
     rules, replay = turn.rules, turn.replay
-    if not turn.goal.stays:
+    if not turn.goal.has_one_best:
         # It opens anew at each step, so its radius could never grow.
         return rules.opening(BEST_REGION, turn.number, rules.radius.max_radius)
     region, best = replay.regions().get(BEST_REGION), int(turn.table.numbers[turn.goal.incumbent])

@@ -17,9 +17,5 @@ class EntropySearch(Generator):
 
 
 def most_informative(turn: Turn) -> Array:
-    belief = turn.belief
-    # PES looks for one objective's minimum, so the trials share them out.
-    model = belief.fine[turn.number % len(belief.fine)]
-    return pes.maximise_pes(
-        model, belief.constraints, turn.allowed, turn.table, pes.THOROUGH, turn.rng
-    )
+    information = turn.goals.information(turn.number)
+    return information.maximise(turn.goals.risk, turn.allowed, pes.THOROUGH, turn.rng)

@@ -10,18 +10,18 @@ from typing import ClassVar, Literal, NamedTuple
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices
-from optuna_newtonbo._core.belief.belief import Belief
 from optuna_newtonbo._core.goals.goal import Goal, Running
+from optuna_newtonbo._core.goals.goals import Goals
 from optuna_newtonbo._core.regions.region import Placement
 from optuna_newtonbo._core.regions.replay import Replay
 from optuna_newtonbo._core.regions.rules import RegionRules
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.observations import Observations
 
-# The last three are in studies of earlier releases only.
+# Only earlier releases wrote the kinds "coarse", "probe" and "redraw".
 Kind = Literal[
     "start", "fill", "reach", "step", "restart", "global", "mutation", "pes", "fallback",
-    "rank", "coarse", "probe", "redraw",
+    "rank", "repeat", "coarse", "probe", "redraw",
 ]  # fmt: skip
 
 
@@ -31,6 +31,8 @@ class Proposal(NamedTuple):
     placement: Placement | None = None
     # The name of an error that was recovered from.
     error: str = ""
+    # The row of the trial whose exact parameters are to be run again.
+    repeated: int | None = None
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,7 @@ class Turn:
     """One trial that is to be chosen."""
 
     number: int
-    belief: Belief
-    goal: Goal
+    goals: Goals
     replay: Replay
     rules: RegionRules
     allowed: AllowedPoints
@@ -51,7 +52,11 @@ class Turn:
 
     @property
     def table(self) -> Observations:
-        return self.belief.table
+        return self.goals.table
+
+    @property
+    def goal(self) -> Goal:
+        return self.goals.best
 
     @property
     def best_point(self) -> Array:
@@ -80,8 +85,8 @@ class Traits(NamedTuple):
     roughness: float
     # How far the latest trials have earned nothing.
     stall: float
-    # How many of the latest trials ended poorly.
-    setbacks: float
+    # Of the trials that may centre a region. Empty unless one value says which are poor.
+    losses: Array
 
     def fading(self, weight: float, halved_at: float) -> float:
         """The weight is halved at that many parameters, and falls with the square beyond."""

@@ -10,24 +10,23 @@ from optuna_newtonbo._core.generators.best_region import BestRegion
 from optuna_newtonbo._core.generators.entropy_search import most_informative
 from optuna_newtonbo._core.generators.generator import Proposal, Turn
 from optuna_newtonbo._core.generators.newton_step import VANISHED_GRADIENT
-from optuna_newtonbo._core.goals.choice import to_beat
 from optuna_newtonbo._core.regions.rules import centre_of, least_busy, not_restarting
 
 
 class RegionsInTurn(BestRegion):
     def propose(self, turn: Turn) -> Iterator[Proposal]:
-        if not turn.goal.stays:
+        if not turn.goal.has_one_best:
             # The paper has no such goal. One region moves with the incumbent.
             yield from super().propose(turn)
             return
-        table, replay, belief, rules = turn.table, turn.replay, turn.belief, turn.rules
+        table, replay, rules = turn.table, turn.replay, turn.rules
         everyone = range(rules.n_regions)
         index = least_busy(table, replay, not_restarting(table, replay, everyone) or everyone)
         opening, proposal = rules.opening(index, turn.number), None
         centre, opens = _centre(turn, index)
         if centre is not None:
             placement = opening if opens else rules.going_on(index, replay)
-            goal = to_beat(belief, belief.fine, centre)
+            goal = turn.goals.from_centre(centre)
             proposal = self.step.take(turn, goal, placement, VANISHED_GRADIENT)
         yield proposal or Proposal(
             "restart", turn.new_centre(lambda: most_informative(turn)), opening

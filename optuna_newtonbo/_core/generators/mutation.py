@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from optuna_newtonbo._core.acquisition.improvement import Acquisition
 from optuna_newtonbo._core.arrays import NEGLIGIBLE, Array
 from optuna_newtonbo._core.generators.generator import Generator, Proposal, Traits, Turn
 from optuna_newtonbo._core.space.cube import GOLDEN
@@ -14,7 +13,7 @@ from optuna_newtonbo._core.space.space_filling import farthest
 
 # Its weight, what a rough objective adds to that, and the parameters at which both are halved.
 _WEIGHT, _IF_ROUGH, _HALVED_AT = 0.25, 2.0, 12.0
-# Draws of a choice, and of the parameters that it may switch on.
+# A new choice, with the parameters that it switches on, is the most distant of so many draws.
 _CANDIDATES = 10
 # A parameter that cannot move passes its turn to a random one, or it would block all the others.
 _ATTEMPTS = 3
@@ -57,6 +56,6 @@ def _moved(turn: Turn, base: Array, parameter: int, round_: int) -> Array | None
 
 def _risk(turn: Turn, point: Array) -> float:
     """No acquisition chose the point, so the constraints and the cost have their say here."""
-    risk = Acquisition([], turn.belief.constraints).loss(point[None])[0]
+    risk = turn.goals.risk.loss(point[None])[0]
     penalty = turn.table.cost_penalty
     return risk if penalty is None else risk + penalty @ (point - turn.best_point)

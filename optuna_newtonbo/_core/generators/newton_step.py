@@ -30,8 +30,10 @@ from optuna_newtonbo._core.solvers.quadratic import Quadratic, Solver, draw_lamb
 
 # The paper's second restart condition, on the model's scale of values.
 VANISHED_GRADIENT = 1e-5
-# The factor on sigma in many dimensions. Here a step has half of its excess over 1.
+# The factor on sigma grows from 1 to this with the dimension, and is halfway at so many parameters.
 _MOST_OPTIMISM, _FEW_DIMENSIONS = 2.0, 16
+# A front offers small sure gains everywhere, which would hold the steps back from large ones.
+_MOST_OPTIMISM_ON_A_FRONT = 3.0
 # A pruner stops a poor trial early, but lets a timid one near the best run to its end. So the
 # optimism grows by up to this. A trial that is stopped halfway is still dear, and adds little.
 _BOLDNESS = 3.0
@@ -58,7 +60,7 @@ class Refined(Bare):
 
     def optimism(self, turn: Turn) -> float:
         """Plain LogEI takes steps too short to learn a gradient or a metric."""
-        most = _MOST_OPTIMISM + turn.goal.extra_optimism
+        most = _MOST_OPTIMISM if turn.goal.has_one_best else _MOST_OPTIMISM_ON_A_FRONT
         dim, saved = len(turn.parameters_in_use()), 1 - turn.table.trained
         by_dimension = 1 + (most - 1) * many(dim, _FEW_DIMENSIONS)
         return by_dimension * (1 + _BOLDNESS * float(np.square(saved).mean()))
@@ -128,8 +130,8 @@ class NewtonStep:
             box = upright_box(kernel, centre, radius, movable, stretch)
             return box, solve(quadratic, acquisition.limits(centre), box.low, box.high, rng)
         box = trust_box(kernel, centre, radius, movable, stretch)
-        if goal.newton_iterations and movable.sum() <= _MAX_FACTORISED:
-            return box, levenberg_marquardt(acquisition, box, goal.newton_iterations)
+        if quadratic.is_gauss_newton and movable.sum() <= _MAX_FACTORISED:
+            return box, levenberg_marquardt(acquisition, box)
         if kernel.shear is None:
             return box, self.solver(quadratic, box.low, box.high, rng)
         # A tilted box would be cut by the cube's faces. So the step is solved in an upright one,

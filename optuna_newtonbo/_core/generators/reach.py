@@ -6,15 +6,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from optuna_newtonbo._core.acquisition.improvement import Acquisition, Bound
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.generators.generator import Generator, Proposal, Turn
 from optuna_newtonbo._core.maximisers.cube_search import climb_and_round
-from optuna_newtonbo._core.model.liar import with_unobserved
 from optuna_newtonbo._core.space.cube import SAME_PLACE
 
 # A script may not take a point as it is given, so a trial this near to it counts too.
 _NEAR = 0.01
+# So many of the latest trials are tried out with the fixed values, which bounds the cost.
+_MOVED = 512
 
 
 class IntoReach(Generator):
@@ -29,7 +29,10 @@ class IntoReach(Generator):
 def _best_moved(turn: Turn) -> Array | None:
     """The best trial, moved into today's ranges and to the fixed values, unless that is tried."""
     table, allowed = turn.table, turn.allowed
-    if (best := turn.goal.best_beyond_reach()) is None:
+    best = int(table.losses.argmin())
+    if not (
+        turn.goal.has_one_best and table.losses[best] < table.losses[table.may_be_centre].min()
+    ):
         return None
     moved = allowed.snap(table.X[[best]])
     if np.abs(moved - table.X[best]).max() < SAME_PLACE:
@@ -41,14 +44,6 @@ def _best_moved(turn: Turn) -> Array | None:
 
 def _most_promising(turn: Turn) -> Array:
     """No trial has this one's fixed values. It climbs from the one that promises most with them."""
-    table, models, constraints = turn.table, turn.belief.fine, turn.belief.constraints
-    moved = turn.allowed.snap(table.X[models[0].rows])
-    means = np.array([model.gp.predict(moved)[0] for model in models])
-    risks = Acquisition([], constraints).loss(moved)
-    best = np.lexsort((means.sum(0), risks > np.log(2)))[0]
-    bounds = [
-        Bound(with_unobserved(model.gp, table.running), mean)
-        for model, mean in zip(models, means[:, best].tolist(), strict=True)
-    ]
-    acquisition = Acquisition(bounds, constraints)
-    return climb_and_round(acquisition, turn.allowed, moved[best], table.X, turn.rng)
+    table, allowed = turn.table, turn.allowed
+    start, acquisition = turn.goals.beyond(allowed.snap(table.X[~table.failed][-_MOVED:]))
+    return climb_and_round(acquisition, allowed, start, table.X, turn.rng)

@@ -11,9 +11,8 @@ from scipy.spatial.distance import cdist
 from optuna_newtonbo._core.acquisition import pes
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.generators.generator import Generator, Proposal, Traits, Turn
-from optuna_newtonbo._core.generators.global_step import over_the_cube
+from optuna_newtonbo._core.generators.global_step import maximise
 from optuna_newtonbo._core.generators.newton_step import VANISHED_GRADIENT, NewtonStep
-from optuna_newtonbo._core.goals.choice import to_beat
 from optuna_newtonbo._core.regions.region import BEST_REGION
 from optuna_newtonbo._core.regions.replay import Replay
 from optuna_newtonbo._core.regions.rules import centre_of, least_busy, not_restarting
@@ -23,7 +22,7 @@ _IF_STALLED, _STALLED_HALVED_AT = 2.0, 3.5
 _IF_ROUGH, _HALVED_AT = 16.0, 16.0
 # A restart seldom gains at once, so each step that succeeds from there counts as a second best.
 _REWARD_OF_A_SUCCESS = 0.5
-# The factor on sigma.
+# The factor on sigma, in the search for promising centres.
 _OPTIMISM = 2.0
 # A new centre differs from each known minimum by this much, in some column.
 _APART = 0.1
@@ -49,7 +48,7 @@ class Restart(Generator):
         return max(earned, _REWARD_OF_A_SUCCESS) if succeeded else earned
 
     def propose(self, turn: Turn) -> Iterator[Proposal]:
-        table, replay, belief = turn.table, turn.replay, turn.belief
+        table, replay = turn.table, turn.replay
         regions = range(BEST_REGION + 1, turn.rules.n_regions)
         roughness, free = turn.goal.roughness(), not_restarting(table, replay, regions)
         # The rougher the objective, the less reason to wait for a running restart.
@@ -58,10 +57,8 @@ class Restart(Generator):
         index = least_busy(table, replay, free or regions)
         centre = centre_of(table, replay, index)
         if centre is not None and not _is_spent(turn, index, centre, roughness):
-            goal, placement = (
-                to_beat(belief, belief.coarse, centre),
-                turn.rules.going_on(index, replay),
-            )
+            goal = turn.goals.from_centre(centre, smoothed=True)
+            placement = turn.rules.going_on(index, replay)
             # If the region has converged this is a repeat, and the restart below is taken.
             if proposal := self.step.take(turn, goal, placement, VANISHED_GRADIENT):
                 yield proposal
@@ -70,18 +67,16 @@ class Restart(Generator):
 
     def _elsewhere(self, turn: Turn) -> Array:
         """Among the points that promise most, and are not near a known minimum."""
-        table, allowed, belief, goal = turn.table, turn.allowed, turn.belief, turn.goal
+        table, allowed, goals, goal = turn.table, turn.allowed, turn.goals, turn.goal
         # In many dimensions no random point is promising, so half are drawn around one that is.
-        acquisition, top = over_the_cube(turn, belief.coarse, _OPTIMISM)
-        candidates = pes.draw_candidates(belief.constraints, allowed, top[None], turn.rng)
+        acquisition, top = maximise(turn, goals.over_the_cube(smoothed=True), _OPTIMISM)
+        candidates = pes.draw_candidates(goals.risk, allowed, top[None], turn.rng)
         candidates = np.vstack([top[None][allowed.is_new(allowed.snap(top[None]))], candidates])
         searched = [goal.incumbent, *goal.best_rows, *table.rows_of(turn.replay.minima())]
         distances = cdist(candidates, table.X[searched], "chebyshev").min(1)
         candidates = candidates[distances >= min(_APART, distances.max())]
         ranked = candidates[acquisition.loss(candidates).argsort()]
-        # PES looks for one objective's minimum, so the restarts share them out.
-        model = belief.coarse[turn.number % len(belief.coarse)]
-        return pes.most_informative(model, ranked, table, self.budget, turn.rng)
+        return goals.information(turn.number, smoothed=True).best_of(ranked, self.budget, turn.rng)
 
 
 def _is_spent(turn: Turn, index: int, centre: int, roughness: float) -> bool:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from optuna_newtonbo._core.acquisition.hypervolume import OpenBoxes
@@ -13,30 +11,26 @@ from optuna_newtonbo._core.belief.belief import Belief
 from optuna_newtonbo._core.goals.goal import Goal, Running
 from optuna_newtonbo._core.model.surrogate import Model
 from optuna_newtonbo._core.space import pareto
-from optuna_newtonbo._core.space.allowed_points import AllowedPoints
+from optuna_newtonbo._core.space.observations import SAME_VALUE
 
 # The user's reference point is unknown. So each suggestion draws one, which lies beyond the front
 # by a share of its extent from this range.
 _MARGINS = 0.1, 1.0
 # In the mean of the recent gains, a trial's weight falls by this with each later one.
 _FADING = 0.8
-# Values are the same if they differ by less than this share of their spread.
-_SAME_VALUE = 0.003
-# Along which a gain in hypervolume is measured.
+# A gain in hypervolume is measured along so many random rays.
 _RAYS = 256
 
 
 def _median_of_the_worse(y: Array) -> float:
     """Most values may equal the best."""
-    return float(np.median(y[y >= y.min() + _SAME_VALUE * np.ptp(y)]))
+    return float(np.median(y[y >= y.min() + SAME_VALUE * np.ptp(y)]))
 
 
 class Front(Goal):
     """The incumbent is the trial that lies furthest ahead in a random direction."""
 
-    stays = False
-    # A front offers small sure gains everywhere, which would hold the steps back from large ones.
-    extra_optimism = 1.0
+    has_one_best = False
 
     def __init__(
         self,
@@ -70,16 +64,6 @@ class Front(Goal):
     def best_rows(self) -> Indices:
         return self.table.front
 
-    def exploring(self, optimism: float) -> float:
-        """The gaps of a front are reason enough to go elsewhere."""
-        return 1.0
-
-    def around_the_incumbent(self, allowed: AllowedPoints) -> AllowedPoints:
-        return replace(allowed, best_values=allowed.completed(self.table.X[self.incumbent]))
-
-    def best_beyond_reach(self) -> int | None:
-        return None
-
     def acquisition(
         self, running: Running, optimism: float, rng: np.random.Generator
     ) -> Acquisition:
@@ -104,7 +88,7 @@ class Front(Goal):
         So the more trials share its best value, the likelier it is taken to go no lower.
         """
         Y = self._Y[self.table.may_be_centre]
-        level = Y.min(0) + _SAME_VALUE * (self._reference - Y.min(0))
+        level = Y.min(0) + SAME_VALUE * (self._reference - Y.min(0))
         n_ties = np.count_nonzero(level >= Y, axis=0)
         return np.where(rng.random(len(level)) * n_ties**2 > 1, level, -np.inf)
 

@@ -15,9 +15,8 @@ from optuna_newtonbo._core.model.kernels import Kernel
 from optuna_newtonbo._core.model.liar import with_unobserved
 from optuna_newtonbo._core.model.surrogate import Model
 from optuna_newtonbo._core.regions.region import Score
-from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 
-# The good values are this many, and one more for each column.
+# The spread of the good values is that of so many best ones, and one more for each column.
 _GOOD_VALUES = 10
 
 
@@ -43,22 +42,15 @@ def finite(value: float) -> float:
 class Goal(abc.ABC):
     """To beat one trial, the incumbent, as some of the belief's models see it."""
 
-    # Whether the incumbent stays from one suggestion to the next, so that a region can follow it.
-    stays = True
-    # Added to the factor on sigma that a step has in many dimensions.
-    extra_optimism = 0.0
-    # Where the quadratic model's Hessian is known to be good, a step follows it so many times.
-    newton_iterations = 0
+    # Without one best trial, each suggestion has another incumbent, and no region can follow it.
+    has_one_best = True
 
     def __init__(self, belief: Belief, models: list[Model], incumbent: int) -> None:
         self.belief, self.table, self.models = belief, belief.table, models
-        # A row of the table.
+        # The incumbent's row in the table.
         self.incumbent = incumbent
         # Its value in each objective, on that model's scale.
-        self.thresholds = [
-            belief.trust.value(model, incumbent, y)
-            for model, y in zip(models, self.table.Y.T, strict=True)
-        ]
+        self.thresholds = [belief.value(model, i, incumbent) for i, model in enumerate(models)]
 
     @abc.abstractmethod
     def acquisition(
@@ -72,7 +64,7 @@ class Goal(abc.ABC):
 
     def judged_by(self, models: list[Model], rng: np.random.Generator) -> Goal:
         """The same goal, as other models see it."""
-        return type(self)(self.belief, models, self.belief.trust.best_row(self.table, models[0]))
+        return type(self)(self.belief, models, self.belief.best_row(models[0]))
 
     @property
     def kernel(self) -> Kernel:
@@ -89,26 +81,8 @@ class Goal(abc.ABC):
         return None
 
     def roughness(self) -> float:
-        """From 0 to 1."""
+        """How much of the objective looks like noise to a smooth model, from 0 to 1."""
         return self.belief.roughness()
-
-    def setbacks(self, n_latest: int) -> float:
-        """The share of the latest trials that ended poorly, if one value says what is poor."""
-        return 0.0
-
-    def exploring(self, optimism: float) -> float:
-        """The factor on sigma that takes a step away from the incumbent."""
-        return optimism
-
-    def around_the_incumbent(self, allowed: AllowedPoints) -> AllowedPoints:
-        """With the values that a far step keeps some of."""
-        return allowed
-
-    def best_beyond_reach(self) -> int | None:
-        """A better trial than any that today's script could repeat."""
-        losses = self.table.losses
-        best = int(losses.argmin())
-        return best if losses[best] < losses[self.table.may_be_centre].min() else None
 
     def success(self, margin: Margin) -> Score:
         """What a step must beat. In the objectives' own units, so that a replay needs no model."""

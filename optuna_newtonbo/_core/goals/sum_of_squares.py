@@ -8,7 +8,7 @@ import numpy as np
 
 from optuna_newtonbo._core.acquisition.improvement import Bound
 from optuna_newtonbo._core.belief.belief import Belief
-from optuna_newtonbo._core.goals.goal import Goal, Margin, Running, finite
+from optuna_newtonbo._core.goals.goal import Margin, Running, finite
 from optuna_newtonbo._core.goals.value import Value
 from optuna_newtonbo._core.model.kernels import Kernel
 from optuna_newtonbo._core.model.liar import with_unobserved
@@ -21,8 +21,6 @@ _MARGIN = 0.1
 
 
 class SumOfSquares(Value):
-    newton_iterations = 3
-
     def __init__(
         self, belief: Belief, models: list[Model], incumbent: int, squares: Squares
     ) -> None:
@@ -39,11 +37,6 @@ class SumOfSquares(Value):
             rows = rows[(table.may_be_centre & (table.violations == 0))[rows]]
             best = int(rows[squares.model.predict(table.X[rows])[0].argmin()])
         return cls(belief, models, best, squares)
-
-    def judged_by(self, models: list[Model], rng: np.random.Generator) -> Goal:
-        if models is self.belief.coarse:
-            return Value(self.belief, models, self.belief.trust.best_row(self.table, models[0]))
-        return self
 
     @property
     def kernel(self) -> Kernel:

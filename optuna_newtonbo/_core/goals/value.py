@@ -7,7 +7,7 @@ import numpy as np
 from optuna_newtonbo._core.acquisition.improvement import Acquisition, Bound
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.goals.goal import Goal, Running
-from optuna_newtonbo._core.goals.rewards import by_rank_and_move, share_of_setbacks
+from optuna_newtonbo._core.goals.rewards import by_rank_and_move
 from optuna_newtonbo._core.model.surrogate import Model
 
 # A region behind the best must catch up, so there the spread is at least this many times its lag.
@@ -34,9 +34,6 @@ class Value(Dominance):
         if self.table.constraints.size:
             return None
         return self.models[0].warp.invert(self.thresholds[0] + change)
-
-    def setbacks(self, n_latest: int) -> float:
-        return share_of_setbacks(self.table.losses[self.table.may_be_centre], n_latest)
 
     def _bounds(self, running: Running) -> list[Bound]:
         [(gp, threshold, _)] = super()._bounds(running)

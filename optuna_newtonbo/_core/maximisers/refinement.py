@@ -10,12 +10,14 @@ from optuna_newtonbo._core.maximisers.trust_box import TrustBox
 from optuna_newtonbo._core.solvers.lbfgs import EVALUATIONS, minimise_in_box
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 
-_MAX_MOVES = 3
+# Gauss-Newton steps on the model, and discrete moves, in one suggestion.
+_NEWTON_ITERATIONS, _MAX_MOVES = 3, 3
 # A discrete move that is shorter than this is the last: more on a fine grid would gain little.
 _FINE_MOVE = 0.1
 # The shares of a Newton step that are tried.
 _SHARES = np.geomspace(1, 1e-3, 32)[:, None]
-# In gradients' lengths. With 1, a step goes no further than the box's side.
+# The dampings that are tried, in lengths of the gradient.
+# With 1, a step goes no further than the box's side.
 _DAMPINGS = np.geomspace(1e2, 1e-3, 16)[:, None]
 # A climb ends when a step gains less than this, in log acquisition.
 _TOLERANCE = 0.003
@@ -27,10 +29,10 @@ def backtrack(acquisition: Acquisition, box: TrustBox, step: Array) -> Array:
     return points[acquisition.loss(points).argmin()]
 
 
-def levenberg_marquardt(acquisition: Acquisition, box: TrustBox, n_iterations: int) -> Array:
+def levenberg_marquardt(acquisition: Acquisition, box: TrustBox) -> Array:
     """Damped Newton steps in an upright box. The acquisition chooses each one's damping."""
     step = np.zeros_like(box.low)
-    for _ in range(n_iterations):
+    for _ in range(_NEWTON_ITERATIONS):
         quadratic = acquisition.quadratic(box.points(step), 0.0)
         free = np.where(quadratic.gradient > 0, step > box.low, step < box.high)
         sides = np.diag(box.reach)[free]

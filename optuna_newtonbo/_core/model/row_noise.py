@@ -24,9 +24,9 @@ class RowNoise(NamedTuple):
 
 
 class Errors(NamedTuple):
-    """Of each row of the table."""
+    """For each row of the table."""
 
-    # Of a value that is only an estimate, in the objective's units.
+    # The standard deviation of a value that is only an estimate, in the objective's units.
     std: Array
     # Rows of an earlier script, which are all off by one unknown amount.
     offset: Mask

@@ -60,9 +60,12 @@ class Warp:
         return t - self.shift
 
     def invert(self, warped: float) -> float:
+        return float(self.invert_all(np.array(warped)))
+
+    def invert_all(self, warped: Array) -> Array:
         t = warped + self.shift
-        if self.strength and t > 0:
-            t = float(np.expm1(self.strength * t)) / self.strength
+        if self.strength:
+            t = np.expm1(self.strength * np.maximum(t, 0)) / self.strength + np.minimum(t, 0)
         return 2 * (self.low / 2 + t * self.half_unit)
 
     def log_stretch(self, warped: Array) -> Array:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices
-from optuna_newtonbo._core.space.observations import EARLY_TRIALS
+from optuna_newtonbo._core.space.observations import typical
 
-# Of the norm: a sum or mean of squares, its root, and with 0 its logarithm.
+# The powers of the norm: 2 for a sum of squares, 1 for its root, and 0 stands for its logarithm.
 _POWERS = (2, 1, 0)
 # The residuals explain the value if their norm accounts for this share of its variance in rank.
 _EXPLAINED = 0.3
@@ -25,13 +25,18 @@ class Link(NamedTuple):
         """Up to a constant."""
         return self.factor * (norms**self.power if self.power else np.log(norms + 1e-300))
 
+    def norms(self, values: Array) -> Array:
+        """The inverse of ``value``."""
+        scaled = values / self.factor
+        return np.maximum(scaled, 0) ** (1 / self.power) if self.power else np.exp(scaled)
+
     def slope(self, norm: float) -> float:
         return self.factor * max(self.power, 1) * norm ** (self.power - 1)
 
 
 def distinct(norms: Array) -> Indices:
     """One row for each level of the norm. Among a converged study's, the order is only rounding."""
-    spread = np.median(norms[:EARLY_TRIALS]) - norms.min() or np.ptp(norms) or 1.0
+    spread = typical(norms) - norms.min() or np.ptp(norms) or 1.0
     return np.unique(np.round((norms - norms.min()) / (_SAME_NORM * spread)), return_index=True)[1]
 
 

@@ -19,7 +19,7 @@ from optuna_newtonbo._core.model.surrogate import Model, choose_rows
 from optuna_newtonbo._core.model.tie import FixedTie
 from optuna_newtonbo._core.residuals.link import Link, fit_link
 from optuna_newtonbo._core.residuals.norm_model import NormModel
-from optuna_newtonbo._core.space.observations import Observations
+from optuna_newtonbo._core.space.observations import Observations, typical
 
 # Residuals are smoother than their sum of squares, so their lengthscales are longer.
 PRIOR = Prior(
@@ -33,6 +33,8 @@ PRIOR = Prior(
 )
 # The model holds the nearest points: so many, and so many more for each column, up to a limit.
 _FIRST_POINTS, _POINTS_PER_COLUMN, _MAX_POINTS = 10, 6, 128
+# A model of the whole cube holds so many points, and so many of those lie far from the centre.
+_OF_THE_CUBE, _COVER = 256, 64
 # If the logarithm of its noise is above this, it holds the most, to average that noise out.
 _NOISY = -6.0
 # Its kernel is refitted when the trials have grown by this factor, or by so many.
@@ -79,23 +81,40 @@ class SquaresSurrogate:
 
     def update(self, table: Observations, known: Indices, centre: int) -> Squares | None:
         """``known`` has the rows whose residuals count. None if the value does not follow them."""
-        assert table.residuals is not None
         X, dim = table.X, table.X.shape[1]
         at = self._hyperparameters or Hyperparameters.initial(PRIOR, dim)
         size = min(_FIRST_POINTS + _POINTS_PER_COLUMN * dim, _MAX_POINTS)
         size = _MAX_POINTS if at.logs[NOISE] > _NOISY else size
         rows = choose_rows(X, known.copy(), X[[centre]], np.exp(at.deviations), size, 0)
-        nearest = np.square(X[rows] - X[centre]).sum(1).argmin()
+        return self._fit(table, known, rows, X[centre], reach=0.0)
+
+    def of_the_cube(self, table: Observations, known: Indices, centre: Array) -> Squares | None:
+        """A model of all these rows, which holds far from the centre too."""
+        assert table.residuals is not None
+        if len(known) < 2:
+            return None
+        equal = np.ones(len(centre))
+        rows = choose_rows(table.X, known.copy(), centre[None], equal, _OF_THE_CUBE, _COVER)
+        return self._fit(table, known, rows, centre, typical(table.residuals.norms[known]))
+
+    def _fit(
+        self, table: Observations, known: Indices, rows: Indices, centre: Array, reach: float
+    ) -> Squares | None:
+        """The model's unit is the norm at the centre, or ``reach`` if that is larger."""
+        assert table.residuals is not None
+        X, at = table.X, self._hyperparameters or Hyperparameters.initial(PRIOR, len(centre))
+        nearest = np.square(X[rows] - centre).sum(1).argmin()
         rows[[0, nearest]] = rows[[nearest, 0]]
         R, y = np.array([table.residuals.vectors[row] for row in rows]), table.Y[rows, 0]
-        unit = float(np.linalg.norm(R[0])) or float(np.abs(R).max()) or 1.0
+        unit = max(float(np.linalg.norm(R[0])), reach) or float(np.abs(R).max()) or 1.0
         # Near the centre a penalty may vary as much as the norm, so the link takes far points too.
-        linked = np.union1d(rows, known[:size])
+        linked = np.union1d(rows, known[: len(rows)])
         if (link := fit_link(table.residuals.norms[linked] / unit, table.Y[linked, 0])) is None:
             return None
         R = R / unit
         norms = np.linalg.norm(R, axis=1)
-        rest = (y - y[0] - link.value(norms) + link.value(np.ones(1))) / link.slope(1.0)
+        levels = y - link.value(norms) + link.value(np.ones(1))
+        rest = (levels - levels[0]) / link.slope(1.0)
         R[1:] -= R[0]
         R = _reduced(R)
         base, R[0] = R[0].copy(), 0
@@ -110,10 +129,10 @@ class SquaresSurrogate:
             fitted = fit(PRIOR, Data(X[rows], outputs, row_noise), at, n_steps)
             self._hyperparameters, gp = fitted.hyperparameters, fitted.gp
         else:
-            kernel, noise = at.kernel_and_noise(PRIOR, X[centre])
+            kernel, noise = at.kernel_and_noise(PRIOR, centre)
             gp = Likelihood(kernel, noise, X[rows], PRIOR.scale, row_noise).posterior(outputs)
         gp = replace(gp, variance=1.0)
-        return Squares(NormModel(gp, base, gp), rows, link, unit, float(y[0]))
+        return Squares(NormModel(gp, base, gp), rows, link, unit, float(levels[0]))
 
 
 def foresees_as_well(squares: Squares, of_values: Model, table: Observations) -> bool:

@@ -31,7 +31,10 @@ def _traits(turn: Turn, earned: Array) -> Traits:
     in_use = turn.parameters_in_use()
     discrete = 1 - turn.allowed.cube.continuous[in_use].mean() if len(in_use) else 0.0
     stall = (1 - earned[-_STALL_TRIALS:].max()) ** 2
-    return Traits(len(in_use), discrete, turn.goal.roughness(), stall, turn.goal.setbacks(_MEMORY))
+    table = turn.table
+    has_one_value = table.Y.shape[1] == 1 and not table.violations[turn.goal.incumbent]
+    losses = table.losses[table.may_be_centre & has_one_value]
+    return Traits(len(in_use), discrete, turn.goal.roughness(), stall, losses)
 
 
 def order(generators: Sequence[Generator], turn: Turn) -> list[Generator]:

@@ -11,10 +11,10 @@ import numpy as np
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.generators.generator import Turn
 
+# A grid counts as fine from so many values on.
 _MANY_VALUES = 50
-# A move may change the predicted value by this share of the noise. One that is shorter than the
-# second number is below what any model resolves.
-_OF_THE_NOISE, _UNRESOLVED = 0.1, 1e-4
+# No model resolves a shorter move than this, so such a move costs nothing.
+_UNRESOLVED = 1e-4
 # The cells that are tried on each side.
 _REACH = 256
 
@@ -43,8 +43,5 @@ def with_fresh_values(turn: Turn, point: Array) -> Array:
 
 
 def _costs_nothing(turn: Turn, x: Array, moved: Array) -> bool:
-    gps = [model.gp for model in turn.belief.near_best] + turn.belief.constraint_gps
-    return bool(np.abs(moved - x).max() < _UNRESOLVED) or all(
-        np.ptp(gp.mean_at(np.array([x, moved]))) < _OF_THE_NOISE * (gp.noise * gp.variance) ** 0.5
-        for gp in gps
-    )
+    is_short = bool(np.abs(moved - x).max() < _UNRESOLVED)
+    return is_short or turn.goals.are_alike(np.array([x, moved]))

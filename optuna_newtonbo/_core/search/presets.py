@@ -8,11 +8,10 @@ from dataclasses import dataclass, replace
 
 from optuna_newtonbo._core.acquisition import pes
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._core.belief import priors
-from optuna_newtonbo._core.belief.failures import FAILURE_NOISE, FailureModel
-from optuna_newtonbo._core.belief.screening import AtFaceValue, Screened
+from optuna_newtonbo._core.belief import failures, priors
+from optuna_newtonbo._core.belief.failures import FailureModel
+from optuna_newtonbo._core.belief.likelihoods import Gaussian, Robust
 from optuna_newtonbo._core.belief.surrogates import BeliefParts
-from optuna_newtonbo._core.belief.trust import Observed, PosteriorMean
 from optuna_newtonbo._core.generators.best_region import BestRegion
 from optuna_newtonbo._core.generators.entropy_search import EntropySearch
 from optuna_newtonbo._core.generators.generator import Generator, Turn
@@ -22,13 +21,12 @@ from optuna_newtonbo._core.generators.mutation import Mutation
 from optuna_newtonbo._core.generators.newton_step import Bare, NewtonStep, Refined
 from optuna_newtonbo._core.generators.rank_step import RankStep
 from optuna_newtonbo._core.generators.reach import IntoReach
+from optuna_newtonbo._core.generators.repeat import Repeat
 from optuna_newtonbo._core.generators.restart import Restart
-from optuna_newtonbo._core.generators.second_look import SecondLook
 from optuna_newtonbo._core.goals.goal import Margin
 from optuna_newtonbo._core.model.surrogate import Window
 from optuna_newtonbo._core.regions.region import RadiusRule
 from optuna_newtonbo._core.regions.rules import RegionRules
-from optuna_newtonbo._core.residuals.surrogate import SquaresSurrogate
 from optuna_newtonbo._core.search.fresh_values import as_proposed, with_fresh_values
 from optuna_newtonbo._core.solvers.constrained import solve_within_limits
 from optuna_newtonbo._core.solvers.quadratic import solve_by_cma, solve_by_descent
@@ -57,8 +55,7 @@ _PUBLISHED_STEP = NewtonStep(
 PAPER = Search(
     BeliefParts(
         priors.PUBLISHED,
-        AtFaceValue,
-        Observed(),
+        Gaussian,
         FailureModel(memory=20, noise_floor=priors.PUBLISHED.noise_floor),
     ),
     RegionRules(
@@ -86,13 +83,12 @@ REFINED_STEP = NewtonStep(
 DEFAULT = Search(
     BeliefParts(
         priors.FINE,
-        Screened,
-        PosteriorMean(),
-        # With less noise, trials on both sides of a border blow up sigma everywhere else.
-        FailureModel(memory=30, noise_floor=math.exp(FAILURE_NOISE.mean)),
+        Robust,
+        failures.DEFAULT,
         coarse=priors.COARSE,
         window=Window(first_points=30, points_per_column=8),
-        squares=SquaresSurrogate,
+        uses_residuals=True,
+        denoises=True,
     ),
     RegionRules(
         n_regions=2,
@@ -112,6 +108,6 @@ DEFAULT = Search(
         RankStep(),
         Restart(REFINED_STEP, pes.QUICK),
     ),
-    first=(IntoReach(), SecondLook()),
+    first=(IntoReach(), Repeat()),
     finish=with_fresh_values,
 )

@@ -1,4 +1,4 @@
-"""A study's trials as arrays."""
+"""The table of observations: a study's trials as arrays. Nothing that reads it changes it."""
 
 from __future__ import annotations
 
@@ -17,16 +17,24 @@ _HUGE = 1e3
 _PENALTY = 100
 # A run of failures that is less likely than this by chance has a cause outside the parameters.
 _OUTAGE_CHANCE, _MIN_OTHER_TRIALS = 1e-6, 5
-# Penalties are the same if they differ by less than this share.
-_SAME_PENALTY = 0.003
-# So many first values tell what is usual.
+# Two values count as the same if they differ by less than this share of the spread that matters.
+SAME_VALUE = 0.003
+# The first trials are spread over the space, so this many of them tell what is typical.
 EARLY_TRIALS = 10
+# Up to so many best values may lead all others, by this share of the way to a typical value.
+_MAX_LEADERS, _LEAD = 3, 0.5
+
+
+def typical(values: Array, quantile: float = 0.5) -> float:
+    """Of the first values, which the search has not yet drawn towards the best."""
+    early = np.sort(values[:EARLY_TRIALS])
+    return float(early[int(quantile * len(early))])
 
 
 class Residuals(NamedTuple):
-    """Of each row of the table."""
+    """For each row of the table."""
 
-    # Or their sketches. They are of one length wherever the norm is not NaN.
+    # A long vector is stored as a sketch. They are of one length wherever the norm is not NaN.
     vectors: Sequence[Array]
     # NaN where a trial has none that can be used.
     norms: Array
@@ -42,7 +50,7 @@ class Observations:
     X: Array
     # One column for each objective. A failed trial has NaN; a pruned one has an estimate.
     Y: Array
-    # The standard deviation of the first objective's estimate, and 0 for a measured value.
+    # The standard deviation of each estimate in Y, and 0 for a measured value.
     std: Array
     # The share of a whole training that each trial took: 1 unless it was pruned.
     trained: Array
@@ -50,14 +58,17 @@ class Observations:
     constraints: Array
     # Complete, finite, valid and within today's ranges.
     measured: Mask
-    # Trials of an earlier script, which had other parameters.
+    # Trials of an earlier script, whose values are of another objective.
     outdated: Mask
     # Those that the next trial could repeat, given today's script and its fixed parameters.
     reachable: Mask
     # Failures that say nothing about their points.
     failed_by_accident: Mask
-    # The feasible measured rows that no other dominates.
+    # The first row at exactly the same point, which is mostly the row itself.
+    first_at: Indices
+    # The feasible measured rows of today's script that no other dominates.
     front: Indices
+    # The points of the running trials.
     running: Array
     # -1 for a running trial that belongs to no region.
     running_regions: Indices
@@ -74,18 +85,46 @@ class Observations:
         return total_violation(self.constraints)
 
     @cached_property
+    def is_repeated(self) -> Mask:
+        """The measured rows that share their exact point with another one of today's script."""
+        counted = self.measured & ~self.outdated
+        return counted & (np.bincount(self.first_at, counted)[self.first_at] > 1)
+
+    @cached_property
+    def leaders(self) -> Indices:
+        """The best few rows, if they are far ahead of all others: by luck, or a narrow optimum."""
+        rows = np.flatnonzero(self.measured & self.reachable & (self.violations == 0))
+        if self.Y.shape[1] > 1 or len(rows) <= EARLY_TRIALS:
+            return rows[:0]
+        y = self.Y[rows, 0]
+        best, usual = y.argsort()[: _MAX_LEADERS + 1], typical(y)
+        bars = np.where(y[best] < usual, (1 - _LEAD) * y[best] + _LEAD * usual, np.inf)
+        gaps = np.flatnonzero(y[best[1:]] > bars[:-1])
+        return rows[best[: gaps[-1] + 1 if len(gaps) else 0]]
+
+    @cached_property
+    def refuted(self) -> Mask:
+        """Leaders that no repeat of their point bore out. Until then, a good value is believed."""
+        refuted = np.zeros(len(self.X), bool)
+        if self.is_repeated.any():
+            points = self.first_at[self.leaders]
+            is_alone = (points[:, None] == points).sum(1) == 1
+            refuted[self.leaders] = is_alone & self.is_repeated[self.leaders]
+        return refuted
+
+    @cached_property
     def may_be_centre(self) -> Mask:
-        """The rows that may centre a region."""
-        reachable = self.reachable & ~self.failed
-        for rows in (self.measured & reachable, reachable & ~self.measured.any(), self.measured):
+        """The rows that may centre a region: measured and reachable, as far as there are any."""
+        reachable, measured = self.reachable & ~self.failed, self.measured & ~self.refuted
+        for rows in (measured & reachable, reachable & ~measured.any(), measured):
             if rows.any():
                 return rows
         return ~self.failed
 
     @cached_property
     def losses(self) -> Array:
-        """The first objective, and infinity where a trial failed or broke a constraint."""
-        return np.where(self.failed | (self.violations > 0), np.inf, self.Y[:, 0])
+        """The first objective, and infinity where a trial failed, was infeasible or is refuted."""
+        return np.where(self.failed | (self.violations > 0) | self.refuted, np.inf, self.Y[:, 0])
 
     def best_row(self, among: Mask) -> int:
         """Feasible first, then lowest in the first objective."""
@@ -106,22 +145,27 @@ class Observations:
     @cached_property
     def huge(self) -> Mask:
         """Rows whose value is a penalty or a divergence, and would flatten all the others."""
-        excess = self.Y / 2 - np.nanmin(self.Y, axis=0) / 2
-        # However large, a value on the front is a price worth knowing.
-        prices = excess[self.front].max(0, initial=0)
-        return np.any([_huge(*pair) for pair in zip(excess.T, prices, strict=True)], axis=0)
+        huge = np.zeros(len(self.Y), bool)
+        for of_one_script in (self.outdated, ~self.outdated):
+            if (rows := of_one_script & ~self.failed).any():
+                excess = self.Y / 2 - self.Y[rows].min(0) / 2
+                # However large, a value on the front is a price worth knowing.
+                prices = excess[self.front].max(0, initial=0)
+                for column, price in zip(excess[rows].T, prices, strict=True):
+                    huge[rows] |= _huge(column, price)
+        return huge
 
 
 def _huge(excess: Array, usual: float) -> Mask:
-    """``excess`` is each value's distance from the best, or NaN."""
-    ordinary = excess[~np.isnan(excess)]
+    """``excess`` is each value's distance from the best."""
+    ordinary = excess
     while True:
-        rest = ordinary[ordinary < (1 - _SAME_PENALTY) * (worst := ordinary.max())]
+        rest = ordinary[ordinary < (1 - SAME_VALUE) * (worst := ordinary.max())]
         if len(ordinary) - len(rest) < 2 or not 0 < rest.max(initial=0) < worst / _PENALTY:
             break
         ordinary = rest
-    early = np.sort(ordinary[:EARLY_TRIALS])
-    usual = max(usual, early[len(early) * 2 // 5])
+    # Below the median, since half of the first trials may be penalties.
+    usual = max(usual, typical(ordinary, 0.4))
     return (excess > worst) | ((usual > 0) & (excess / _HUGE > usual))
 
 

@@ -13,7 +13,6 @@ from optuna_newtonbo._core.space.cube import CHOSEN
 from optuna_newtonbo._study.monitoring.extras import require
 from optuna_newtonbo._study.monitoring.study_model import StudyModel, required_model
 from optuna_newtonbo._study.monitoring.user_params import point_of
-from optuna_newtonbo._study.samplers import isolation
 from optuna_newtonbo._study.space.plan import Plan
 
 
@@ -28,9 +27,7 @@ class StudyInBoTorch:
         self._fitted, self._space, self._cube = fitted, fitted.space, fitted.space.cube
         # A chosen category's column is 1 here, so that all bounds are the same.
         self._units = np.where(self._cube.ordered, 1, CHOSEN)
-        with isolation.numerics():
-            models = [predictor.model for predictor in fitted.belief.predictors]
-        self.model = as_botorch(models, fitted.table.X, self._units)
+        self.model = as_botorch(fitted.predictors, self._units)
         self.bounds = torch.tensor([[0.0], [1.0]], dtype=torch.double).repeat(1, self._cube.dim)
 
     def encode(self, params: Mapping[str, Any]) -> Any:
@@ -62,7 +59,7 @@ def to_botorch(study: Study) -> StudyInBoTorch:
     row of its input, and ``decode(row)``, which gives parameters for ``study.enqueue_trial``.
 
     There is one output for each objective, and higher is better, so a minimised one is negated.
-    It is in the objective's units near the best value. A long tail of poor values is compressed.
+    Its posterior has the ``value`` and the ``mean_std`` of :func:`predict` at every point.
 
     Args:
         study:

@@ -80,8 +80,7 @@ def relevances(model: StudyModel | None, objective: int) -> dict[str, float]:
     if model is None:
         return {}
     with isolation.numerics():
-        gp, warp, rows = model.belief.predictors[objective].fitted
-        found = swings(gp, warp, model.table.X[rows], model.columns, ~model.absent[rows])
+        found = swings(model.predictors[objective], model.columns, ~model.absent)
     # A name with a range for each branch counts by the one in which it does most.
     by_name = {name: float(found[own].max()) for name, own in model.space.indices.items()}
     return dict(sorted(by_name.items(), key=lambda pair: -pair[1]))

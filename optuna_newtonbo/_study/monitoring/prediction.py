@@ -73,7 +73,7 @@ def predict(
 def _predictions(model: StudyModel, signs: list[float], settings: Iterable[Any]) -> Predictions:
     X = np.reshape([point_of(model, params) for params in settings], (-1, model.space.cube.dim))
     with isolation.numerics():
-        found = np.array([predictor.predict(X) for predictor in model.belief.predictors]).T
+        found = np.array([predictor.predict(X) for predictor in model.predictors]).T
     found[:, 0] *= signs
     rows = (found[..., 0] if len(signs) == 1 else found).tolist()
     return Predictions(Prediction(value=v, std=std, mean_std=of_mean) for v, std, of_mean in rows)

@@ -12,15 +12,11 @@ from optuna.distributions import CategoricalDistribution
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
-from optuna_newtonbo._core.acquisition.posterior import Posterior
+from optuna_newtonbo._core.answers.best_point import best_in_hull, cautious_values
+from optuna_newtonbo._core.answers.predictor import Predictor
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
-from optuna_newtonbo._core.belief.noise import (
-    LEAST_FOR_NOISE,
-    best_in_hull,
-    cautious_mean,
-    unwarped_std,
-)
-from optuna_newtonbo._study.monitoring.study_model import StudyModel, current_model
+from optuna_newtonbo._study.monitoring.study_model import StudyModel, argument_of, current_model
+from optuna_newtonbo._study.monitoring.user_params import point_of
 from optuna_newtonbo._study.samplers import isolation
 from optuna_newtonbo._study.samplers.newtonbo import NewtonBOSampler
 from optuna_newtonbo._study.samplers.validity import IsValid, holds_for
@@ -29,10 +25,8 @@ from optuna_newtonbo._study.trials.pruning import has_report
 from optuna_newtonbo._study.trials.reader import TrialReader
 
 _MIN_TRIALS = 10
-# An untried point must keep each constraint by this many standard deviations.
+# Where a constraint is not known exactly, a point must keep it by this many standard deviations.
 _SAFETY = 2.0
-# In standard deviations of the noise.
-_BEYOND_LUCK = 2.5
 
 
 class NoRecommendationError(ValueError):
@@ -62,10 +56,9 @@ def recommend(study: Study) -> Recommendation:
     """Return the point that is best once the noise is averaged out.
 
     With a noisy objective, ``study.best_params`` is the luckiest trial and ``study.best_value``
-    flatters it. This fits a Gaussian process to the complete trials, takes the feasible one that
-    it predicts to be best, and moves its floats towards other trials while the prediction improves.
-    If the trials have reported residuals, their model serves. If the values show no noise, or too
-    few trials are complete to tell, it returns the best feasible trial. If the study was run with
+    flatters it. This takes the feasible trial that :func:`predict` expects most of, and moves its
+    floats towards other trials while the prediction improves. If the values show no noise, it
+    returns the best feasible trial. Only trials of today's script count. If the study was run with
     ``is_valid`` and its sampler now lacks that function, it returns a trial that passed the test.
 
     Args:
@@ -87,7 +80,7 @@ def recommend(study: Study) -> Recommendation:
         raise ValueError(f"Cannot recommend a point: {error}.") from None
 
 
-def _check_results(reader: TrialReader, is_valid: IsValid | None) -> None:
+def _check_results(reader: TrialReader) -> None:
     if len(reader.signs) > 1:
         raise NoRecommendationError(
             f"the study has {len(reader.signs)} objectives, so no one point is best; "
@@ -102,22 +95,15 @@ def _check_results(reader: TrialReader, is_valid: IsValid | None) -> None:
         )
     if not scores:
         raise NoRecommendationError("no trial is complete")
-    ranked = sorted(scores, key=scores.__getitem__)
-    best = next((n for n in ranked if not is_valid or is_valid(reader.trials[n].params)), None)
-    if best is None:
-        raise NoRecommendationError("no complete trial is known to be valid")
-    if scores[best].violation:
-        raise NoRecommendationError("no complete trial keeps all the constraints")
 
 
 def _validity(reader: TrialReader, sampler: BaseSampler | None) -> IsValid | None:
     """The sampler's test of points, or else what the study remembers of one."""
-    given = sampler._given if isinstance(sampler, NewtonBOSampler) else {}
-    if (is_valid := given.get("is_valid")) is not None:
+    if (is_valid := argument_of(sampler, "is_valid")) is not None:
         return partial(holds_for, is_valid)
     if tested := [t for t in reader.finished if record.VALID_KEY in t.system_attrs]:
         passed = [t for t in tested if t.system_attrs[record.VALID_KEY] is True]
-    elif not given and any(
+    elif not isinstance(sampler, NewtonBOSampler) and any(
         own.version < record.FIRST_WITH_VALIDITY for own in reader.records.values()
     ):
         # The study may have had a test, which every trial with a planned point has passed.
@@ -135,61 +121,52 @@ def _key(params: dict[str, Any]) -> str:
 def recommendation(
     reader: TrialReader, model: StudyModel | None, sampler: BaseSampler | None = None
 ) -> Recommendation:
-    is_valid = _validity(reader, sampler)
-    _check_results(reader, is_valid)
+    _check_results(reader)
     if model is None:
         raise NoRecommendationError("no parameter has more than one value")
+    is_valid, predictor = _validity(reader, sampler), model.predictors[0]
     with isolation.numerics():
-        rows = model.belief.sound_rows
-        feasible = rows[model.table.violations[rows] == 0]
-    if is_valid is not None:
-        feasible = feasible[[is_valid(model.trials[row].params) for row in feasible]]
-    if not len(feasible):
-        raise NoRecommendationError("no feasible trial lies within the latest ranges")
-    with isolation.numerics():
-        params, value, std = _best(model, feasible, is_valid)
+        rows = _candidates(model, is_valid)
+        if predictor.is_noisy:
+            params, x = _best_point(model, rows, is_valid)
+        else:
+            row = rows[predictor.y[rows].argmin()]
+            params, x = model.trials[row].params, model.table.X[row]
+        value, _, std = (float(moment[0]) for moment in predictor.predict(x[None]))
     return Recommendation(params=dict(params), value=reader.signs[0] * value, std=std)
 
 
-def _best(
-    model: StudyModel, rows: Indices, is_valid: IsValid | None
-) -> tuple[dict[str, Any], float, float]:
-    belief, y = model.belief, model.table.Y[:, 0]
-    row = rows[y[rows].argmin()]
-    if len(belief.sound_rows) < LEAST_FOR_NOISE:
-        std = belief.predictors[0].predict(model.table.X[[row]]).mean_std[0]
-        return model.trials[row].params, float(y[row]), float(std)
-    gp, warp, is_noisy, scatter = belief.noise
-    as_seen = (
-        model.trials[row].params,
-        float(y[row]),
-        unwarped_std(warp, float(warp(y[[row]])[0]), scatter),
-    )
-    if not is_noisy:
-        return as_seen
-    if (squares := belief.of_residuals) and row in squares.rows:
-        params, x = _best_point(model, squares.model, np.intersect1d(rows, squares.rows), is_valid)
-        norm, doubt = squares.model.predict(x[None])
-        low, value, high = squares.value(norm + doubt * np.array([-1, 0, 1])).tolist()
-        return params, value, (high - low) / 2
-    # A trial far worse than predicted shows a wall that the smooth model has missed.
-    surprises = warp(y[rows]) - gp.predict(model.table.X[rows])[0]
-    explained = rows[(surprises <= _BEYOND_LUCK * scatter) | (rows == row)]
-    params, x = _best_point(model, gp, explained, is_valid)
-    mean, std = (float(moment[0]) for moment in gp.predict(x[None]))
-    # A smooth model takes a narrow optimum for noise, but luck would not strike twice in one place.
-    nearest = rows[np.square(model.table.X[rows] - model.table.X[row]).sum(1).argsort()[:2]]
-    if warp(y[nearest]).max() < mean - _BEYOND_LUCK * scatter:
-        return as_seen
-    return params, warp.invert(mean), unwarped_std(warp, mean, std)
+def _candidates(model: StudyModel, is_valid: IsValid | None) -> Indices:
+    """The rows of the trials that may be recommended."""
+    table = model.table
+    rows = np.flatnonzero(table.measured & table.reachable & ~model.belief.left_out)
+    if is_valid is not None:
+        rows = rows[np.array([is_valid(model.trials[row].params) for row in rows], bool)]
+    if not len(rows):
+        valid = "is known to be valid, and " * (is_valid is not None)
+        raise NoRecommendationError(f"no complete trial {valid}lies within today's ranges")
+    if not len(rows := rows[table.violations[rows] == 0]):
+        raise NoRecommendationError("no complete trial keeps all the constraints")
+    noisy = [constraint for constraint in model.constraints if constraint.is_noisy]
+    if not len(rows := rows[_keeps(noisy, table.X[rows])]):
+        raise NoRecommendationError("no trial keeps the constraints by more than their noise")
+    return rows
+
+
+def _keeps(constraints: list[Predictor], X: Array) -> Mask:
+    keeps = np.ones(len(X), bool)
+    for constraint in constraints:
+        value, _, std = constraint.predict(X)
+        keeps &= value + _SAFETY * std <= 0
+    return keeps
 
 
 def _best_point(
-    model: StudyModel, gp: Posterior, rows: Indices, is_valid: IsValid | None
+    model: StudyModel, rows: Indices, is_valid: IsValid | None
 ) -> tuple[dict[str, Any], Array]:
     """Only floats move, and only towards trials of the same branch, so the point is a real one."""
-    X = model.table.X
-    row = rows[cautious_mean(gp, X[rows]).argmin()]
+    X, emulator = model.table.X, model.predictors[0].emulator
+    row = rows[cautious_values(emulator, X[rows]).argmin()]
     trial = model.trials[row]
     peers = [r for r in rows if model.trials[r].distributions == trial.distributions]
     if len(peers) < len(rows):
@@ -211,14 +188,15 @@ def _best_point(
         return trial.params | {model.space.names[j]: values[j] for j in floats if x[j] != X[row, j]}
 
     def is_safe(points: Array) -> Mask:
-        safe = np.ones(len(points), bool)
-        for bound in model.belief.constraints:
+        safe = _keeps(model.constraints, points)
+        if bound := model.belief.success:
             mean, std = bound.gp.predict(points)
             safe &= mean + _SAFETY * std <= bound.threshold
         return safe if is_valid is None else safe & [is_valid(params_at(x)) for x in points]
 
-    x = best_in_hull(gp, X[row], corners, is_safe)
-    return params_at(x), x
+    x = best_in_hull(emulator, X[row], corners, is_safe)
+    params = params_at(x)
+    return params, point_of(model, params)
 
 
 def _choices(trial: FrozenTrial) -> dict[str, float]:

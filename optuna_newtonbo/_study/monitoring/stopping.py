@@ -6,13 +6,13 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from itertools import accumulate
-from statistics import median_high
 
+import numpy as np
 from optuna import Study
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from optuna_newtonbo._core.space.conditions import TRIALS_AFTER_AN_EDIT
+from optuna_newtonbo._core.space.observations import typical
 from optuna_newtonbo._study.monitoring.study_model import arrange
 from optuna_newtonbo._study.samplers import arguments
 from optuna_newtonbo._study.storage import optuna_private, record
@@ -20,7 +20,6 @@ from optuna_newtonbo._study.trials.reader import read_study
 
 # The window has one more trial for each parameter, since a gradient takes that many to learn.
 _WINDOW = 30
-_FIRST_VALUES = 10
 # If each window gains two thirds of the one before, all later ones sum to twice the last.
 _LATER_GAINS = 2.0
 # A branch counts as tuned after this many trials for each parameter of its own. The sampler may
@@ -43,7 +42,7 @@ def has_converged(
 def _has_found_something(values: Sequence[float]) -> bool:
     """Not on a plateau, where the best value is that of most of the first trials."""
     finite = [value for value in values if math.isfinite(value)]
-    return min(finite) < median_high(finite[:_FIRST_VALUES])
+    return min(finite) < typical(np.array(finite))
 
 
 def _in_start_design(trial: FrozenTrial) -> bool:
@@ -62,21 +61,14 @@ def _value(trial: FrozenTrial, sign: float) -> float:
 
 
 def _of_todays_script(study: Study, trials: list[FrozenTrial]) -> list[FrozenTrial]:
-    """Less those with other parameters, outside today's ranges, or found to be lucky."""
+    """Those since the latest edit, less the values that a repeat has refuted."""
     if not (reader := read_study(study)).space():
         return trials
     arrays, table = arrange(reader)
-    current = set(table.numbers[table.may_be_centre].tolist())
-    old = set(table.numbers[table.outdated].tolist())
-    corrected = zip(arrays.trials, reader.signs[0] * table.Y[:, 0], strict=True)
-    current -= {t.number for t, value in corrected if t.values and t.values[0] != value}
-    pins = {p.name: p.pin for p in arrays.space.parameters if p.pin is not None}
-    return [
-        trial
-        for trial in trials
-        if (trial.number in current if math.isfinite(_value(trial, 1)) else trial.number not in old)
-        and all(trial.params.get(name, pin) == pin for name, pin in pins.items())
-    ]
+    if arrays.script.in_doubt:
+        return []
+    passed_over = arrays.left_behind() | set(table.numbers[table.refuted].tolist())
+    return [t for t in trials if t.number >= arrays.script.since and t.number not in passed_over]
 
 
 def _has_an_untuned_branch(trials: list[FrozenTrial]) -> bool:
@@ -144,11 +136,8 @@ class ConvergenceCallback:
                 values
             )
 
-        # The cheap test comes first. It takes a few trials to tell an edit from a branch.
-        shapes = [frozenset(trial.params) for trial in trials if trial.values]
-        if not converged(trials) or set(shapes[-TRIALS_AFTER_AN_EDIT:]) - set(
-            shapes[:-TRIALS_AFTER_AN_EDIT]
-        ):
+        # The cheap test comes first.
+        if not converged(trials):
             return False
         trials = _of_todays_script(study, trials)
         return converged(trials, _MAX_WINDOWS if _has_an_untuned_branch(trials) else 1)

@@ -1,4 +1,4 @@
-"""The belief about a study, whichever sampler filled it. No sampler's own models are touched."""
+"""The model behind every answer about a study. No sampler's own models are touched."""
 
 from __future__ import annotations
 
@@ -12,27 +12,27 @@ from typing import Any
 import numpy as np
 from optuna import Study
 from optuna.distributions import BaseDistribution
+from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial
 
+from optuna_newtonbo._core.answers.predictor import PRIOR, Predictor
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
 from optuna_newtonbo._core.belief.belief import Belief
 from optuna_newtonbo._core.belief.surrogates import Surrogates
-from optuna_newtonbo._core.goals.choice import suited
+from optuna_newtonbo._core.goals.goals import suited
 from optuna_newtonbo._core.search.presets import DEFAULT
 from optuna_newtonbo._core.space.conditions import Condition, unused_columns
 from optuna_newtonbo._core.space.observations import Observations
 from optuna_newtonbo._study.samplers import isolation
+from optuna_newtonbo._study.samplers.newtonbo import NewtonBOSampler
 from optuna_newtonbo._study.space.encoding import Encoding
 from optuna_newtonbo._study.storage import optuna_private
-from optuna_newtonbo._study.trials.arrays import TrialArrays
+from optuna_newtonbo._study.trials.arrays import TrialArrays, caught_up
 from optuna_newtonbo._study.trials.reader import TrialReader, read_study
+from optuna_newtonbo._study.trials.script import Script
 
 MIN_RESULTS = 3
-# One fit can afford all the points that a GP may hold, and each of them averages out more noise.
-_FINE = DEFAULT.belief_parts.fine
-_BELIEF_PARTS = replace(
-    DEFAULT.belief_parts, fine=replace(_FINE, points_per_column=_FINE.max_points)
-)
+_BELIEF_PARTS = replace(DEFAULT.belief_parts, fine=PRIOR)
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,12 @@ class StudyModel:
     # For each row, the parameters that it lacks.
     absent: Mask
     conditions: list[Condition]
+    script: Script
+    # Which trials failed or are outliers, as the search would judge them.
     belief: Belief
+    # One for each objective, and one for each constraint that a trial has broken.
+    predictors: list[Predictor]
+    constraints: list[Predictor]
 
     @cached_property
     def distributions(self) -> dict[str, BaseDistribution]:
@@ -68,13 +73,11 @@ _latest: deque[tuple[weakref.ref[Study], int, TrialReader, StudyModel | None]] =
 def arrange(reader: TrialReader) -> tuple[TrialArrays, Observations]:
     """The finished trials of a study that has parameters."""
     with isolation.numerics():
-        arrays = TrialArrays(reader, Encoding(reader.space()))
-        arrays.catch_up()
-        table = arrays.table([], np.empty((0, arrays.space.cube.dim)))
-        return arrays, _BELIEF_PARTS.screening().corrected(table)
+        arrays = caught_up(reader)
+        return arrays, arrays.table([], np.empty((0, arrays.space.cube.dim)))
 
 
-def model_study(reader: TrialReader) -> StudyModel | None:
+def model_study(reader: TrialReader, is_deterministic: bool = False) -> StudyModel | None:
     """None while there is no parameter, or there are too few results."""
     if not reader.space():
         return None
@@ -88,9 +91,18 @@ def model_study(reader: TrialReader) -> StudyModel | None:
             suited(_BELIEF_PARTS, len(reader.signs)), space.cube, reader.metric(space)
         )
         belief = Belief.afresh(surrogates, table)
+        broken = np.flatnonzero((table.constraints > 0).any(0)).tolist()
         return StudyModel(
-            space, table, arrays.trials, columns, arrays.absent, arrays.conditions, belief
-        )
+            space, table, arrays.trials, columns, arrays.absent, arrays.conditions, arrays.script,
+            belief,
+            [Predictor.of_objective(belief, i, is_deterministic) for i in range(table.Y.shape[1])],
+            [Predictor.of_constraint(belief, i) for i in broken],
+        )  # fmt: skip
+
+
+def argument_of(sampler: BaseSampler | None, name: str) -> Any:
+    """What the user told our sampler. None for any other, such as that of a loaded study."""
+    return sampler._given.get(name) if isinstance(sampler, NewtonBOSampler) else None
 
 
 def current_model(study: Study, caller: str) -> tuple[TrialReader, StudyModel | None]:
@@ -102,7 +114,8 @@ def current_model(study: Study, caller: str) -> tuple[TrialReader, StudyModel | 
         for known, count, reader, model in _latest:
             if known() is study and count == n_finished:
                 return reader, model
-        model = model_study(reader := read_study(study))
+        is_deterministic = bool(argument_of(study.sampler, "deterministic_objective"))
+        model = model_study(reader := read_study(study), is_deterministic)
         _latest.append((weakref.ref(study), len(reader.finished), reader, model))
         return reader, model
 

@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 from optuna import Study
 from optuna.pruners import BasePruner
-from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_newtonbo._core.pruning.learning_curves import Curve, CurveModel
 from optuna_newtonbo._study.samplers import isolation
 from optuna_newtonbo._study.storage import optuna_private
 from optuna_newtonbo._study.storage.record import PRUNER_KEY, STOPPED, TESTED
+from optuna_newtonbo._study.trials.arrays import caught_up
 from optuna_newtonbo._study.trials.pruning import add_complete, curve_of
+from optuna_newtonbo._study.trials.reader import TrialReader
 
 # One report that is not finite may be a hiccup. So many in a row are a divergence.
 _DIVERGED = 2
@@ -26,24 +27,32 @@ _DIVERGED = 2
 _FIRST_WAIT, _LONGER = 6, 2.5
 # It is this many times as long for a curve like those that are complete.
 _IF_FAMILIAR = 2
+# Only a complete trial can show an edit of the script, so one runs after so many stops in a row.
+_LONGEST_DROUGHT = 12
 _CACHED_STUDIES = 4
 
 
 class _Curves:
     """Those of one study's finished trials, each read once."""
 
-    def __init__(self, first: FrozenTrial, sign: float) -> None:
-        self.model, self.started, self.sign = CurveModel(), first.datetime_start, sign
-        self._read: set[int] = set()
+    def __init__(self, study: Study) -> None:
+        self.reader = TrialReader(study)
+        self._arrays, self.sign = caught_up(self.reader), self.reader.signs[0]
+        # The complete trials that today's script could not give, and those that the model has.
+        self.model, self._left_behind, self._read = CurveModel(), set[int](), set[int]()
         # How many reports each running trial had when it last made us read the study.
         self.read_at: dict[int, int] = {}
-        self._n_stopped = 0
+        self._n_stopped = self._n_in_a_row = 0
         # Whether each trial that ran on through a divergence lost by it, and the most reports
         # after which one has come back from reports that are not finite.
         self._lost_by_diverging: set[bool] = set()
         self._latest_recovery = 0
 
     def read(self, trials: list[FrozenTrial]) -> None:
+        self.reader.read(trials)
+        self._arrays = caught_up(self.reader, self._arrays)
+        if (left_behind := self._arrays.left_behind()) != self._left_behind:
+            self.model, self._left_behind, self._read = CurveModel(), left_behind, set(left_behind)
         new = [t for t in trials if t.number not in self._read and t.state.is_finished()]
         for trial in new:
             self._read.add(trial.number)
@@ -53,6 +62,8 @@ class _Curves:
         add_complete(self.model, [t for t in new if t.state == TrialState.COMPLETE], self.sign)
         marks = (t.system_attrs.get(PRUNER_KEY) for t in reversed(trials))
         self._n_stopped = list(takewhile(lambda mark: mark != TESTED, marks)).count(STOPPED)
+        latest = reversed(self.reader.finished)
+        self._n_in_a_row = len(list(takewhile(lambda t: t.state == TrialState.PRUNED, latest)))
 
     def _note_gaps(self, trial: FrozenTrial) -> None:
         finite = [math.isfinite(value) for _, value in sorted(trial.intermediate_values.items())]
@@ -65,7 +76,7 @@ class _Curves:
 
     def is_hopeless(self, reports: dict[int, float], curve: Curve | None) -> bool:
         model = self.model
-        if math.isinf(model.best):
+        if math.isinf(model.best) or self._arrays.script.in_doubt:
             return False
         if curve and curve.values.min() < model.best and model.returns_best_report():
             return False
@@ -83,7 +94,8 @@ class _Curves:
         n_held = len(list(takewhile(bool, reversed(self.model.tests))))
         wait = _FIRST_WAIT * _LONGER ** min(n_held, 20)
         familiar = curve is not None and self.model.has_seen_as_poor(curve)
-        return self._n_stopped >= wait * (_IF_FAMILIAR if familiar else 1)
+        is_due = self._n_stopped >= wait * (_IF_FAMILIAR if familiar else 1)
+        return is_due or min(self._n_stopped, self._n_in_a_row) >= _LONGEST_DROUGHT
 
 
 class NewtonBOPruner(BasePruner):
@@ -134,9 +146,8 @@ class NewtonBOPruner(BasePruner):
         last = curves.read_at.get(trial.number, 0) if curves else 0
         if curves is None or not last < n_reports < 2 * last:
             trials = optuna_private.all_trials(study)
-            if curves is None or curves.started != trials[0].datetime_start:
-                sign = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0
-                curves = _Curves(trials[0], sign)
+            if curves is None or not curves.reader.continues_into(trials):
+                curves = _Curves(study)
             curves.read(trials)
             curves.read_at[trial.number] = n_reports
         self._caches[key] = curves

@@ -29,7 +29,7 @@ def what_matters(subject: Subject) -> Answer:
     for title, found in zip(subject.titles, subject.relevances, strict=True):
         sizes = listed(f"{name}: {size:.2g}" for name, size in found.items())
         lines.append(f"For {title}, {sizes}." if len(subject.titles) > 1 else f"{sizes}.")
-    if not all(predictor.is_trusted for predictor in subject.model.belief.predictors):
+    if not all(predictor.is_trusted for predictor in subject.model.predictors):
         lines.append("These are guesses, since the model has not shown that it foresees trials.")
     by_name = {
         n: one_or_each([own[n] for own in subject.relevances]) for n in subject.relevances[0]
@@ -92,7 +92,7 @@ def narrow_ranges(subject: Subject) -> Answer:
     for x, active in points:
         for j in active[active < space.cube.n_ordered].tolist():
             for side in (0, 1):
-                falls = [fall_towards(p, space.cube, x, j, side) for p in model.belief.predictors]
+                falls = [fall_towards(p, space.cube, x, j, side) for p in model.predictors]
                 votes[j, side] += min(falls) >= 0 and (falls > _MATERIAL * subject.gains).any()
     widen, lines = {}, []
     for j, side in np.argwhere(2 * votes > len(points)).tolist():

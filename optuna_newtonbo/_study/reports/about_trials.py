@@ -26,7 +26,7 @@ def best_point(subject: Subject) -> Answer:
     rows = np.flatnonzero(model.table.measured & (model.table.violations == 0))
     seen = [sign * model.trials[row].values[0] for row in rows]
     row = rows[np.argmin(seen)]
-    luck = max(model.belief.without_noise(row) - min(seen), 0.0)
+    luck = max(float(model.predictors[0].mean(model.table.X[[row]])[0]) - min(seen), 0.0)
     names = [*(n for n in subject.relevances[0] if n in point.params), *point.params]
     settings = listed(f"{name} = {shown(point.params[name])}" for name in dict.fromkeys(names))
     best = f"The best trial, number {model.trials[row].number}, reached {sign * min(seen):.5g}."
@@ -39,7 +39,7 @@ def best_point(subject: Subject) -> Answer:
 
 
 def trust(subject: Subject) -> Answer:
-    predictors, lines = subject.model.belief.predictors, []
+    predictors, lines = subject.model.predictors, []
     if not all(predictor.is_tested for predictor in predictors):
         raise CannotTellError("too few trials have values that differ, to test it on some")
     for title, predictor in zip(subject.titles, predictors, strict=True):

@@ -107,7 +107,7 @@ def _progress(subject: Subject, summary: Summary) -> Iterator[Chart]:
 
 def _tests(subject: Subject) -> Iterator[Chart]:
     table, trials = subject.model.table, subject.model.trials
-    for i, predictor in enumerate(subject.model.belief.predictors):
+    for i, predictor in enumerate(subject.model.predictors):
         if not predictor.is_tested:
             continue
         rows, sign = predictor.tests.rows, subject.signs[i]
@@ -143,7 +143,7 @@ def _of_another_branch(subject: Subject, i: int, j: int) -> tuple[Profile, int] 
     if not len(rows) or model.space.parameters[j].pin is not None:
         return None
     row = min(rows, key=lambda row: (table.violations[row], table.Y[row, i]))
-    predictor, x = model.belief.predictors[i], table.X[row]
+    predictor, x = model.predictors[i], table.X[row]
     found = profile(predictor, model.space.cube, model.conditions, x, model.columns[j])
     return found, model.trials[row].number
 

@@ -71,7 +71,7 @@ class Rounding:
         except ValueError:
             # The rounding has opened another branch.
             return False
-        changes = [np.ptp(p.predict(both).value) for p in self._model.belief.predictors]
+        changes = [np.ptp(p.predict(both).value) for p in self._model.predictors]
         return bool(np.all(changes <= tolerances))
 
     @cached_property

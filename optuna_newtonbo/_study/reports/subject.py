@@ -80,7 +80,7 @@ class Subject:
         """Through that point, of each active parameter."""
         if objective not in self._profiles:
             x, model = self.point, self.model
-            predictor, cube = model.belief.predictors[objective], model.space.cube
+            predictor, cube = model.predictors[objective], model.space.cube
             self._profiles[objective] = {
                 j: profile(predictor, cube, model.conditions, x, model.columns[j])
                 for j in self.active.tolist()
@@ -108,5 +108,5 @@ class Subject:
         return max(min(_LITTLE * abs(point.value), most), least, point.std)
 
     def require_trust(self) -> None:
-        if not all(predictor.is_trusted for predictor in self.model.belief.predictors):
+        if not all(predictor.is_trusted for predictor in self.model.predictors):
             raise CannotTellError("the model has not shown that it foresees trials")

@@ -14,7 +14,6 @@ import numpy as np
 from optuna.samplers import BaseSampler
 
 from optuna_newtonbo._core.belief.priors import NO_NOISE
-from optuna_newtonbo._core.belief.trust import Observed
 from optuna_newtonbo._core.regions.rules import RegionRules
 from optuna_newtonbo._core.search.presets import Search
 from optuna_newtonbo._study.samplers.start_design import LatinHypercube
@@ -150,6 +149,7 @@ def configure(base: Search, given: Mapping[str, Any]) -> Search:
         regions = replace(regions, n_regions=count)
     if flag(given, "deterministic_objective"):
         exact = replace(belief_parts.fine, noise=NO_NOISE)
-        belief_parts = replace(belief_parts, fine=exact, coarse=None, trust=Observed())
+        belief_parts = replace(belief_parts, fine=exact, coarse=None, denoises=False)
+        base = replace(base, first=tuple(g for g in base.first if g.kind != "repeat"))
     liar = flag(given, "constant_liar")
     return replace(base, belief_parts=belief_parts, regions=regions, constant_liar=liar)

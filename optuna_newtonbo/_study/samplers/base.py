@@ -21,7 +21,7 @@ from optuna.trial import FrozenTrial, TrialState
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.belief.belief import Belief
 from optuna_newtonbo._core.generators.generator import Proposal, Turn
-from optuna_newtonbo._core.goals.choice import goal_of
+from optuna_newtonbo._core.goals.goals import Goals
 from optuna_newtonbo._core.search import bandit
 from optuna_newtonbo._core.search.presets import Search
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
@@ -133,11 +133,10 @@ class StudySampler(BaseSampler):
         if proposal is None:
             new_centre = partial(self._new_centre, study, trial, cache, rng, errors)
             try:
-                belief = Belief(cache.surrogates, table, replay.centres())
-                goal = goal_of(belief, rng)
+                goals = Goals(Belief(cache.surrogates, table, replay.centres()), rng)
                 turn = Turn(
-                    number, belief, goal, replay, search.regions, allowed, rng,
-                    search.constant_liar, new_centre,
+                    number, goals, replay, search.regions, allowed, rng, search.constant_liar,
+                    new_centre,
                 )  # fmt: skip
                 proposals = bandit.proposals(search.first, search.generators, turn)
                 proposal = veto.first_new(proposals, allowed)

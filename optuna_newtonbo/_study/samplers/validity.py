@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import reprlib
 from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any
@@ -11,13 +12,18 @@ from optuna.trial import FrozenTrial, TrialState
 
 from optuna_newtonbo._core.arrays import Array, Mask
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
+from optuna_newtonbo._core.space.observations import Observations
 from optuna_newtonbo._study.samplers import isolation
 from optuna_newtonbo._study.space import ranges
 from optuna_newtonbo._study.space.plan import Plan
 from optuna_newtonbo._study.trials.cache import StudyCache
 
 IsValid = Callable[[dict[str, Any]], bool]
+# So many values of a dependent range are tested, before the trial goes on with an invalid one.
 _MAX_VALUES = 2000
+# A float is stuck if so many of our own trials have not moved it by this share of its range, and
+# such a move is refused both ways. The first trials show that, so no more than so many are read.
+_UNMOVED_TRIALS, _SMALL_MOVE, _FIRST_TRIALS = 5, 1e-4, 64
 
 
 class ValidityError(ValueError):
@@ -67,6 +73,29 @@ def valid_values(
     for value in islice(values, _MAX_VALUES):
         if _holds_for(function, trial.params | {name: value}, later):
             yield value
+
+
+def stuck_floats(cache: StudyCache, table: Observations, allowed: AllowedPoints) -> Mask:
+    """The columns that ``is_valid`` holds in place, while others may still move."""
+    rows = np.flatnonzero(table.measured & table.reachable)[:_FIRST_TRIALS].tolist()
+    if sum(int(table.numbers[row]) in cache.reader.records for row in rows) < _UNMOVED_TRIALS:
+        return np.zeros(allowed.cube.dim, bool)
+    x = table.X[rows[-1]]
+    stuck = allowed.movable(x) & allowed.cube.continuous & (np.ptp(table.X[rows], 0) < _SMALL_MOVE)
+    for j in np.flatnonzero(stuck).tolist():
+        moved = x + np.outer((-_SMALL_MOVE, _SMALL_MOVE), np.arange(len(x)) == j)
+        stuck[j] = not allowed.is_valid(moved[np.abs(moved[:, j] - 0.5) <= 0.5]).any()
+    return stuck
+
+
+def refuse_stuck(columns: Mask, cache: StudyCache) -> None:
+    if columns.any():
+        names = [cache.space.names[j] for j in np.flatnonzero(columns)]
+        raise ValidityError(
+            f"is_valid leaves {reprlib.repr(names)} no room to move, as an equality does. Suggest "
+            "one parameter fewer and compute it from the others, or normalise the values in the "
+            "objective. Then let is_valid hold only inequalities."
+        )
 
 
 class Validity:

@@ -13,7 +13,7 @@ from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.generators.generator import Proposal
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.observations import Observations
-from optuna_newtonbo._study.samplers.validity import ValidityError
+from optuna_newtonbo._study.samplers import validity
 from optuna_newtonbo._study.space.plan import Choices, Plan
 from optuna_newtonbo._study.trials.cache import StudyCache
 from optuna_newtonbo._study.trials.repeats import Repeats
@@ -41,7 +41,11 @@ def open_plan(
     rng: np.random.Generator,
 ) -> Plan:
     """The proposal, changed as little as it takes to be valid and new."""
-    point = _open_point(proposal, table, allowed, rng)
+    if allowed.limits is not None:
+        validity.refuse_stuck(validity.stuck_floats(cache, table, allowed), cache)
+    if proposal.repeated is not None:
+        return _repeating(cache, proposal.repeated, allowed.completed(proposal.point))
+    point = _open_point(proposal, cache, table, allowed, rng)
     plan = Plan(cache.space, allowed.completed(point), cache.fixed)
 
     def is_valid(choices: Choices) -> bool:
@@ -51,8 +55,21 @@ def open_plan(
     return plan
 
 
+def _repeating(cache: StudyCache, row: int, point: Array) -> Plan:
+    """With that trial's own values, since a way through the cube would round them."""
+    plan, trial = Plan(cache.space, point, cache.fixed), cache.arrays.trials[row]
+    today = {p.name: p.distribution for p in cache.space.parameters if p.kind == "changed"}
+    distributions = trial.distributions | today
+    plan.choose({name: (distributions[name], value) for name, value in trial.params.items()})
+    return plan
+
+
 def _open_point(
-    proposal: Proposal, table: Observations, allowed: AllowedPoints, rng: np.random.Generator
+    proposal: Proposal,
+    cache: StudyCache,
+    table: Observations,
+    allowed: AllowedPoints,
+    rng: np.random.Generator,
 ) -> Array:
     """The proposed point, or else a valid one, untried if that can be found."""
     point = proposal.point
@@ -63,10 +80,12 @@ def _open_point(
         return point
     other = allowed.any_valid(np.vstack([table.X, table.running]), rng)
     if allowed.is_valid(point[None])[0] and (other is None or not allowed.is_new(other[None])[0]):
+        # Only a grid runs out of points.
+        validity.refuse_stuck(allowed.movable(point) & allowed.cube.continuous, cache)
         return point
     if other is None:
         fixed = "" if allowed.free.all() else " with this trial's fixed values"
-        raise ValidityError(
+        raise validity.ValidityError(
             f"is_valid allows none of the many points that were tried{fixed}. If it allows "
             "some, enqueue one, and the search goes on from there."
         )

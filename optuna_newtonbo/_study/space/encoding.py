@@ -34,6 +34,8 @@ class Encoding:
                 f"The search space has {size:,} numeric parameters and categorical "
                 f"choices in all, and the limit is {MAX_COLUMNS:,}."
             )
+        # As they were given, and in the order of the columns.
+        self.source = parameters
         self.parameters = sorted(parameters, key=_order)
         self.names = [p.name for p in self.parameters]
         self.indices: dict[str, list[int]] = {}

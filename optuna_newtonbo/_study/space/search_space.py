@@ -119,7 +119,7 @@ class _RangeHistory:
             return [Parameter(name, d, "dependent") for d in wide[:1]]
         if latest.single():
             hull = FloatDistribution(*self._earlier, log=latest.log)
-            today = Parameter(name, hull).pinned(latest.low)
+            today = replace(Parameter(name, hull).pinned(latest.low), since=self._since)
         else:
             today = Parameter(name, latest, earlier=self._earlier, since=self._since)
         return [today if self.run >= _STEADY_RUN else replace(today, kind="changed")]

@@ -36,7 +36,9 @@ _NO_NOISE = -30.0
 
 def register_modules(public: Mapping[str, Any]) -> None:
     for path, names in _MODULES.items():
-        module = sys.modules[f"optuna_newtonbo.{path}"] = ModuleType(f"optuna_newtonbo.{path}")
+        # A folder of today may have the name of an old module, and then only gains its names.
+        qualified = f"optuna_newtonbo.{path}"
+        module = sys.modules.setdefault(qualified, ModuleType(qualified))
         vars(module).update({name: value or public[name] for name, value in names.items()})
 
 

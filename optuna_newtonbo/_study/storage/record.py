@@ -27,7 +27,7 @@ KEY = "newtonbo:record"
 VALID_KEY = "newtonbo:valid"
 # What our pruner did with a trial that it found hopeless.
 PRUNER_KEY, STOPPED, TESTED = "newtonbo:pruner", "stopped", "tested"
-VERSION = 4
+VERSION = 5
 # Up to this version, points and metrics have an entry for every choice.
 _LAST_WITH_CHOICE_COLUMNS = 3
 FIRST_WITH_VALIDITY = 4
@@ -102,7 +102,7 @@ class Record:
 
 
 def of(number: int, proposal: Proposal, space: str, cube: Cube, metric: Metric | None) -> Record:
-    kind, point, placement, error = proposal
+    kind, point, placement, error, _ = proposal
     numbers = np.append(point[: cube.n_ordered], [point[block].argmax() for block in cube.blocks])
     packed_metric = pack(np.append(metric.lengthscales, metric.shear)) if metric else ""
     return Record(number, kind, placement, space, pack(numbers.astype(float)), error, packed_metric)

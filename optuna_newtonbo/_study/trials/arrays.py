@@ -1,25 +1,29 @@
-"""A study's trials as points of one cube."""
+"""Fills the table of observations from a study's trials."""
 
 from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence, Set
+from typing import cast
 
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
 from optuna_newtonbo._core.space import conditions
-from optuna_newtonbo._core.space.conditions import Condition
+from optuna_newtonbo._core.space.conditions import TRIALS_AFTER_AN_EDIT, Condition
 from optuna_newtonbo._core.space.observations import Observations
 from optuna_newtonbo._core.space.pareto import add_to_front
+from optuna_newtonbo._study.space import ranges
 from optuna_newtonbo._study.space.encoding import Encoding
+from optuna_newtonbo._study.space.ranges import Range
 from optuna_newtonbo._study.storage import optuna_private
 from optuna_newtonbo._study.storage.record import VALID_KEY
 from optuna_newtonbo._study.trials.failures import Failures
 from optuna_newtonbo._study.trials.pruning import PrunedValues, has_report
 from optuna_newtonbo._study.trials.reader import TrialReader
 from optuna_newtonbo._study.trials.residuals import TrialResiduals
+from optuna_newtonbo._study.trials.script import Script, Traits
 
 MAX_CELLS = 200_000_000
 # A point further outside today's ranges than this share of them says little about the inside.
@@ -46,11 +50,16 @@ class TrialArrays:
         self._numbers = np.empty(0, np.intp)
         self._X = np.empty((0, space.cube.dim))
         self._Y = np.empty((0, len(reader.signs)))
-        self._std = np.empty(0)
+        self._std = np.empty((0, len(reader.signs)))
+        self._first_at = np.empty(0, np.intp)
+        self._by_point: dict[int, int] = {}
         self._constraints = np.empty((0, 0))
         self._constraint_columns: dict[str, int] = {}
         self._measured = np.empty(0, bool)
         self._absent = np.empty((0, len(space.names)), bool)
+        self._traits = Traits()
+        self.script = Script(self._measured, self._measured, 0, False)
+        # These two follow the trials of today's script alone, and start over at an edit.
         self._front = np.empty(0, np.intp)
         self._pruned = PrunedValues(reader.signs[0])
         self._residuals = TrialResiduals()
@@ -117,22 +126,23 @@ class TrialArrays:
         placed = [placements.get(running[i].number) for i in awaited]
         n = len(self.trials)
         excused, self.retried, self.dead_ends = self._failures.judge(self._X[:n], self.absent)
-        outdated = conditions.outdated(self.conditions, self._X[:n], self.absent)
+        self._pruned.write_into(self._Y[:, 0], self._std[:, 0])
         return Observations(
             self._numbers[:n],
             self._X[:n],
             self._Y[:n],
             self._std[:n],
             self._pruned.shares_trained(n),
-            self._constraints[:n],
+            self._todays_constraints(),
             self._measured[:n],
-            outdated,
-            ~outdated,
+            self.script.outdated,
+            self.script.current,
             excused,
+            self._first_at[:n],
             self._front,
             points[awaited],
             np.array([placement.region if placement else -1 for placement in placed], np.intp),
-            residuals=self._residuals.of_today(),
+            residuals=self._residuals.of_today(self._traits.layout.today),
         )
 
     def catch_up(self) -> None:
@@ -151,9 +161,66 @@ class TrialArrays:
                 self._add_point(chunk[i], X[i], absent[i], keys[i])
                 self._add_result(chunk[i], bool(inside[i]))
             self._n_read += len(chunk)
-        self._pruned.write_into(self._Y[:, 0], self._std)
         if not self.all_present and self._conditions_in_doubt(first_new):
             self._infer_conditions()
+        if len(self.trials) > first_new:
+            self._follow_the_script(first_new)
+
+    def left_behind(self) -> set[int]:
+        """The numbers of the trials with a value that today's script could not give."""
+        n, results = len(self.trials), self._reader.replay.results
+        if not self.script.since and self._measured[:n].all():
+            return set()
+        current = set(self._numbers[:n][self.script.current & self._measured[:n]].tolist())
+        return {t.number for t in self._reader.finished if results[t.number]} - current
+
+    def _todays_constraints(self) -> Array:
+        values, trait = self._constraints[: len(self.trials)], self._traits.constraints
+        if not trait.since:
+            return values
+        names = cast(frozenset[str], trait.today)
+        return values[:, [j for name, j in self._constraint_columns.items() if name in names]]
+
+    def _script_of_the_space(self) -> Script:
+        """By the parameters and their ranges alone."""
+        n, parameters = len(self.trials), self.space.parameters
+        outdated = conditions.outdated(self.conditions, self._X[:n], self.absent)
+        current = ~outdated
+        for j, parameter in enumerate(parameters):
+            if parameter.pin is not None:
+                pin = ranges.position(cast(Range, parameter.distribution), parameter.pin)
+                current &= (np.abs(self._X[:n, j] - pin) < 1e-9) | self.absent[:, j]
+        since = max((p.since for p in parameters), default=0)
+        since = max(since, int(self._numbers[:n][outdated].max(initial=-1)) + 1)
+        # The first trials with a new set of parameters may be of a branch, or of an edit.
+        newest = max(rows[0] for rows in self._by_pattern.values())
+        return Script(outdated, current, since, newest > max(n - TRIALS_AFTER_AN_EDIT, 0))
+
+    def _follow_the_script(self, first_new: int) -> None:
+        n, before, constraints = len(self.trials), self.script, self._todays_constraints()
+        self.script = script = self._traits.applied_to(
+            self._script_of_the_space(), self._numbers[:n], np.isnan(constraints).sum(1) > 0
+        )
+        is_as_before = np.array_equal(script.current[:first_new], before.current)
+        if not (is_as_before and script.current[first_new:].all()):
+            # The pruned trials of an earlier script keep the estimates that its own curves give.
+            self._follow(~script.current, constraints, first=0)
+            self._pruned.write_into(self._Y[:, 0], self._std[:, 0])
+            first_new = 0
+        self._follow(script.current, constraints, first_new)
+
+    def _follow(self, among: Mask, constraints: Array, first: int) -> None:
+        """Takes these rows into the front and the forecasts of pruned trials, from ``first`` on."""
+        if not first:
+            self._front, self._pruned = self._front[:0], PrunedValues(self._reader.signs[0])
+        for row in (first + np.flatnonzero(among[first:])).tolist():
+            trial = self.trials[row]
+            if self._reader.replay.results[trial.number] is not None:
+                self._pruned.add_complete(trial, self._Y[row, 0])
+                if self._measured[row] and not (constraints[row] > 0).any():
+                    self._front = add_to_front(self._front, self._Y, row)
+            elif self._Y.shape[1] == 1 and trial.state == TrialState.PRUNED and has_report(trial):
+                self._pruned.add_pruned(row, trial)
 
     def _conditions_in_doubt(self, first_new: int) -> bool:
         n, cube = len(self.trials), self.space.cube
@@ -189,11 +256,12 @@ class TrialArrays:
             X = np.pad(X, ((0, more), (0, 0)))
         finally:
             self._X = X
-        self._numbers, self._measured = (
-            np.pad(a, (0, more)) for a in (self._numbers, self._measured)
+        self._numbers, self._measured, self._first_at = (
+            np.pad(a, (0, more)) for a in (self._numbers, self._measured, self._first_at)
         )
-        self._std = np.pad(self._std, (0, more))
-        self._absent = np.pad(self._absent, ((0, more), (0, 0)))
+        self._std, self._absent = (
+            np.pad(a, ((0, more), (0, 0))) for a in (self._std, self._absent)
+        )
         self._Y, self._constraints = (
             np.pad(a, ((0, more), (0, 0)), constant_values=np.nan)
             for a in (self._Y, self._constraints)
@@ -204,6 +272,7 @@ class TrialArrays:
         self.trials.append(trial)
         self._numbers[row], self._X[row], self._absent[row] = trial.number, x, absent
         self.keys[key] += 1
+        self._first_at[row] = self._by_point.setdefault(hash(x.tobytes()), row)
         alike = self._by_pattern[absent.tobytes()]
         alike.append(row)
         del alike[_EARLIEST:-_LATEST]
@@ -221,12 +290,16 @@ class TrialArrays:
 
         # A first trial is exempt from `is_valid`, but no step could come near a refused one.
         inside = inside and trial.system_attrs.get(VALID_KEY) is not False
-        single = self._Y.shape[1] == 1
         if (score := self._reader.replay.results[trial.number]) is not None:
             self._Y[row], self._measured[row] = score.values, inside
-            self._pruned.add_complete(trial, score.values[0])
-            if inside and not score.violation:
-                self._front = add_to_front(self._front, self._Y, row)
-        elif single and trial.state == TrialState.PRUNED and has_report(trial):
-            self._pruned.add_pruned(row, trial)
+            self._traits.add(trial)
         self._residuals.add(trial, has_a_value=score is not None)
+
+
+def caught_up(reader: TrialReader, arrays: TrialArrays | None = None) -> TrialArrays:
+    """The reader's finished trials in today's search space. ``arrays`` goes on if it has that."""
+    if arrays is None or arrays.space.source != reader.space():
+        arrays = TrialArrays(reader, Encoding(reader.space()))
+    if arrays.space.parameters:
+        arrays.catch_up()
+    return arrays

@@ -15,14 +15,14 @@ from optuna.trial import FrozenTrial
 from optuna_newtonbo._core.acquisition import cost
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.belief.surrogates import BeliefParts, Surrogates
-from optuna_newtonbo._core.goals.choice import suited
+from optuna_newtonbo._core.goals.goals import suited
 from optuna_newtonbo._core.model.metric import Metric
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.observations import Observations
 from optuna_newtonbo._study.space import ranges
 from optuna_newtonbo._study.space.encoding import Encoding
 from optuna_newtonbo._study.space.plan import Plan
-from optuna_newtonbo._study.space.search_space import Distributions, Parameter, Parameters, steady
+from optuna_newtonbo._study.space.search_space import Distributions, Parameter, steady
 from optuna_newtonbo._study.storage import optuna_private
 from optuna_newtonbo._study.trials import residuals
 from optuna_newtonbo._study.trials.arrays import TrialArrays
@@ -67,7 +67,6 @@ class StudyCache:
         self.first_suggested = math.inf
         self._belief_parts = suited(belief_parts, len(study.directions))
         self._reported: set[str] = set()
-        self._parameters: Parameters = ()
         self.fixed: dict[str, Any] = {}
         self._stored_metric: Metric | None = None
         self.arrays = TrialArrays(self.reader, Encoding(()))
@@ -117,15 +116,14 @@ class StudyCache:
         unknown = asked.keys() - {parameter.name for parameter in known}
         known += steady({name: asked[name] for name in sorted(unknown)})
         parameters = tuple(_as_asked(parameter, asked, fixed) for parameter in known)
-        if parameters != self._parameters:
-            self._parameters = parameters
+        if parameters != self.space.source:
             self.arrays = TrialArrays(self.reader, Encoding(parameters))
             self._restore_models()
 
         arrays, space = self.arrays, self.space
         arrays.catch_up()
         running, points = arrays.running(apart_from=trial.number)
-        table = self.surrogates.screening.corrected(arrays.table(running, points))
+        table = arrays.table(running, points)
         if self._costs is not None:
             costs = self._costs.of(arrays.trials, self.reader.records)
             table = replace(table, cost_penalty=cost.penalty(table.X, costs))

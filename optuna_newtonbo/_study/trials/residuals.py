@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections import Counter
+from typing import Any
 
 import numpy as np
 from optuna.trial import FrozenTrial
@@ -14,8 +14,6 @@ from optuna_newtonbo._core.residuals.link import explain
 from optuna_newtonbo._core.space.observations import Observations, Residuals
 from optuna_newtonbo._study.storage import residuals
 
-# Today's layout is the commonest among so many of the latest. Another is an edit or a mishap.
-_LATEST = 5
 # So many trials can show that the residuals do not explain the value.
 _TELLING = 15
 
@@ -27,20 +25,18 @@ class TrialResiduals:
         self._vectors: list[Array] = []
         self._norms: list[float] = []
         self._rows: dict[tuple[int, int], list[int]] = {}
-        self._layouts: list[tuple[int, int]] = []
 
     def add(self, trial: FrozenTrial, has_a_value: bool) -> None:
         found = residuals.read(trial) if has_a_value else None
         if found:
             self._rows.setdefault(found.layout, []).append(len(self._vectors))
-            self._layouts.append(found.layout)
         self._vectors.append(found.vector if found else np.empty(0))
         self._norms.append(float(np.linalg.norm(found.vector)) if found else math.nan)
 
-    def of_today(self) -> Residuals | None:
-        if not self._layouts:
+    def of_today(self, layout: Any) -> Residuals | None:
+        """``layout`` is that of today's script."""
+        if layout is None:
             return None
-        [(layout, _)] = Counter(reversed(self._layouts[-_LATEST:])).most_common(1)
         norms, rows = np.full(len(self._norms), np.nan), self._rows[layout]
         norms[rows] = np.array(self._norms)[rows]
         return Residuals(self._vectors, norms, layout[0])

@@ -4,7 +4,7 @@ import numpy as np
 import optuna
 import pytest
 
-from optuna_newtonbo import ConvergenceCallback, plot_param_relevances, recommend
+from optuna_newtonbo import ConvergenceCallback, plot_param_relevances, predict, recommend
 from optuna_newtonbo._study.monitoring.study_model import model_study
 from optuna_newtonbo._study.trials.reader import read_study
 from tests.helpers import bowl, new_study, points, run, seeds
@@ -32,7 +32,6 @@ def test_the_order_of_the_questions_changes_no_answer():
     questions = {
         "fine": lambda belief: belief.fine[0].gp.mean_at(X).tolist(),
         "coarse": lambda belief: belief.coarse[0].gp.mean_at(X).tolist(),
-        "noise": lambda belief: belief.noise.scatter,
         "roughness": lambda belief: belief.roughness(),
         "constraints": lambda belief: [bound.threshold for bound in belief.constraints],
     }
@@ -64,6 +63,11 @@ def test_a_recommendation_keeps_to_todays_ranges():
     assert 0.55 < recommend(run(objective, 50, seed=seeds(1)[0])).params["size"] <= 0.6
 
 
-def test_a_recommendation_leaves_out_the_runs_that_the_search_does():
+def test_runs_that_collapse_by_chance_bend_no_fit_but_are_part_of_what_to_expect():
     study = run(unlucky(seed := seeds(1)[0]), 80, seed=seed)
-    assert recommend(study).value == pytest.approx(study.best_value, abs=1e-5)
+    point, others = recommend(study), [{f"x{i}": x for i in range(5)} for x in (0.2, 0.4)]
+    assert point.params == study.best_params
+    assert point.value == pytest.approx(0.15 * 0.9, abs=2 * point.std)
+    assert point.std < 0.05
+    # The ordinary runs score 0.01 at both. A fit through the collapses would miss that by far.
+    assert np.subtract(predict(study, others).value, point.value) == pytest.approx(0.0085, abs=2e-3)

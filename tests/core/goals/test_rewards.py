@@ -1,6 +1,6 @@
 import numpy as np
 
-from optuna_newtonbo._core.goals.rewards import by_rank, by_rank_and_move, share_of_setbacks
+from optuna_newtonbo._core.goals.rewards import by_rank, by_rank_and_move
 from tests.helpers import bowl, new_study, table_of
 
 
@@ -28,13 +28,3 @@ def test_polishing_digits_earns_little():
     table, losses = table_of(study), np.array([4.0, 3, 2, 1])
     assert by_rank(losses, 128).tolist() == [1, 1, 1, 1]
     assert by_rank_and_move(table, losses, 128)[1:].round(9).tolist() == [1, 1, 0.05]
-
-
-def test_a_setback_ends_nearer_to_the_first_values_than_to_the_best():
-    first = [0, *[10] * 9]
-    later = [4, 6, np.inf, -10, 4, -1, 9, 9, -20]
-    for scale, shift in [(1, 0), (1e-9, 0), (1e6, -1e7)]:
-        losses = scale * np.array(first + later) + shift
-        assert share_of_setbacks(losses, 128) == 4 / (8 + 2)
-        assert share_of_setbacks(losses, 3) == 2 / (3 + 2)
-    assert share_of_setbacks(np.ones(30), 128) == share_of_setbacks(np.array(first), 128) == 0

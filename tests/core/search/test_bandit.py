@@ -9,7 +9,9 @@ from tests.helpers import bowl, kinds, run
 
 
 def weights(*traits):
-    return [generator.weight(Traits(*traits, setbacks=0.8)) for generator in DEFAULT.generators]
+    # Four in five of the later trials are setbacks.
+    losses = np.array([0, *[1] * 9, *[1, 1, 1, 1, 0] * 20], float)
+    return [generator.weight(Traits(*traits, losses)) for generator in DEFAULT.generators]
 
 
 def test_shares_follow_recent_rewards_and_never_vanish():

@@ -10,9 +10,7 @@ from botorch.acquisition.multi_objective.parego import qLogNParEGO
 from botorch.optim import optimize_acqf
 from botorch.sampling.pathwise import draw_matheron_paths
 
-from optuna_newtonbo import to_botorch
-from optuna_newtonbo._study.monitoring.study_model import model_study
-from optuna_newtonbo._study.trials.reader import read_study
+from optuna_newtonbo import predict, report_residuals, to_botorch
 from tests.helpers import ROOT, bowl, run
 
 
@@ -46,22 +44,41 @@ def random_study(objective, n_trials=40, **arguments):
     return study
 
 
+def noisy(trial):
+    return bowl(trial) + np.random.default_rng(trial.number).normal(0, 0.1)
+
+
+def a_fit(trial):
+    bowl(trial, 2)
+    times = np.linspace(0, 3, 9)
+    residuals = trial.params["x0"] * np.exp(trial.params["x1"] * times) - 1 - np.sin(5 * times) / 9
+    report_residuals(trial, residuals)
+    return float(residuals @ residuals)
+
+
 @pytest.mark.parametrize(
-    "objective", [bowl, mixed, pruned, edited, long_tailed, lambda trial: 1e-12 * mixed(trial)]
+    "objective",
+    [bowl, mixed, pruned, edited, long_tailed, noisy, a_fit, lambda trial: 1e-12 * mixed(trial)],
 )
-def test_its_posterior_agrees_with_ours(objective):
+def test_its_posterior_agrees_with_predict_at_tried_and_untried_points(objective):
     study = random_study(objective)
-    ours, fitted = model_study(read_study(study)), to_botorch(study)
-    gp, warp, _ = ours.belief.predictors[0].model
-    X = ours.space.cube.snap(ours.space.cube.random(20, np.random.default_rng(0)))
-    posterior = fitted.model.posterior(torch.tensor(np.where(ours.space.cube.ordered, X, X > 0)))
-    means, covariance = gp.joint(X)
-    unit = 2 * warp.half_unit
-    theirs = (-posterior.mean.detach().numpy()[:, 0] - warp.low) / unit - warp.shift
-    assert theirs == pytest.approx(means, abs=1e-5)
-    if objective is not edited:
-        theirs = posterior.distribution.covariance_matrix.detach().numpy() / unit**2
-        assert theirs == pytest.approx(covariance, abs=1e-6)
+    fitted, rows = to_botorch(study), np.random.default_rng(0).random((20, 5))
+    settings = [fitted.decode(row[: fitted.bounds.shape[1]]) for row in rows] + [study.best_params]
+    posterior = fitted.model.posterior(torch.stack([*map(fitted.encode, settings)]))
+    ours, unit = predict(study, settings), np.std([t.value for t in study.trials])
+    means = posterior.mean.detach().numpy()[:, 0]
+    stds = posterior.distribution.covariance_matrix.detach().diagonal().abs().numpy() ** 0.5
+    assert -means == pytest.approx(ours.value, abs=1e-6 * unit)
+    assert stds == pytest.approx(ours.mean_std, rel=0.02, abs=2e-3 * unit)
+
+
+def test_the_posteriors_gradient_is_that_of_predict():
+    study, params = random_study(long_tailed), {f"x{i}": 0.2 + i / 10 for i in range(4)}
+    fitted = to_botorch(study)
+    row = fitted.encode(params)[None].requires_grad_()
+    fitted.model.posterior(row).mean.sum().backward()
+    before, after = predict(study, [params | {"x3": 0.5 + step} for step in (-1e-3, 1e-3)]).value
+    assert -row.grad[0, 3].item() == pytest.approx((after - before) / 2e-3, rel=1e-2)
 
 
 @pytest.mark.parametrize(("direction", "sign"), [("minimize", -1), ("maximize", 1)])

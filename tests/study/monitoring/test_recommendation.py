@@ -3,7 +3,7 @@ import optuna
 import pytest
 from optuna.trial import FixedTrial
 
-from optuna_newtonbo import recommend
+from optuna_newtonbo import predict, recommend
 from tests.helpers import bowl, new_study, run, seeds
 
 
@@ -141,3 +141,38 @@ def test_it_does_not_cut_the_corner_of_a_curved_valley():
         rng = np.random.default_rng(seed)
         study = run(lambda t, rng=rng: valley(t) * rng.lognormal(0, 0.3), 40, seed=seed)
         assert valley(FixedTrial(recommend(study).params)) < 0.06
+
+
+@pytest.mark.parametrize("noise", [0, 0.05])
+def test_it_agrees_with_predict(noise):
+    point = recommend(study := random_study(bowl, 40, noise))
+    found = predict(study, point.params)
+    assert (point.value, point.std) == pytest.approx((found.value, found.mean_std))
+
+
+def test_the_best_of_pure_noise_is_not_promised_to_be_better():
+    points = [recommend(random_study(lambda t: 0 * bowl(t), 40, 1, seed)) for seed in seeds(8)]
+    assert np.mean([point.value for point in points]) > -0.4
+    assert sum(abs(point.value) > 2 * point.std for point in points) <= 1
+
+
+def test_for_wins_and_losses_it_gives_the_chance_of_a_win():
+    def game(trial):
+        return float(np.random.default_rng([seed, trial.number]).random() < 0.7 - bowl(trial, 2))
+
+    values = []
+    for seed in seeds(4):
+        values.append(recommend(random_study(game, 80, 0, seed, "maximize")).value)
+    assert np.mean(values) == pytest.approx(0.7, abs=0.12)
+
+
+def test_a_noisy_constraint_is_kept_with_a_margin():
+    pytest.importorskip("optuna", minversion="5")
+
+    def objective(trial):
+        value, rng = bowl(trial, 2, 0.9), np.random.default_rng([seed, trial.number])
+        trial.set_constraint("limit", sum(trial.params.values()) - 1 + rng.normal(0, 0.1))
+        return value
+
+    for seed in seeds(3):
+        assert 0.7 < sum(recommend(random_study(objective, 80, 0, seed)).params.values()) < 1

@@ -10,7 +10,7 @@ import pytest
 from optuna.trial import TrialState
 
 from optuna_newtonbo import NewtonBOPruner, NewtonBOSampler
-from optuna_newtonbo._core.generators import global_step, region_step
+from optuna_newtonbo._core.generators import global_step, newton_step
 from optuna_newtonbo._study.storage import record
 from tests.helpers import bowl, new_study, records, run, seeds
 from tests.study.pruners import curve_scripts
@@ -254,8 +254,8 @@ def test_only_steps_get_bolder_and_only_by_the_epochs_saved(stopped_at, boldness
         monkeypatch.setattr(owner, name, note)
         return factors
 
-    of_steps = watch(region_step.Refined, "optimism", float)
-    of_others = watch(global_step, "over_the_cube", lambda found: found[0].sigma_scale)
+    of_steps = watch(newton_step.Refined, "optimism", float)
+    of_others = watch(global_step, "maximise", lambda found: found[0].sigma_scale)
     new_study().optimize(objective, n_trials=50)
     in_two_dimensions = 1 + 2**2 / (2**2 + 16**2)
     assert of_steps

@@ -63,8 +63,8 @@ def test_blas_has_one_thread_during_a_suggestion(monkeypatch):
         pools = threadpoolctl.threadpool_info()
         return {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"}
 
-    seen, goal_of = [], base.goal_of
-    monkeypatch.setattr(base, "goal_of", lambda *given: seen.append(threads()) or goal_of(*given))
+    seen, goals = [], base.Goals
+    monkeypatch.setattr(base, "Goals", lambda *given: seen.append(threads()) or goals(*given))
     with threadpoolctl.threadpool_limits(2):
         run(bowl, 7)
         assert threads() == {2}

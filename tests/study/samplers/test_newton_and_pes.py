@@ -8,6 +8,7 @@ from scipy.optimize import lsq_linear
 from sklearn.metrics import mutual_info_score
 
 from optuna_newtonbo._core.acquisition import pes
+from optuna_newtonbo._core.generators.repeat import Repeat
 from optuna_newtonbo._core.search import bandit
 from tests.helpers import best_with, bowl, kinds, records, run, seeds, study_with
 
@@ -105,17 +106,18 @@ def test_a_restart_is_promising_and_tells_more_of_the_minimum_than_a_greedy_one(
         assert np.abs(point - 0.2).max() > 0.099
         return wells(point)
 
-    def watched(model, ranked, table, budget, rng):
+    def watched(of, ranked, budget, rng):
         chosen, candidates = (
-            choose(model, ranked, table, budget, rng),
+            choose(of, ranked, budget, rng),
             ranked[: budget.n_candidates],
         )
-        gains = information(model.gp, candidates)
+        gains = information(of.model.gp, candidates)
         told.append((gains[(candidates == chosen).all(1).argmax()], gains[0]))
         return chosen
 
-    choose, told = pes.most_informative, []
-    monkeypatch.setattr(pes, "most_informative", watched)
+    choose, told = pes.Information.best_of, []
+    monkeypatch.setattr(pes.Information, "best_of", watched)
+    monkeypatch.setattr(Repeat, "propose", lambda self, turn: ())
 
     monkeypatch.setattr(bandit, "order", lambda generators, turn: generators[-1:])
     values = [restart(seed) for seed in seeds(16)]

@@ -290,7 +290,7 @@ def test_a_failing_restart_costs_that_restart_only(broken, monkeypatch):
     sampler = optuna.samplers.RandomSampler()
     monkeypatch.setattr(sampler, "sample_independent", fail)
     if broken == "PES":
-        monkeypatch.setattr(pes, "maximise_pes", fail)
+        monkeypatch.setattr(pes.Information, "maximise", fail)
     arguments = {"n_startup_trials": 6, "n_trust_regions": 1, "min_radius": 0.3}
     restarts = sampler if broken != "PES" else None
     study = optuna.create_study(

@@ -98,8 +98,10 @@ def test_a_lucky_draw_centres_the_region_only_if_the_objective_is_deterministic(
     for x in np.linspace(0, 1, 81):
         value = -0.3 if x == 0.75 else (x - 0.3) ** 2 + rng.normal(0, 0.1)
         study.add_trial(optuna.create_trial(params={"x0": x}, distributions=space, value=value))
-    study.ask(space)
     assert study.best_trial.number == 60
+    if not deterministic:
+        assert study.ask(space).params == study.best_params
+    study.ask(space)
     assert (records(study)[-1]["centre"] == 60) == trusted
 
 

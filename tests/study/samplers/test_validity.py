@@ -2,7 +2,7 @@ import optuna
 import pytest
 
 from optuna_newtonbo import NewtonBOSampler
-from tests.helpers import assert_distinct, bowl, kinds, points, run, terraces
+from tests.helpers import assert_distinct, bowl, kinds, new_study, points, run, terraces
 
 
 def invalid(study, is_valid):
@@ -119,3 +119,11 @@ def test_it_may_read_a_parameter_that_the_script_has_just_gained():
     study.sampler = NewtonBOSampler(seed=0, is_valid=is_valid)
     study.optimize(lambda trial: bowl(trial, 3), n_trials=5)
     assert all(is_valid(trial.params) for trial in study.trials[9:])
+
+
+@pytest.mark.parametrize("n_others", [0, 2])
+def test_an_equality_is_refused_early_with_a_way_to_rewrite_it(n_others):
+    study = new_study(is_valid=lambda p: abs(p["x0"] + p["x1"] + p["x2"] - 1) < 1e-9)
+    study.enqueue_trial({"x0": 0.2, "x1": 0.2, "x2": 0.6})
+    with pytest.raises(ValueError, match=r"'x0', 'x1', 'x2'. no room to move.*one parameter fewer"):
+        study.optimize(lambda trial: bowl(trial, 3 + n_others), n_trials=8)

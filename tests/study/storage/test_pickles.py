@@ -1,5 +1,6 @@
 """Never regenerate the fixtures: they stand for the files that users hold."""
 
+import importlib
 import pickle
 import pickletools
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import optuna
 import pytest
 
+import optuna_newtonbo
 from optuna_newtonbo import (
     DashboardCallback,
     NewtonBOPruner,
@@ -127,3 +129,10 @@ def test_a_stored_stopping_rule_and_recommendation_go_on():
     assert callback.min_gain == 0.5
     assert study.trials[0].value == pytest.approx(point.value)
     assert set(kinds(study)[6:]) <= SEARCHED
+
+
+def test_reading_old_pickles_replaces_no_module_of_today():
+    package = Path(optuna_newtonbo.__file__).parent
+    for folder in package.glob("_[a-z]*/[a-z]*/__init__.py"):
+        name = ".".join(folder.parent.relative_to(package.parent).parts)
+        assert importlib.import_module(name).__file__ == str(folder)

@@ -1,0 +1,73 @@
+"""Whether a study has shown noise. Until it has, each value is believed as it is."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.distance import cdist, pdist
+
+from optuna_newtonbo._core.arrays import Array, Indices
+from optuna_newtonbo._core.belief import failures
+from optuna_newtonbo._core.belief.priors import FINE, NO_NOISE
+from optuna_newtonbo._core.model.fit import Data, fit_afresh
+from optuna_newtonbo._core.model.kernels import ROUGH
+from optuna_newtonbo._core.space.observations import SAME_VALUE
+
+# Fewer scattered values than these cannot show noise.
+_LEAST_VALUES = 10
+# An equal repeat proves nothing where this share of the other points gave that value too.
+_COMMON_VALUE = 0.1
+# Noise sets the nearest pairs of points apart too. Kinks and ripples, which a smooth fit takes for
+# noise, do not: so many pairs then differ by less than this share of it.
+_NEAREST_PAIRS, _MIN_PAIR_SHARE = 10, 0.3
+# Noise is certain if it gains this many nats. Scattered points cannot show that much, so noise
+# above this share of the values' spread is believed unless it loses the last number of nats.
+_CERTAIN_GAIN, _MIN_NOISE_SHARE, _STRONG_EVIDENCE = 8.0, 0.02, 3.0
+# With fewer points a column, much of any objective is left unexplained, and would pass for noise.
+_MIN_POINTS_A_COLUMN = 5
+# An outlier shows chance if an ordinary value lies this near to it in every column.
+_BESIDE = 0.02
+
+
+def shows_noise(X: Array, y: Array, first_at: Indices) -> bool:
+    """Repeats of a point settle it. ``first_at`` is equal for the rows that share a point."""
+    _, firsts, groups, counts = np.unique(
+        first_at, return_index=True, return_inverse=True, return_counts=True
+    )
+    # Sums in another order differ in their last digits, which is no noise worth the name.
+    if (np.abs(y - y[firsts][groups]) > SAME_VALUE**2 * np.ptp(y)).any():
+        return True
+    for value in y[firsts[counts > 1]]:
+        if np.count_nonzero(y[firsts] == value) - 1 <= _COMMON_VALUE * len(firsts):
+            return False
+    # Outcomes with two values, such as wins and losses, show no scatter around any smooth fit.
+    return len(y) >= _LEAST_VALUES and (len(np.unique(y)) == 2 or _scatter_is_noise(X, y))
+
+
+def _scatter_is_noise(X: Array, y: Array) -> bool:
+    """The noise of a smooth fit is tested against the nearest pairs, and a fit without noise."""
+    smooth = fit_afresh(FINE.without(ROUGH), Data(X, y))
+    warped, noise = smooth.warp(y), math.sqrt(smooth.gp.noise * smooth.gp.variance)
+    nearest = pdist(X).argsort(kind="stable")[:_NEAREST_PAIRS]
+    of_pairs = math.sqrt(pdist(warped[:, None], "sqeuclidean")[nearest].mean() / 2)
+    if of_pairs <= _MIN_PAIR_SHARE * noise:
+        return False
+    try:
+        gain = fit_afresh(replace(FINE, noise=NO_NOISE), Data(X, y)).loss - smooth.loss
+    except np.linalg.LinAlgError:
+        return True
+    is_large = noise > _MIN_NOISE_SHARE * float(warped.std())
+    is_plausible = is_large and len(X) >= _MIN_POINTS_A_COLUMN * X.shape[1]
+    return gain > (-_STRONG_EVIDENCE if is_plausible else _CERTAIN_GAIN)
+
+
+def are_chance(X: Array, outliers: Indices, others: Indices) -> bool:
+    """Whether these outliers could have struck anywhere. Else they are what their points score."""
+    if not len(outliers) or cdist(X[outliers], X[others], "chebyshev").min() > _BESIDE:
+        return False
+    rows = np.union1d(outliers, others)
+    hit = np.isin(rows, outliers)
+    labels = fit_afresh(failures.DEFAULT.prior(FINE), Data(X[rows], hit.astype(float)))
+    return failures.strikes_by_chance(labels.gp, hit)
