@@ -10,6 +10,7 @@ from optuna_newtonbo._study.monitoring.prediction import predict
 from optuna_newtonbo._study.monitoring.recommendation import Recommendation, recommend
 from optuna_newtonbo._study.monitoring.stopping import ConvergenceCallback
 from optuna_newtonbo._study.pruners.newtonbo import NewtonBOPruner
+from optuna_newtonbo._study.pruners.race import race
 from optuna_newtonbo._study.reports.dashboard import DashboardCallback
 from optuna_newtonbo._study.reports.diagnosis import diagnose
 from optuna_newtonbo._study.samplers.newtonbo import NewtonBOSampler
@@ -29,6 +30,7 @@ __all__ = [
     "plot_param_relevances",
     "plot_trust_regions",
     "predict",
+    "race",
     "recommend",
     "report_residuals",
     "to_botorch",

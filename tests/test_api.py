@@ -38,6 +38,7 @@ SIGNATURES = {
     "plot_param_relevances": "study",
     "plot_trust_regions": "study",
     "predict": "study, params",
+    "race": "trial, cases, score",
     "recommend": "study",
     "report_residuals": "trial, residuals",
     "to_botorch": "study",

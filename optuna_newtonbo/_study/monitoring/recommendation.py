@@ -10,7 +10,7 @@ import numpy as np
 from optuna import Study
 from optuna.distributions import CategoricalDistribution
 from optuna.samplers import BaseSampler
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial
 
 from optuna_newtonbo._core.answers.best_point import best_in_hull, cautious_values
 from optuna_newtonbo._core.answers.predictor import Predictor
@@ -21,7 +21,6 @@ from optuna_newtonbo._study.samplers import isolation
 from optuna_newtonbo._study.samplers.newtonbo import NewtonBOSampler
 from optuna_newtonbo._study.samplers.validity import IsValid, holds_for
 from optuna_newtonbo._study.storage import record
-from optuna_newtonbo._study.trials.pruning import has_report
 from optuna_newtonbo._study.trials.reader import TrialReader
 
 _MIN_TRIALS = 10
@@ -87,7 +86,7 @@ def _check_results(reader: TrialReader) -> None:
             "study.best_trials has its Pareto front"
         )
     scores = {n: score for n, score in reader.replay.results.items() if score is not None}
-    n_pruned = sum(t.state == TrialState.PRUNED and has_report(t) for t in reader.finished)
+    n_pruned = len(reader.replay.pruned)
     if len(scores) + n_pruned < _MIN_TRIALS:
         raise NoRecommendationError(
             f"it takes {_MIN_TRIALS} complete trials with a finite value, or pruned ones with a "

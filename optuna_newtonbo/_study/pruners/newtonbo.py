@@ -13,8 +13,9 @@ from optuna.pruners import BasePruner
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_newtonbo._core.pruning.learning_curves import Curve, CurveModel
+from optuna_newtonbo._study.pruners.reported_cases import ReportedCases
 from optuna_newtonbo._study.samplers import isolation
-from optuna_newtonbo._study.storage import optuna_private
+from optuna_newtonbo._study.storage import case_scores, optuna_private
 from optuna_newtonbo._study.storage.record import PRUNER_KEY, STOPPED, TESTED
 from optuna_newtonbo._study.trials.arrays import caught_up
 from optuna_newtonbo._study.trials.pruning import add_complete, curve_of
@@ -38,6 +39,7 @@ class _Curves:
     def __init__(self, study: Study) -> None:
         self.reader = TrialReader(study)
         self._arrays, self.sign = caught_up(self.reader), self.reader.signs[0]
+        self.cases = ReportedCases(self.reader)
         # The complete trials that today's script could not give, and those that the model has.
         self.model, self._left_behind, self._read = CurveModel(), set[int](), set[int]()
         # How many reports each running trial had when it last made us read the study.
@@ -50,16 +52,21 @@ class _Curves:
 
     def read(self, trials: list[FrozenTrial]) -> None:
         self.reader.read(trials)
+        running = {trial.number for trial in self.reader.running()}
+        self.read_at = {number: n for number, n in self.read_at.items() if number in running}
+        self.cases.catch_up()
+        if self.cases.are_in_use:
+            return
         self._arrays = caught_up(self.reader, self._arrays)
         if (left_behind := self._arrays.left_behind()) != self._left_behind:
             self.model, self._left_behind, self._read = CurveModel(), left_behind, set(left_behind)
         new = [t for t in trials if t.number not in self._read and t.state.is_finished()]
         for trial in new:
             self._read.add(trial.number)
-            self.read_at.pop(trial.number, None)
             if trial.state != TrialState.PRUNED:
                 self._note_gaps(trial)
-        add_complete(self.model, [t for t in new if t.state == TrialState.COMPLETE], self.sign)
+        complete = (t for t in new if t.state == TrialState.COMPLETE)
+        add_complete(self.model, [t for t in complete if not case_scores.was_stopped(t)], self.sign)
         marks = (t.system_attrs.get(PRUNER_KEY) for t in reversed(trials))
         self._n_stopped = list(takewhile(lambda mark: mark != TESTED, marks)).count(STOPPED)
         latest = reversed(self.reader.finished)
@@ -98,6 +105,14 @@ class _Curves:
         return is_due or min(self._n_stopped, self._n_in_a_row) >= _LONGEST_DROUGHT
 
 
+def _stop_if_beaten(study: Study, trial: FrozenTrial, cases: ReportedCases) -> bool:
+    if (found := cases.judge(trial)) is None or optuna_private.enqueued_params(trial):
+        return False
+    if not case_scores.were_written_by(trial):
+        case_scores.write(study, trial, *found)
+    return True
+
+
 class NewtonBOPruner(BasePruner):
     """Pruner that stops a trial once it is unlikely to become the best.
 
@@ -105,6 +120,9 @@ class NewtonBOPruner(BasePruner):
     from the same stage on. It needs no warm-up, rungs or maximum. Now and then it lets a hopeless
     trial run to its end, to test its forecasts, and where they fail it prunes less. It never stops
     an enqueued trial. All its state is in the study, and it works with any sampler.
+
+    A script that reports a score for each case and returns their mean, as one for
+    ``WilcoxonPruner`` does, gets the paired test of :func:`race` instead.
 
     Example:
 
@@ -126,6 +144,8 @@ class NewtonBOPruner(BasePruner):
             return False
         with isolation.exclusive(), np.errstate(all="ignore"):
             curves = self._curves(study, trial)
+            if curves.cases.are_in_use:
+                return _stop_if_beaten(study, trial, curves.cases)
             curve = curve_of(trial, curves.sign)
             if not curves.is_hopeless(reports, curve):
                 return False

@@ -101,7 +101,8 @@ def _places(subject: Subject, hit: Mask, among: Mask) -> tuple[dict[str, Any], l
 
 def failures(subject: Subject) -> Answer | None:
     results, finished = subject.reader.replay.results, subject.reader.finished
-    n_failed = sum(t.state != TrialState.PRUNED and results[t.number] is None for t in finished)
+    ended = (t for t in finished if t.number not in subject.reader.stopped)
+    n_failed = sum(t.state != TrialState.PRUNED and results[t.number] is None for t in ended)
     counted = f"{n_failed} of {len(finished)} trials failed, or had no finite value."
     if not subject.has_model:
         return Answer({}, [counted]) if n_failed else None
@@ -136,6 +137,7 @@ def pruning(subject: Subject) -> Answer | None:
             n
             for t in subject.reader.finished
             if t.state == state and (n := len(t.intermediate_values))
+            if t.number not in subject.reader.stopped
         ]
         for state in (TrialState.COMPLETE, TrialState.PRUNED)
     )

@@ -14,7 +14,7 @@ from optuna import Study
 from optuna_newtonbo._study.display import page, text
 from optuna_newtonbo._study.display.content import Content, Section
 from optuna_newtonbo._study.monitoring.recommendation import Recommendation
-from optuna_newtonbo._study.reports import about_parameters, about_trials
+from optuna_newtonbo._study.reports import about_cases, about_parameters, about_trials
 from optuna_newtonbo._study.reports.answer import Answer, CannotTellError
 from optuna_newtonbo._study.reports.pictures import pictures
 from optuna_newtonbo._study.reports.subject import Subject
@@ -34,6 +34,8 @@ _QUESTIONS: list[tuple[str, str, Callable[[Subject], Answer | None]]] = [
     ("Failures", "failing", about_trials.failures),
     ("Constraints", "infeasible", about_trials.broken_constraints),
     ("Pruning", "pruning_saved", about_trials.pruning),
+    ("Racing", "racing_saved", about_cases.savings),
+    ("Is the winner's lead more than scatter?", "leads", about_cases.leads),
 ]
 
 
@@ -54,6 +56,9 @@ class Diagnosis:
     failing: dict[str, Any] = field(default_factory=dict)
     infeasible: dict[str, Any] = field(default_factory=dict)
     pruning_saved: float | None = None
+    racing_saved: float | None = None
+    leads: dict[int, tuple[float, float]] = field(default_factory=dict)
+    clear_leads: list[int] = field(default_factory=list)
     unanswered: dict[str, str]
     _content: Content
 

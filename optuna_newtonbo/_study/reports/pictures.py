@@ -66,7 +66,8 @@ def _by_kind(subject: Subject, summary: Summary) -> dict[str, list[int]]:
     huge = set(table.numbers[table.huge].tolist()) if table else set()
     for number, score in sorted(reader.replay.results.items()):
         if score is None:
-            kind = "pruned" if reader.trials[number].state == TrialState.PRUNED else "failed"
+            is_pruned = number in reader.stopped or reader.trials[number].state == TrialState.PRUNED
+            kind = "pruned" if is_pruned else "failed"
         elif number in huge:
             kind = "huge"
         elif score.violation:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext, suppress
 from typing import Any, Literal
 
 import numpy as np
@@ -159,10 +160,12 @@ class NewtonBOSampler(StudySampler):
     ) -> None:
         function = self._given.get("constraints_func")
         if function is not None and state in (TrialState.COMPLETE, TrialState.PRUNED):
-            constraints = [float(value) for value in function(trial)]
-            if any(map(math.isnan, constraints)):
-                raise ValueError(f"constraints_func gave NaN for trial {trial.number}.")
-            optuna_private.set_constraints(study, trial, constraints)
+            # A trial that was cut short lacks the attributes that its script sets at the end.
+            with suppress(KeyError) if state == TrialState.PRUNED else nullcontext():
+                constraints = [float(value) for value in function(trial)]
+                if any(map(math.isnan, constraints)):
+                    raise ValueError(f"constraints_func gave NaN for trial {trial.number}.")
+                optuna_private.set_constraints(study, trial, constraints)
         if (is_valid := self._given.get("is_valid")) is not None and state == TrialState.COMPLETE:
             verdict = validity.holds_for(is_valid, trial.params)
             optuna_private.set_system_attr(study, trial, record.VALID_KEY, verdict)

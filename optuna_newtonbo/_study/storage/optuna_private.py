@@ -93,3 +93,8 @@ def set_on_running_trial(trial: BaseTrial, key: str, value: Any) -> None:
     """A fixed or a frozen trial has no storage. One for distributed training wraps the real one."""
     if isinstance(own := getattr(trial, "_delegate", trial), Trial):
         own.storage.set_trial_system_attr(own._trial_id, key, value)
+
+
+def frozen(trial: Trial) -> FrozenTrial:
+    """As its storage has it now."""
+    return trial.storage.get_trial(trial._trial_id)

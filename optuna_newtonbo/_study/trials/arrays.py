@@ -20,7 +20,7 @@ from optuna_newtonbo._study.space.ranges import Range
 from optuna_newtonbo._study.storage import optuna_private
 from optuna_newtonbo._study.storage.record import VALID_KEY
 from optuna_newtonbo._study.trials.failures import Failures
-from optuna_newtonbo._study.trials.pruning import PrunedValues, has_report
+from optuna_newtonbo._study.trials.pruning import PrunedValues
 from optuna_newtonbo._study.trials.reader import TrialReader
 from optuna_newtonbo._study.trials.residuals import TrialResiduals
 from optuna_newtonbo._study.trials.script import Script, Traits
@@ -34,12 +34,6 @@ _CHUNK = 512
 _EARLIEST, _LATEST, _MAX_CONSULTED = 30, 60, 1000
 
 
-def _ran_its_course(trial: FrozenTrial) -> bool:
-    """Else it may not have suggested all of its parameters."""
-    state = trial.state
-    return state == TrialState.COMPLETE or (state == TrialState.PRUNED and has_report(trial))
-
-
 class TrialArrays:
     """Rows are only ever added, so that models can follow them incrementally."""
 
@@ -51,6 +45,8 @@ class TrialArrays:
         self._X = np.empty((0, space.cube.dim))
         self._Y = np.empty((0, len(reader.signs)))
         self._std = np.empty((0, len(reader.signs)))
+        # The share of its cases that a race spared each trial.
+        self._spared = np.empty(0)
         self._first_at = np.empty(0, np.intp)
         self._by_point: dict[int, int] = {}
         self._constraints = np.empty((0, 0))
@@ -85,6 +81,10 @@ class TrialArrays:
         """The latest trial with each set of parameters."""
         return [self.trials[row] for row in sorted(rows[-1] for rows in self._by_pattern.values())]
 
+    def _ran_its_course(self, trial: FrozenTrial) -> bool:
+        """Else it may not have suggested all of its parameters."""
+        return trial.state == TrialState.COMPLETE or trial.number in self._reader.replay.pruned
+
     def locate(self, trials: Sequence[FrozenTrial]) -> tuple[Array, Mask, Mask]:
         """Their points, which of these are known well enough to use, and what they lack.
 
@@ -95,7 +95,7 @@ class TrialArrays:
         numbers = np.array([space.numbers(t.params, t.distributions) for t in trials])
         absent = np.isnan(numbers)
         for i in np.flatnonzero(absent.any(1)).tolist():
-            if not _ran_its_course(trial := trials[i]):
+            if not self._ran_its_course(trial := trials[i]):
                 numbers[i] = self._intended(trial)
         X = cube.encode(numbers)
         near = (np.abs(X - 0.5) <= 0.5 + _MAX_OUTSIDE).all(1)
@@ -132,7 +132,7 @@ class TrialArrays:
             self._X[:n],
             self._Y[:n],
             self._std[:n],
-            self._pruned.shares_trained(n),
+            self._pruned.shares_trained(n) - self._spared[:n],
             self._todays_constraints(),
             self._measured[:n],
             self.script.outdated,
@@ -219,8 +219,12 @@ class TrialArrays:
                 self._pruned.add_complete(trial, self._Y[row, 0])
                 if self._measured[row] and not (constraints[row] > 0).any():
                     self._front = add_to_front(self._front, self._Y, row)
-            elif self._Y.shape[1] == 1 and trial.state == TrialState.PRUNED and has_report(trial):
+            elif self._Y.shape[1] == 1 and self._has_a_curve(trial.number):
                 self._pruned.add_pruned(row, trial)
+
+    def _has_a_curve(self, number: int) -> bool:
+        """Whether that trial was pruned by its reports, and has no estimate from a race."""
+        return number in self._reader.replay.pruned and number not in self._reader.stopped
 
     def _conditions_in_doubt(self, first_new: int) -> bool:
         n, cube = len(self.trials), self.space.cube
@@ -228,13 +232,13 @@ class TrialArrays:
             return True
         unused = conditions.unused_columns(self.conditions, cube, self._X[first_new:n])
         unused, absent = unused[:, cube.first_columns], self.absent[first_new:]
-        telling = np.array([_ran_its_course(t) for t in self.trials[first_new:]], bool)
+        telling = np.array([self._ran_its_course(t) for t in self.trials[first_new:]], bool)
         return bool((unused & ~absent).any() or (absent & ~unused)[telling].any())
 
     def _infer_conditions(self) -> None:
         rows: Indices = np.sort(np.concatenate(list(self._by_pattern.values())))[-_MAX_CONSULTED:]
         trials = [self.trials[row] for row in rows.tolist()]
-        telling = np.array([_ran_its_course(trial) for trial in trials])
+        telling = np.array([self._ran_its_course(trial) for trial in trials])
         complete = np.array([trial.state == TrialState.COMPLETE for trial in trials])
         self.conditions = conditions.infer_conditions(
             self.space.cube, self._X[rows], self._absent[rows], telling, complete
@@ -259,6 +263,7 @@ class TrialArrays:
         self._numbers, self._measured, self._first_at = (
             np.pad(a, (0, more)) for a in (self._numbers, self._measured, self._first_at)
         )
+        self._spared = np.pad(self._spared, (0, more))
         self._std, self._absent = (
             np.pad(a, ((0, more), (0, 0))) for a in (self._std, self._absent)
         )
@@ -277,7 +282,7 @@ class TrialArrays:
         alike.append(row)
         del alike[_EARLIEST:-_LATEST]
         self.always_present &= ~absent
-        if not _ran_its_course(trial):
+        if not self._ran_its_course(trial):
             self._failures.add(row, absent, crashed=trial.state == TrialState.FAIL)
 
     def _add_result(self, trial: FrozenTrial, inside: bool) -> None:
@@ -293,6 +298,11 @@ class TrialArrays:
         if (score := self._reader.replay.results[trial.number]) is not None:
             self._Y[row], self._measured[row] = score.values, inside
             self._traits.add(trial)
+        elif (raced := self._reader.stopped.get(trial.number)) and raced.estimate:
+            self._Y[row] = self._reader.signs * raced.estimate.mean
+            self._std[row] = raced.estimate.std
+            self._spared[row] = 1 - raced.n_scored / raced.n_cases
+            self._traits.n_cases.add(trial)
         self._residuals.add(trial, has_a_value=score is not None)
 
 

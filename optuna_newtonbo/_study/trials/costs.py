@@ -13,6 +13,7 @@ import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_newtonbo._core.acquisition.cost import Costs
+from optuna_newtonbo._study.storage import case_scores
 
 CostFunction = Callable[[FrozenTrial], float | None] | Literal["duration"]
 # So many complete trials without a cost are worth a warning.
@@ -33,7 +34,7 @@ class TrialCosts:
         rows = self._rows if trials is self._trials else self._rows[:0]
         new = trials[len(rows) :]
         for trial in (trial for trial in new if trial.number not in self._known):
-            whole = trial.state == TrialState.COMPLETE
+            whole = trial.state == TrialState.COMPLETE and not case_scores.was_stopped(trial)
             self._known[trial.number] = self._cost(trial, whole), whole, trial.number not in own
         self._trials = trials
         self._rows = np.vstack([rows, *(self._known[trial.number] for trial in new)])

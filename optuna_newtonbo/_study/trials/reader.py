@@ -17,7 +17,7 @@ from optuna_newtonbo._core.regions.replay import Replay
 from optuna_newtonbo._core.space.observations import total_violation
 from optuna_newtonbo._study.space.encoding import Encoding
 from optuna_newtonbo._study.space.search_space import Parameters, SearchSpace
-from optuna_newtonbo._study.storage import optuna_private, record
+from optuna_newtonbo._study.storage import case_scores, optuna_private, record
 from optuna_newtonbo._study.trials.pruning import has_report
 
 MAX_TRIALS = 200_000
@@ -33,6 +33,8 @@ class TrialReader:
         # In the order of arrival.
         self.finished: list[FrozenTrial] = []
         self.records: dict[int, record.Record] = {}
+        # By number, the trials that a race has stopped.
+        self.stopped: dict[int, case_scores.Summary] = {}
         self.replay = Replay()
         self._unfinished: list[int] = []
         self._space = SearchSpace()
@@ -67,10 +69,18 @@ class TrialReader:
                 self._unfinished.append(trial.number)
                 continue
             self.finished.append(trial)
-            pruned = trial.state == TrialState.PRUNED and has_report(trial)
-            self.replay.finish(trial.number, self._score(trial), pruned)
+            self._finish(trial)
             self._space.observe(trial)
             self.n_results += trial.state != TrialState.FAIL and bool(trial.distributions)
+
+    def _finish(self, trial: FrozenTrial) -> None:
+        raced = case_scores.summary(trial)
+        if raced and raced.estimate and len(raced.estimate.mean) == len(self.signs):
+            self.stopped[trial.number] = raced
+            self.replay.finish(trial.number, None, pruned=True)
+        else:
+            pruned = trial.state == TrialState.PRUNED and has_report(trial)
+            self.replay.finish(trial.number, self._score(trial), pruned)
 
     def _read_record(self, trial: FrozenTrial) -> record.Record | None:
         try:

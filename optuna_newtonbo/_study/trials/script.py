@@ -16,7 +16,7 @@ from optuna.trial import FrozenTrial
 from optuna_newtonbo._core.arrays import Indices, Mask
 from optuna_newtonbo._core.space.conditions import TRIALS_AFTER_AN_EDIT
 from optuna_newtonbo._study.space import ranges
-from optuna_newtonbo._study.storage import optuna_private, residuals
+from optuna_newtonbo._study.storage import case_scores, optuna_private, residuals
 from optuna_newtonbo._study.storage.record import PRUNER_KEY, STOPPED
 
 # A trait belongs to the script while one trial and this share of the rest, at most, stray from it.
@@ -30,7 +30,7 @@ _CONSULTED = 100
 
 class Script(NamedTuple):
     # By row: trials whose values are of another objective, since the parameters, the residuals'
-    # layout or the length of training have changed.
+    # layout, the number of cases or the length of training have changed.
     outdated: Mask
     # By row: trials that could be run again as they were, with all of today's constraints.
     current: Mask
@@ -125,6 +125,10 @@ def _layout(trial: FrozenTrial) -> Hashable | None:
     return found.layout if (found := residuals.read(trial)) else None
 
 
+def _n_cases(trial: FrozenTrial) -> int | None:
+    return found.n_cases if (found := case_scores.summary(trial)) else None
+
+
 def _length(trial: FrozenTrial) -> int | None:
     was_stopped = trial.system_attrs.get(PRUNER_KEY) == STOPPED
     return None if was_stopped else len(trial.intermediate_values) or None
@@ -138,8 +142,10 @@ class Traits:
     def __init__(self) -> None:
         self.constraints = Trait(lambda trial: frozenset(optuna_private.constraints(trial)))
         self.layout = Trait(_layout)
+        # A stopped trial shows this one too, and most trials of a race are stopped.
+        self.n_cases = Trait(_n_cases)
         # An edit of one of these makes another objective. One of the constraints does not.
-        self._of_the_objective = [self.layout, Trait(_length, _to_show_a_length)]
+        self._of_the_objective = [self.layout, self.n_cases, Trait(_length, _to_show_a_length)]
         self._all = [self.constraints, *self._of_the_objective]
 
     def add(self, trial: FrozenTrial) -> None:
