@@ -4,6 +4,7 @@ import copyreg as _copyreg
 from typing import Any as _Any
 
 from optuna_newtonbo._study.monitoring.botorch_export import to_botorch
+from optuna_newtonbo._study.monitoring.fit_posterior import posterior
 from optuna_newtonbo._study.monitoring.inspection import TrustRegion, trust_regions
 from optuna_newtonbo._study.monitoring.plots import plot_param_relevances, plot_trust_regions
 from optuna_newtonbo._study.monitoring.prediction import predict
@@ -29,6 +30,7 @@ __all__ = [
     "diagnose",
     "plot_param_relevances",
     "plot_trust_regions",
+    "posterior",
     "predict",
     "race",
     "recommend",

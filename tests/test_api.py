@@ -37,6 +37,7 @@ SIGNATURES = {
     "diagnose": "study",
     "plot_param_relevances": "study",
     "plot_trust_regions": "study",
+    "posterior": "study",
     "predict": "study, params",
     "race": "trial, cases, score",
     "recommend": "study",

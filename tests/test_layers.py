@@ -20,6 +20,7 @@ LAYERS = [
             "acquisition",
             "maximisers",
             "regions",
+            "posterior",
             "belief",
             "answers",
             "goals",

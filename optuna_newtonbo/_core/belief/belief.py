@@ -56,6 +56,7 @@ class Belief:
         self._local = likelihood.update(table, self._local_without) if surrogates.local else None
         self.outliers: Indices = likelihood.outliers
         self.left_out = likelihood.left_out(table)
+        self.sharpening = surrogates.sharpening
 
     @classmethod
     def afresh(cls, surrogates: Surrogates, table: Observations) -> Belief:

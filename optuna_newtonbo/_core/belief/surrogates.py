@@ -13,6 +13,7 @@ from optuna_newtonbo._core.belief.likelihoods import Gaussian
 from optuna_newtonbo._core.model.hyperparameters import Prior
 from optuna_newtonbo._core.model.metric import Metric
 from optuna_newtonbo._core.model.surrogate import LocalSurrogate, Surrogate, Window
+from optuna_newtonbo._core.posterior.sharpening import Sharpening
 from optuna_newtonbo._core.residuals.surrogate import SquaresSurrogate
 from optuna_newtonbo._core.space.cube import Cube
 
@@ -51,6 +52,7 @@ class Surrogates:
         self.coarse_noises = Noises(np.zeros(1), 0.0, [])
         # The residuals' models around the best point, and around a restarted region's centre.
         self.squares = (SquaresSurrogate(), SquaresSurrogate()) if parts.uses_residuals else None
+        self.sharpening = Sharpening()
         self._surrogates: dict[tuple[str, int], Surrogate] = {}
 
     @property

@@ -21,7 +21,7 @@ from optuna_newtonbo._core.space.observations import Observations
 # Only earlier releases wrote the kinds "coarse", "probe" and "redraw".
 Kind = Literal[
     "start", "fill", "reach", "step", "restart", "global", "mutation", "pes", "fallback",
-    "rank", "repeat", "coarse", "probe", "redraw",
+    "rank", "repeat", "sharpen", "coarse", "probe", "redraw",
 ]  # fmt: skip
 
 

@@ -18,6 +18,7 @@ from optuna_newtonbo._core.goals.sum_of_squares import SumOfSquares
 from optuna_newtonbo._core.goals.value import Dominance, Value
 from optuna_newtonbo._core.model.liar import with_unobserved
 from optuna_newtonbo._core.model.surrogate import Model
+from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 
 # Two points are as good as each other if their predictions differ by this share of the noise.
 _OF_THE_NOISE = 0.1
@@ -87,6 +88,13 @@ class Goals:
             for model, mean in zip(models, means[:, best].tolist(), strict=True)
         ]
         return points[best], Acquisition(bounds, self._belief.constraints)
+
+    def sharpening(self, allowed: AllowedPoints) -> Array:
+        """Points within a fit's posterior, the most telling first. None unless it is their turn."""
+        belief = self._belief
+        if belief.of_residuals is None or not belief.sharpening.is_due(self.table, self._rng):
+            return self.table.X[:0]
+        return belief.sharpening.points(self.table, allowed, belief.constraints, self._rng)
 
     def are_alike(self, points: Array) -> bool:
         """Whether no objective or constraint is predicted to tell these points apart."""

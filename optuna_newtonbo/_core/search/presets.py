@@ -23,6 +23,7 @@ from optuna_newtonbo._core.generators.rank_step import RankStep
 from optuna_newtonbo._core.generators.reach import IntoReach
 from optuna_newtonbo._core.generators.repeat import Repeat
 from optuna_newtonbo._core.generators.restart import Restart
+from optuna_newtonbo._core.generators.sharpen import Sharpen
 from optuna_newtonbo._core.goals.goal import Margin
 from optuna_newtonbo._core.model.surrogate import Window
 from optuna_newtonbo._core.regions.region import RadiusRule
@@ -108,6 +109,6 @@ DEFAULT = Search(
         RankStep(),
         Restart(REFINED_STEP, pes.QUICK),
     ),
-    first=(IntoReach(), Repeat()),
+    first=(IntoReach(), Repeat(), Sharpen()),
     finish=with_fresh_values,
 )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
+from optuna_newtonbo._core.space.series import InOrder
 
 # A value this many times further from the best than the early ones marks a trial gone wrong.
 _HUGE = 1e3
@@ -40,6 +41,8 @@ class Residuals(NamedTuple):
     norms: Array
     # How many numbers a trial reports, without the gaps.
     n_numbers: int
+    # The entries as they were reported, for those of the given rows that have them.
+    in_order: Callable[[Indices], InOrder]
 
 
 @dataclass(frozen=True)

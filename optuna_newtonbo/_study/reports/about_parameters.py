@@ -6,15 +6,13 @@ import math
 from typing import Any
 
 import numpy as np
-from optuna.distributions import FloatDistribution, IntDistribution
+from optuna.distributions import IntDistribution
 
-from optuna_newtonbo._core.answers.intervals import intervals, model_around
 from optuna_newtonbo._core.answers.profiles import fall_towards
 from optuna_newtonbo._study.display.formatting import listed, shown, shown_span, shown_values
-from optuna_newtonbo._study.reports.answer import Answer, CannotTellError
+from optuna_newtonbo._study.reports.answer import Answer
 from optuna_newtonbo._study.reports.subject import Subject, one_or_each
 from optuna_newtonbo._study.space.ranges import Range
-from optuna_newtonbo._study.storage import residuals
 
 # A bound matters if the prediction falls towards it by this share of what the study has gained.
 _MATERIAL = 0.002
@@ -112,38 +110,3 @@ def narrow_ranges(subject: Subject) -> Answer:
             0, f"The values still improve at a bound. If your program allows it, try {wider}."
         )
     return Answer({"widen": widen}, lines or ["No range is seen to cut off better values."])
-
-
-def fitted_intervals(subject: Subject) -> Answer | None:
-    if not any(map(residuals.read, subject.reader.finished)):
-        return None
-    if len(subject.signs) > 1:
-        raise CannotTellError("residuals count only in a study of one objective")
-    x, model, space = subject.point, subject.model, subject.model.space
-    reported, squares = model.table.residuals, model_around(model.belief, x)
-    if reported is None or squares is None:
-        raise CannotTellError("too few trials have residuals that explain their values")
-    floats = {
-        j: d
-        for j in subject.active.tolist()
-        if isinstance(d := space.parameters[j].distribution, FloatDistribution)
-        and space.parameters[j].kind != "dependent"
-    }
-    if not 0 < len(floats) < min(reported.n_numbers, len(squares.rows) - 1):
-        raise CannotTellError("it takes float parameters, and more residuals and trials than those")
-    columns = np.array(list(floats))
-    low, high, pairs = intervals(squares.model, x, columns, reported.n_numbers)
-    ends = np.tile(x, (2, 1))
-    ends[:, columns] = low, high
-    lows, highs = space.cube.unbounded(ends).tolist()
-    found = {space.names[j]: (lows[j], highs[j]) for j in floats}
-    confounded = [(space.names[i], space.names[j]) for i, j in columns[pairs].tolist()]
-    lines = [
-        "At 95%, " + listed((f"{n}: {shown_span(*own)}" for n, own in found.items()), "; ") + ".",
-        "They assume that the simulator is right and nearly linear across them, and that the "
-        "residuals are independent and of equal variance. They leave out penalties, bounds and "
-        "constraints, and hold integers and choices fixed.",
-    ]
-    if confounded:
-        lines.append(f"The data cannot tell apart: {listed(map(' and '.join, confounded), '; ')}.")
-    return Answer({"intervals": found, "confounded": confounded}, lines)

@@ -14,7 +14,7 @@ from optuna import Study
 from optuna_newtonbo._study.display import page, text
 from optuna_newtonbo._study.display.content import Content, Section
 from optuna_newtonbo._study.monitoring.recommendation import Recommendation
-from optuna_newtonbo._study.reports import about_cases, about_parameters, about_trials
+from optuna_newtonbo._study.reports import about_cases, about_fit, about_parameters, about_trials
 from optuna_newtonbo._study.reports.answer import Answer, CannotTellError
 from optuna_newtonbo._study.reports.pictures import pictures
 from optuna_newtonbo._study.reports.subject import Subject
@@ -29,7 +29,8 @@ _QUESTIONS: list[tuple[str, str, Callable[[Subject], Answer | None]]] = [
     ("Is a range too narrow?", "widen", about_parameters.narrow_ranges),
     ("Which parameters matter", "relevances", about_parameters.what_matters),
     ("How exactly to set them", "leeway", about_parameters.leeway),
-    ("How well the data fix them", "intervals", about_parameters.fitted_intervals),
+    ("Is the fit good?", "misfits", about_fit.goodness),
+    ("How well the data fix the parameters", "intervals", about_fit.intervals),
     ("Would more trials help?", "more_trials_help", about_trials.more_trials),
     ("Failures", "failing", about_trials.failures),
     ("Constraints", "infeasible", about_trials.broken_constraints),
@@ -50,7 +51,11 @@ class Diagnosis:
     widen: dict[str, tuple[float, float]] = field(default_factory=dict)
     relevances: dict[str, Any] = field(default_factory=dict)
     leeway: dict[str, Any] = field(default_factory=dict)
+    chi2_per_dof: float | None = None
+    misfits: dict[str, dict[str, Any]] = field(default_factory=dict)
     intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
+    medians: dict[str, float] = field(default_factory=dict)
+    correlations: dict[str, dict[str, float]] = field(default_factory=dict)
     confounded: list[tuple[str, str]] = field(default_factory=list)
     more_trials_help: bool | None = None
     failing: dict[str, Any] = field(default_factory=dict)

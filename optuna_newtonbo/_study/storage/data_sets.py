@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from optuna_newtonbo._core.arrays import Array, Indices
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.space.series import Series
 
 # The data set of this name states a prior, so its noise level is 1.
 PRIOR = "prior"
@@ -95,29 +95,27 @@ def _as_array(given: Any) -> Array | None:
     return np.array(arrays) if is_table else None
 
 
-@lru_cache(maxsize=2)
-def series_of(sets: tuple[DataSet, ...]) -> list[tuple[str, Indices]]:
-    """Each one's name, and its places in the vector. A table's run along its longest axis."""
-    found: list[tuple[str, Indices]] = []
+def series_of(sets: Sequence[DataSet]) -> list[Series]:
+    """With places in the whole vector, gaps and all. A table's run along its longest axis."""
+    found: list[Series] = []
     start, room = 0, MOST_SETS - len(sets)
-    for data_set in sets:
-        name, shape = data_set.name, data_set.shape or (1,)
-        places = np.arange(start, start + data_set.size).reshape(*shape, 1 + data_set.is_complex)
-        start += data_set.size
-        if not places.size:
+    for index, (name, shape, is_complex) in enumerate(sets):
+        shape, size = shape or (1,), sets[index].size
+        places = np.arange(start, start := start + size).reshape(*shape, 1 + is_complex)
+        if not size:
             continue
         axis = len(shape) - 1 - int(np.argmax(shape[::-1]))
         rows = np.moveaxis(places, axis, -1).reshape(-1, shape[axis])
         if name == PRIOR or not 1 < len(rows) <= min(_MOST_SERIES_OF_A_SET, room + 1):
-            found.append((name, rows.ravel()))
+            found.append(Series(name, rows.ravel(), size, index, name == PRIOR))
             continue
         room -= len(rows) - 1
         for i, row in enumerate(rows):
-            index, part = divmod(i, 1 + data_set.is_complex)
+            column, part = divmod(i, 1 + is_complex)
             labels = [name] if name else []
-            labels += [str(index)] if len(rows) > 1 + data_set.is_complex else []
-            labels += [("real", "imag")[part]] if data_set.is_complex else []
-            found.append(("/".join(labels), row))
+            labels += [str(column)] if len(rows) > 1 + is_complex else []
+            labels += [("real", "imag")[part]] if is_complex else []
+            found.append(Series("/".join(labels), row, len(row), index))
     return found
 
 

@@ -117,7 +117,7 @@ def _to_json(sets: tuple[DataSet, ...], numbers: Array) -> dict[str, Any]:
 
 
 def _blocks(sets: tuple[DataSet, ...], numbers: Array) -> dict[str, Any]:
-    series = [numbers[places] for _, places in series_of(sets)]
+    series = [numbers[own.places] for own in series_of(sets)]
     series = [own[~np.isnan(own)] for own in series]
     sums = [block_sums(own, _BLOCKS // len(series)) for own in series]
     described = [[len(own), len(s), float(own @ own)] for own, s in zip(series, sums, strict=True)]

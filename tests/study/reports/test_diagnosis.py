@@ -65,7 +65,7 @@ def test_more_trials_help_until_the_search_has_settled_and_looking_changes_nothi
 
 def test_the_intervals_are_those_of_scipy_and_a_product_cannot_be_told_apart():
     t = np.linspace(0, 5, 30)
-    data = 3 * np.exp(-0.7 * t) + np.random.default_rng(0).normal(0, 0.05, 30)
+    data = 3 * np.exp(-0.7 * t) + np.random.default_rng(2).normal(0, 0.05, 30)
 
     def objective(trial, product=False):
         a, k = trial.suggest_float("a", 1, 6), trial.suggest_float("k", 0.1, 3, log=True)
@@ -79,7 +79,7 @@ def test_the_intervals_are_those_of_scipy_and_a_product_cannot_be_told_apart():
     ends = np.array([found.intervals["a"], found.intervals["k"]]).T
     assert (ends - best) / half == pytest.approx(np.array([[-1, -1], [1, 1]]), abs=0.1)
     assert found.confounded == []
-    assert "assume" in str(found)
+    assert "flat prior" in " ".join(str(found).split())
     for seed in seeds(3):
         study = run(lambda trial: objective(trial, True), 40, seed=seed)
         assert diagnose(study).confounded == [("a", "gain")]

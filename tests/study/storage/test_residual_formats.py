@@ -53,7 +53,7 @@ def read(given):
 def test_data_sets_are_taken_as_users_hold_them(given, numbers, series):
     found = read(given)
     assert found.entries == pytest.approx(numbers)
-    assert [name for name, _ in data_sets.series_of(found.sets)] == series
+    assert [own.name for own in data_sets.series_of(found.sets)] == series
 
 
 def test_only_vectors_that_compare_share_a_layout():

@@ -1,0 +1,241 @@
+"""Most fits here are straight lines, whose posteriors are known, on runs that are imported."""
+
+import pickle
+
+import numpy as np
+import optuna
+import pandas as pd
+import pytest
+from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
+from scipy import stats
+from scipy.signal import lfilter
+
+from optuna_newtonbo import NewtonBOSampler, diagnose, posterior, report_residuals
+from optuna_newtonbo._core.posterior import inference
+from optuna_newtonbo._study.storage import record, residuals
+from tests.helpers import kinds, records, run
+
+T = np.linspace(-1, 1, 40)
+LINE = {"a": FloatDistribution(0, 2), "b": FloatDistribution(0, 2)}
+
+
+@pytest.fixture(autouse=True)
+def short_chains(monkeypatch):
+    monkeypatch.setattr(inference, "_MOST_STAGES", 2)
+
+
+def noise(n=40, seed=3):
+    """Exactly of unit level, and without a mean or a slope. So the best line is the true one."""
+    drawn, t = np.random.default_rng(seed).normal(size=n), np.linspace(-1, 1, n)
+    drawn -= np.polyval(np.polyfit(t, drawn, 1), t)
+    return drawn / drawn.std(ddof=2)
+
+
+def line(a, b):
+    return a - 1 + (b - 1) * T - 0.3 * noise()
+
+
+SPREADS = {"a": 0.3 / 40**0.5, "b": 0.3 / np.linalg.norm(T)}
+
+
+def squares(given):
+    parts = given.values() if isinstance(given, dict) else [given]
+    return float(sum(np.nansum(np.abs(part) ** 2) for part in parts))
+
+
+def imported(misfit, space=LINE, value=lambda r, p: squares(r), n=36, spread=0.12, **options):
+    """Floats lie around 1, some of them far off."""
+    rng, study = np.random.default_rng(0), optuna.create_study(sampler=NewtonBOSampler(**options))
+    for i in range(n):
+        size, params = spread * (0.02 if i == 0 else 1 if i % 4 else 6), {}
+        for name, d in space.items():
+            if isinstance(d, FloatDistribution):
+                params[name] = float(np.clip(rng.normal(1, size), d.low, d.high))
+            else:
+                known = getattr(d, "choices", None) or range(d.low, d.high + 1)
+                params[name] = known[i % len(known)]
+        found = misfit(**params)
+        trial = optuna.create_trial(params=params, distributions=space, value=value(found, params))
+        report_residuals(trial, found)
+        study.add_trial(trial)
+    return study
+
+
+def spreads(found):
+    return {name: own.std() for name, own in found.draws.items()}
+
+
+def test_a_lines_posterior_is_students_t_with_a_band_of_the_reported_shape():
+    def misfit(a, b):
+        return np.insert(line(a, b), 5, np.nan)[:, None]
+
+    found = pickle.loads(
+        pickle.dumps(posterior(imported(misfit, value=lambda r, p: squares(r) ** 0.5)))
+    )
+    for name, spread in SPREADS.items():
+        assert stats.kstest((found.draws[name] - 1) / spread, stats.t(38).cdf).statistic < 0.05
+        assert found.intervals[name] == pytest.approx(
+            1 + 2.02 * spread * np.array([-1, 1]), abs=0.2 * spread
+        )
+    assert pd.DataFrame(found.correlations).to_numpy() == pytest.approx(np.eye(2), abs=0.1)
+    assert found.noise[""] == pytest.approx({"level": 0.3, "correlation": 0}, abs=0.02)
+    assert (found.confounded, found.notes, len(found.optima)) == ([], [], 1)
+    assert found.check["error"] < 0.1
+    draws = pd.DataFrame(found.draws)
+    assert len(found.residuals) == len(draws)
+    assert found.residuals[7] == pytest.approx(misfit(**draws.iloc[7]), abs=0.01, nan_ok=True)
+
+
+def test_each_data_set_gets_its_own_level_and_zeros_are_no_data():
+    def misfit(a, b):
+        return {
+            "loud": np.append(a - 1 + 3 * noise(), np.zeros(200)),
+            "quiet": line(a, b) + 1j * line(a, b),
+        }
+
+    found = posterior(imported(misfit))
+    levels = {name: own["level"] for name, own in found.noise.items()}
+    assert levels == pytest.approx({"loud": 3, "quiet/real": 0.3, "quiet/imag": 0.3}, rel=0.1)
+    assert spreads(found) == pytest.approx({n: s / 2**0.5 for n, s in SPREADS.items()}, rel=0.15)
+    assert found.residuals["quiet"].dtype == complex
+
+
+@pytest.mark.parametrize("n", [1500, 20_000])
+def test_correlated_noise_widens_the_intervals_however_long_the_series(n):
+    t, errors = np.linspace(-1, 1, n), lfilter([1], [1, -0.8], noise(n))
+    errors -= np.polyval(np.polyfit(t, errors, 1), t)
+    true = 1 / (1 - 0.8) / n**0.5
+    found = posterior(imported(lambda a, b: a - 1 + (b - 1) * t - errors, spread=2 * true))
+    assert spreads(found)["a"] == pytest.approx(true, rel=0.3)
+    if n > residuals.LONGEST:
+        with pytest.raises(ValueError, match="up to 8192"):
+            _ = found.residuals
+
+
+@pytest.mark.parametrize("as_residuals", [True, False])
+def test_a_prior_counts_as_a_data_set_or_as_a_penalty(as_residuals):
+    def pull(b):
+        return (b - 1) / SPREADS["b"] * 2
+
+    if as_residuals:
+        study = imported(lambda a, b: {"data": line(a, b) / 0.3, "prior": pull(b)})
+    else:
+        study = imported(line, value=lambda r, p: (r @ r + (0.3 * pull(p["b"])) ** 2) / 40)
+    expected = {"a": SPREADS["a"], "b": SPREADS["b"] / 5**0.5}
+    assert spreads(posterior(study)) == pytest.approx(expected, rel=0.12)
+
+
+def test_a_fitted_noise_level_gets_the_interval_of_its_likelihood():
+    study = imported(
+        lambda a, b, s: line(a, b) / (0.3 * s),
+        LINE | {"s": FloatDistribution(0.2, 5, log=True)},
+        lambda r, p: r @ r / 2 + 40 * np.log(p["s"]),
+        n=60,
+    )
+    expected = np.sqrt(38 / stats.chi2(38).ppf([0.975, 0.025]))
+    assert posterior(study).intervals["s"] == pytest.approx(expected, rel=0.05)
+
+
+def test_bounds_integers_choices_and_is_valid_are_respected():
+    space = {"a": FloatDistribution(1, 2), "b": LINE["b"], "k": IntDistribution(0, 4)}
+    space["kind"] = CategoricalDistribution(["x", "y"])
+    study = imported(
+        lambda a, b, k, kind: line(a, b) + 0.08 * (k - 2) * np.cos(9 * T),
+        space,
+        n=100,
+        is_valid=lambda params: params["b"] < 1.05,
+    )
+    found = posterior(study)
+    assert found.intervals["a"][0] == 1 <= found.draws["a"].min()
+    assert 1.04 < found.draws["b"].max() < 1.05
+    assert found.draws["k"].dtype == int and len(set(found.draws["k"])) > 2
+    assert list(found.held) == ["kind"]
+    assert {study.trials[number].params["kind"] for number in found.optima} == {"x", "y"}
+
+
+def test_two_optima_share_the_draws_and_are_reported():
+    study = imported(lambda a, b: line(1 + 6 * ((a - 1) ** 2 - 0.06), b), n=70, spread=0.2)
+    found = posterior(study)
+    assert np.mean(found.draws["a"] > 1) == pytest.approx(0.5, abs=0.1)
+    assert sorted(study.trials[number].params["a"] > 1 for number in found.optima) == [False, True]
+
+
+def test_a_stochastic_simulators_own_scatter_counts():
+    """Each run is off by a common amount, which the data alone would never show."""
+    rng = np.random.default_rng(1)
+    found = posterior(imported(lambda a, b: line(a + rng.normal(0, 0.15), b), n=100, spread=0.25))
+    assert 0.11 < spreads(found)["a"] < 0.24
+    assert "stochastic" in found.notes[0]
+
+
+REFUSED = {
+    "at least 9 trials": lambda: imported(line, n=8),
+    "more residuals than parameters": lambda: imported(lambda a, b: np.array([a, b])),
+    "fit about as well as the best": lambda: imported(lambda a, b: line(a, b) + 0.2999 * noise()),
+    "only to within": lambda: imported(
+        lambda a, b: line(a + 0.1 * np.sin(40 * a * b), b), spread=0.04
+    ),
+    "where no trial has been": lambda: imported(
+        lambda a, b: line(a, 1 + np.sin(100 * b - 100) / 20), spread=0.01
+    ),
+    "neither a function": lambda: imported(line, value=lambda r, p: squares(r) ** 0.5 + 3 * p["a"]),
+    "no complete trial has residuals": lambda: imported(
+        lambda a, b: np.array([]), value=lambda r, p: p["a"]
+    ),
+}
+
+
+@pytest.mark.parametrize("reason", REFUSED)
+def test_a_refusal_says_what_is_missing(reason):
+    with pytest.raises(ValueError, match=reason):
+        posterior(REFUSED[reason]())
+
+
+def test_a_loaded_study_needs_its_is_valid_again():
+    study = imported(line)
+    trial = study.trials[0]
+    trial.system_attrs[record.VALID_KEY] = True
+    study.add_trial(trial)
+    with pytest.raises(ValueError, match="Load it with sampler="):
+        posterior(study)
+
+
+def test_residuals_of_format_1_have_the_same_posterior():
+    new, old = imported(line), optuna.create_study()
+    for trial in new.trials:
+        fields = trial.system_attrs[residuals.KEY]
+        kept = {name: fields[name] for name in ("count", "layout", "scale")}
+        trial.system_attrs[residuals.KEY] = {"version": 1, "vector": fields["entries"], **kept}
+        old.add_trial(trial)
+    assert spreads(posterior(old)) == pytest.approx(SPREADS, rel=0.1)
+
+
+def test_the_sampler_sharpens_a_converged_fit_within_its_constraint_and_searches_on():
+    def objective(trial):
+        a, b = (trial.suggest_float(name, -9, 12) for name in "ab")
+        report_residuals(trial, found := line(a, b))
+        return found @ found
+
+    study = run(objective, 45, constraints_func=lambda trial: [trial.params["a"] - 1])
+    assert not [own for own in records(study) if "error" in own]
+    assert "sharpen" not in kinds(study)[:9]
+    assert kinds(study).count("sharpen") >= 4
+    assert set(kinds(study)[-15:]) > {"sharpen"}
+    found = posterior(study)
+    assert found.draws["a"].max() < 1.003
+    assert 1 - found.draws["a"].mean() == pytest.approx(0.82 * SPREADS["a"], rel=0.2)
+
+
+def test_the_report_of_a_fit_has_its_misfits_patterns_and_flags():
+    def misfit(a, b):
+        return {"good": line(a, 1) / 0.3, "wavy": 2 * np.cos(12 * T)}
+
+    found = diagnose(imported(misfit, spread=0.15))
+    assert found.chi2_per_dof == pytest.approx(
+        (38 + 4 * np.sum(np.cos(12 * T) ** 2)) / 78, rel=0.01
+    )
+    assert [bool(own["pattern"]) for own in found.misfits.values()] == [False, True]
+    assert found.intervals["b"] == (0, 2)
+    text = " ".join(str(found).split())
+    assert "not fixed by the data" in text and "residuals of wavy come in runs" in text
+    assert "Residuals of wavy" in found._repr_html_()
