@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import optimize
 
 from optuna_newtonbo._core.acquisition.improvement import Acquisition
 from optuna_newtonbo._core.arrays import NEGLIGIBLE, Array, Indices
-from optuna_newtonbo._core.solvers.lbfgs import EVALUATIONS
+from optuna_newtonbo._core.solvers.constrained import minimise_by_slsqp
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.cube import SAME_PLACE
 
@@ -58,19 +57,11 @@ def _best_behind(
     scale = float(np.linalg.norm(axes @ acquisition.loss_and_gradient(x)[1])) + 1
     normals = np.array([normal[floats] for _, normal in planes])
     room = np.array([normal @ (on - x) / reach for on, normal in planes])
-    bounds = np.column_stack(
-        [np.maximum(-x[floats] / reach, -1), np.minimum((1 - x[floats]) / reach, 1)]
+    low, high = np.maximum(-x[floats] / reach, -1), np.minimum((1 - x[floats]) / reach, 1)
+    step = minimise_by_slsqp(
+        loss_and_gradient, low, high, lambda step: room - normals @ step, lambda step: -normals
     )
-    step = optimize.minimize(
-        loss_and_gradient,
-        np.zeros(len(floats)),
-        jac=True,
-        method="SLSQP",
-        bounds=bounds,
-        constraints=optimize.LinearConstraint(normals, ub=room),
-        options={"maxiter": EVALUATIONS},
-    ).x
-    return x + step @ axes if np.isfinite(step).all() else x
+    return x + step @ axes
 
 
 def best_valid(

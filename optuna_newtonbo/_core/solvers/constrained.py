@@ -26,6 +26,32 @@ class Limit(NamedTuple):
 ConstrainedSolver = Callable[[Quadratic, Sequence[Limit], Array, Array, np.random.Generator], Array]
 
 
+def minimise_by_slsqp(
+    function: Callable[[Array], tuple[float, Array]],
+    low: Array,
+    high: Array,
+    slacks: Callable[[Array], Array],
+    slack_gradients: Callable[[Array], Array],
+) -> Array:
+    """A step in the box, from zero, that keeps every slack at zero or more if it can."""
+    # The box goes in as constraints. Given as bounds, it makes SciPy before 1.16 warn the user
+    # whenever a step passes one by a rounding error.
+    faces = np.vstack([np.eye(len(low)), -np.eye(len(low))])
+    found = optimize.minimize(
+        function,
+        np.zeros(len(low)),
+        jac=True,
+        method="SLSQP",
+        constraints={
+            "type": "ineq",
+            "fun": lambda u: np.concatenate([slacks(u), u - low, high - u]),
+            "jac": lambda u: np.vstack([slack_gradients(u), faces]),
+        },
+        options={"maxiter": EVALUATIONS},
+    )
+    return np.nan_to_num(found.x).clip(low, high)
+
+
 def solve_within_limits(
     objective: Quadratic, limits: Sequence[Limit], low: Array, high: Array, rng: np.random.Generator
 ) -> Array:
@@ -42,18 +68,12 @@ def solve_within_limits(
     units = np.linalg.norm(G, axis=1) + 1e-12
     G, H = G / units[:, None], H / units[:, None, None]
     slacks = np.array([limit.slack for limit in limits]) / units[1:]
-    found = optimize.minimize(
+    found = minimise_by_slsqp(
         lambda u: ((G[0] + H[0] @ u / 2) @ u, G[0] + H[0] @ u),
-        np.zeros(len(free)),
-        jac=True,
-        method="SLSQP",
-        bounds=optimize.Bounds(low[free] / widths, high[free] / widths),
-        constraints={
-            "type": "ineq",
-            "fun": lambda u: slacks - (G[1:] + H[1:] @ u / 2) @ u,
-            "jac": lambda u: -G[1:] - H[1:] @ u,
-        },
-        options={"maxiter": EVALUATIONS},
+        low[free] / widths,
+        high[free] / widths,
+        lambda u: slacks - (G[1:] + H[1:] @ u / 2) @ u,
+        lambda u: -G[1:] - H[1:] @ u,
     )
-    step[free] = np.nan_to_num(found.x) * widths
+    step[free] = found * widths
     return step.clip(low, high)

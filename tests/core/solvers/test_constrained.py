@@ -39,3 +39,18 @@ def test_of_very_many_columns_only_a_part_moves():
 
 def test_a_box_of_no_size_gives_no_step():
     assert not solve(plane([1]), [Limit(plane([1]), 1.0)], np.zeros(1), np.zeros(1)).any()
+
+
+@pytest.mark.filterwarnings("error")
+def test_steps_that_end_on_the_box_give_no_warning():
+    """SciPy before 1.16 warns of a third of these if the box is given as bounds."""
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        models = [
+            Quadratic(rng.normal(size=12), lambda v, B=B + B.T: v @ B)
+            for B in rng.normal(size=(3, 12, 12))
+        ]
+        low, high = -rng.random(12), rng.random(12)
+        step = solve(models[0], [Limit(model, 1.0) for model in models[1:]], low, high)
+        assert models[0].value(step) < 0
+        assert np.isclose(step, [low, high]).any()
