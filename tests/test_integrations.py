@@ -11,10 +11,10 @@ SHARED, *SECTIONS = (ROOT / "docs" / "integrations.md").read_text(encoding="utf-
 RECIPES = {section.partition(":")[0]: section for section in SECTIONS}
 # What each one imports, and the value that it must beat. Predicting the mean would not.
 NEEDS = {
-    "LightGBM": ("lightgbm optuna_integration", 3600),
-    "XGBoost": ("xgboost optuna_integration", 62),
-    "PyTorch": ("torch", 0.4),
-    "OptunaSearchCV": ("optuna_integration", -0.45),
+    "LightGBM": ("lightgbm optuna_integration", 0.1),
+    "XGBoost": ("xgboost optuna_integration", 0.3),
+    "PyTorch": ("torch", 0.3),
+    "OptunaSearchCV": ("optuna_integration", -0.9),
     "Hydra": ("hydra_plugins.hydra_optuna_sweeper", 0.01),
     "Starsim": ("starsim", 300),
 }
@@ -24,6 +24,18 @@ def block(text, language="python"):
     return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)[0]
 
 
+@pytest.mark.parametrize("name", RECIPES)
+def test_a_recipe_imports_only_what_its_heading_names(name):
+    heading = RECIPES[name].partition("\n")[0].replace("scikit-learn", "sklearn")
+    code = block(SHARED) + block(RECIPES[name])
+    imported = set(re.findall(r"^(?:from|import) (\w+)", code, re.MULTILINE))
+    others = imported - {"numpy", "optuna", "optuna_newtonbo"}
+    assert others
+    assert [module for module in others if module.replace("_", "-") not in heading] == []
+
+
+# OptunaSearchCV itself calls that module.
+@pytest.mark.filterwarnings("ignore:`optuna.terminator`:FutureWarning")
 @pytest.mark.parametrize("name", RECIPES)
 def test_a_recipe_runs_with_our_sampler(name, tmp_path, monkeypatch):
     modules, limit = NEEDS[name]
