@@ -69,5 +69,5 @@ def to_botorch(study: Study) -> StudyInBoTorch:
         ImportError: If BoTorch is not installed.
         ValueError: If fewer than three trials have a value, or no parameter varies.
     """
-    require("botorch", "botorch", extra="botorch")
+    require("botorch", extra="botorch")
     return StudyInBoTorch(required_model(study, "to_botorch")[1])

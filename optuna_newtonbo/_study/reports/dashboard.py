@@ -74,7 +74,7 @@ class DashboardCallback:
 
     def __init__(self, *, min_interval: float = 5.0) -> None:
         self._min_interval = arguments.real("min_interval", min_interval, 0, math.inf)
-        require("optuna_dashboard", "optuna-dashboard")
+        require("optuna_dashboard", extra="dashboard")
         self._due: dict[str, float] = {}
         self._warned = False
 
@@ -118,7 +118,7 @@ class DashboardCallback:
             study:
                 The study whose figures are stored.
         """
-        save = require("optuna_dashboard", "optuna-dashboard").save_plotly_graph_object
+        save = require("optuna_dashboard", extra="dashboard").save_plotly_graph_object
         labels.switch_on(study)
         (reader, model), names = current_model(study, "DashboardCallback"), study.metric_names
         content = diagnose(study)._content

@@ -4,6 +4,9 @@ import sys
 import numpy as np
 import optuna
 import pytest
+
+pytest.importorskip("botorch", reason="needs botorch, of the extra `benchmarks`")
+
 import torch
 from botorch.acquisition import LogExpectedImprovement
 from botorch.acquisition.multi_objective.parego import qLogNParEGO
@@ -141,7 +144,7 @@ def test_wrong_input_is_named():
 
 def test_without_botorch_the_error_names_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "botorch", None)
-    with pytest.raises(ImportError, match=r'pip install botorch.*pip install ".\[botorch\]"'):
+    with pytest.raises(ImportError, match=r'Run `pip install ".\[botorch\]"` in a clone'):
         to_botorch(optuna.create_study())
 
 

@@ -153,7 +153,7 @@ def test_a_failure_to_draw_does_not_end_the_study(monkeypatch):
 
 def test_a_missing_dashboard_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "optuna_dashboard", None)
-    with pytest.raises(ImportError, match="pip install optuna-dashboard"):
+    with pytest.raises(ImportError, match=r'optuna_dashboard.*Run `pip install ".\[dashboard\]"`'):
         DashboardCallback()
 
 
