@@ -34,6 +34,7 @@ LABELS = {
 _OTHER_LABELS = {
     "random": "RandomSampler",
     "cobyqa": "COBYQA",
+    "lq-cmaes": "lq-CMA-ES",
     "dfols": "DFO-LS",
     "dfols-noisy": "DFO-LS for noise",
     "least-squares": "SciPy's `least_squares`",

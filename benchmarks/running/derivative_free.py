@@ -46,6 +46,16 @@ def cobyqa(evaluate: Evaluate, starts: Iterator[Array]) -> None:
         )
 
 
+def lq_cma_es(evaluate: Evaluate, starts: Iterator[Array]) -> None:
+    import cma
+
+    for start in starts:
+        # It never evaluates its own start, which every other method gets to see.
+        evaluate(start)
+        options = {"bounds": [0, 1], "seed": zlib.crc32(start.tobytes()), "verbose": -9}
+        cma.fmin_lq_surr2(lambda u: evaluate(u).values[0], start, FIRST_RADIUS, options)
+
+
 def dfo_ls(evaluate: Evaluate, starts: Iterator[Array], noisy: bool = False) -> None:
     import dfols
 
@@ -64,6 +74,7 @@ def finite_differences(evaluate: Evaluate, starts: Iterator[Array]) -> None:
 
 SOLVERS: dict[str, Solver] = {
     "cobyqa": cobyqa,
+    "lq-cmaes": lq_cma_es,
     "dfols": dfo_ls,
     "dfols-noisy": partial(dfo_ls, noisy=True),
     "least-squares": finite_differences,

@@ -80,7 +80,7 @@ FAMILIES = {
     "valleys": Family(
         _each(6, [*(f"bbob_f{f:02d}_10:300" for f in (8, 10, 12, 13)), "bbob_f11_20:400"]),
         _each(10, [*(f"bbob_f{f:02d}_10:300" for f in (9, 11, 14)), "bbob_f09_20", "bbob_f10_20"]),
-        {"tpe-default": 1, "cobyqa": 1},
+        {"tpe-default": 1, "cobyqa": 1, "lq-cmaes": 1},
     ),
     "tuning": Family(
         _each(8, _tasks(0, _TUNED)), _each(14, _tasks(1, _TUNED)), {"tpe-default": 1, "gp": 8}

@@ -62,13 +62,33 @@ def test_cma_reaches_the_known_optimum_of_convex_programs(dim):
     assert solve_by_cma(model, low, high, rng) == pytest.approx(optimum, abs=1e-3)
 
 
-def test_fast_solver_is_close_to_cma_on_indefinite_programs():
+def solve_by_reference(model, low, high, rng):
+    """Hansen's own CMA-ES with its own handling of bounds, and as many evaluations as ours."""
+    import cma
+
+    options = {"bounds": [0, 1], "popsize": 32, "maxiter": 100, "seed": 1, "verbose": -9}
+    strategy = cma.CMAEvolutionStrategy(np.full(len(low), 0.5), 0.3, options)
+    for _ in range(100):
+        points = strategy.ask()
+        strategy.tell(points, model.value(low + (high - low) * np.array(points)).tolist())
+    return low + (high - low) * strategy.result.xbest
+
+
+@pytest.mark.parametrize(
+    ("solver", "reference", "dims"),
+    [
+        (solve_by_descent, solve_by_cma, [3, 5, 10, 10, 20, 20, 40, 40, 40]),
+        (solve_by_cma, solve_by_reference, [3, 10, 20, 40]),
+    ],
+    ids=["the fast one beside the paper's", "the paper's beside the package cma"],
+)
+def test_a_solver_is_close_to_its_reference_on_indefinite_programs(solver, reference, dims):
     rng, shares = np.random.default_rng(0), []
-    for dim in [3, 5, 10, 10, 20, 20, 40, 40, 40]:
+    for dim in dims:
         B = random_matrix(rng, np.r_[-1, rng.normal(size=dim - 1)])
         model = Quadratic(rng.normal(size=dim), lambda v, B=B: v @ B)
         low, high = -rng.uniform(0.1, 1, dim), rng.uniform(0.1, 1, dim)
-        steps = [solve(model, low, high, rng) for solve in (solve_by_descent, solve_by_cma)]
+        steps = [solve(model, low, high, rng) for solve in (solver, reference)]
         assert np.all((low - 1e-12 <= steps) & (steps <= high + 1e-12))
         shares.append(model.value(steps[0]) / model.value(steps[1]))
     assert np.median(shares) > 0.95
