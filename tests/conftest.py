@@ -12,6 +12,30 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 
 optuna.logging.set_verbosity(optuna.logging.WARNING)
 
+# These lack wheels on some platforms, so `run.py test` leaves them out.
+OPTIONAL = {
+    "botorch",
+    "gpytorch",
+    "ioh",
+    "lightgbm",
+    "onnxruntime",
+    "pymoo",
+    "statsmodels",
+    "torch",
+}
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Skips a test that imports a missing optional package, itself or through a benchmark."""
+    try:
+        return (yield)
+    except Exception as error:
+        cause = error.__cause__ or error
+        if isinstance(cause, ModuleNotFoundError) and cause.name in OPTIONAL:
+            pytest.skip(f"needs {cause.name}, of the extra `benchmarks`")
+        raise
+
 
 def pytest_collection_finish():
     # With torch and SciPy loaded, each full pass of the collector would walk a million objects.

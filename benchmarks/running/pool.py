@@ -8,6 +8,7 @@ import os
 import warnings
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -80,9 +81,10 @@ def run_one(key: RunKey, data_dir: Path) -> Curve:
     if key.method in SOLVERS:
         curve = run_solver(case, SOLVERS[key.method], key.seed, data_dir)
         packages = ["scipy", *["DFO-LS"] * key.method.startswith("dfols")]
+        packages += ["cma"] * (key.method == "lq-cmaes")
     else:
         curve = _run_sampler(case, key, data_dir)
-        packages = list(_PACKAGES)
+        packages = [p for p in _PACKAGES if p not in ("torch", "botorch") or find_spec(p)]
     curve.versions = ", ".join(f"{p} {importlib.metadata.version(p)}" for p in packages)
     return curve
 

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from benchmarks import report, results, run, suites
-from benchmarks.baselines.rducb import minimise_on_forest
 from benchmarks.cases import Case
 from benchmarks.problems.base import Outcome
 from benchmarks.reporting import tables
@@ -86,6 +85,8 @@ def test_every_method_starts_at_the_midpoint_and_takes_batches(method):
 
 
 def test_message_passing_finds_the_minimum_on_a_forest():
+    from benchmarks.baselines.rducb import minimise_on_forest
+
     rng = np.random.default_rng(0)
     costs = rng.random((6, 3))
     edges = {edge: rng.random((3, 3)) for edge in [(1, 2), (0, 1), (3, 1), (4, 3)]}

@@ -22,6 +22,8 @@ def test_reported_seeds_have_instances_that_no_tuning_seed_has():
 
 @pytest.mark.parametrize("name", SOLVERS)
 def test_a_solver_starts_at_the_midpoint_converges_and_spends_the_whole_budget(name):
+    if name == "cobyqa":
+        pytest.importorskip("scipy", minversion="1.14")
     points = []
 
     def valley(params):

@@ -1,11 +1,12 @@
 import numpy as np
-import torch
-
-from benchmarks.baselines.base import RefittedGP
-from benchmarks.baselines.turbo import TuRBO, thompson_sample
 
 
 def test_thompson_samples_have_the_moments_of_botorchs_posterior():
+    import torch
+
+    from benchmarks.baselines.base import RefittedGP
+    from benchmarks.baselines.turbo import TuRBO, thompson_sample
+
     rng = np.random.default_rng(0)
     X, candidates = rng.random((25, 3)), rng.random((6, 3))
     y = np.sin(5 * X).sum(1) + rng.normal(0, 0.2, 25)

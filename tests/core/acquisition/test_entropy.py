@@ -5,7 +5,6 @@ from optuna_newtonbo._core.acquisition.entropy import _propagate, information_ga
 from optuna_newtonbo._core.model.kernels import RBF, Kernel, Term
 from optuna_newtonbo._core.model.likelihood import Likelihood
 from optuna_newtonbo._core.model.scale import UNWARPED
-from tests.core.acquisition import botorch_pes
 
 
 def sampled_gain(gp, compared, minima, candidates, pending, rng):
@@ -28,6 +27,8 @@ def sampled_gain(gp, compared, minima, candidates, pending, rng):
 
 @pytest.mark.parametrize("n_pending", [0, 2])
 def test_the_gain_agrees_with_rejection_sampling_no_worse_than_botorchs(n_pending):
+    from tests.core.acquisition import botorch_pes
+
     rng = np.random.default_rng(0)
     X = rng.random((12, 3))
     kernel = Kernel(X[0], np.full(3, 0.3), (Term(RBF),))

@@ -1,11 +1,8 @@
 import tracemalloc
 from dataclasses import replace
 
-import gpytorch
 import numpy as np
 import pytest
-import torch
-from linear_operator import to_linear_operator
 from numpy.testing import assert_allclose
 
 from optuna_newtonbo._core.acquisition.improvement import (
@@ -49,31 +46,12 @@ def gp(kernel):
     return Likelihood(kernel, NOISE, X, UNWARPED).posterior(Y)
 
 
-class Oracle(gpytorch.models.ExactGP):
-    def __init__(self, kernel):
-        likelihood = gpytorch.likelihoods.GaussianLikelihood().double()
-        likelihood.noise = torch.tensor(NOISE, dtype=torch.double)
-        super().__init__(torch.tensor(X), torch.tensor(Y), likelihood)
-        self.kernel = kernel
-
-    def forward(self, inputs):
-        centred = inputs - torch.tensor(ORIGIN)
-        if self.kernel.shear is not None:
-            centred = centred @ torch.tensor(self.kernel.shear)
-        squares = (centred / torch.tensor(LENGTHSCALES)) ** 2
-        covariance = 1 + self.kernel.trend * squares @ squares.T
-        for term in self.kernel.terms:
-            family = gpytorch.kernels.RBFKernel
-            family = family if term.profile is RBF else gpytorch.kernels.MaternKernel
-            part = family(ard_num_dims=3).double()
-            part.lengthscale = torch.tensor(LENGTHSCALES / np.sqrt(term.sharpness))
-            covariance = covariance + term.weight * part(centred).to_dense()
-        zero = torch.zeros(len(inputs), dtype=torch.double)
-        return gpytorch.distributions.MultivariateNormal(zero, to_linear_operator(covariance))
-
-
 def test_posterior_and_likelihood_agree_with_gpytorch(kernel):
-    likelihood, oracle = Likelihood(kernel, NOISE, X, STANDARDISED), Oracle(kernel)
+    import torch
+
+    from tests.core.model.gpytorch_oracle import Oracle
+
+    likelihood, oracle = Likelihood(kernel, NOISE, X, STANDARDISED), Oracle(kernel, NOISE, X, Y)
     queries = np.vstack([np.random.default_rng(1).random((4, 3)), X[:2]])
     with torch.no_grad():
         evidence = oracle.likelihood(oracle(torch.tensor(X))).log_prob(torch.tensor(Y))
@@ -153,6 +131,7 @@ def test_acquisition_gradient_agrees_with_finite_differences(gp, x):
 
 @pytest.mark.parametrize("u", [-1e6, -2e4, -5e3, -40.0, -1.0, 0.0, 3.0, 9.0])
 def test_log_improvement_agrees_with_botorch_far_into_the_tails(u):
+    import torch
     from botorch.acquisition.analytic import _log_ei_helper
 
     argument = torch.tensor(u, dtype=torch.double, requires_grad=True)

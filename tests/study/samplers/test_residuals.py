@@ -6,7 +6,6 @@ import numpy as np
 import optuna
 import pandas as pd
 import pytest
-import torch
 from optuna.trial import FixedTrial
 
 from optuna_newtonbo import NewtonBOSampler, recommend, report_residuals
@@ -104,12 +103,18 @@ def stored_for(residuals):
         ((1.0, -2), (3, 4)),
         pd.DataFrame([[1, -2.0], [3, 4.0]]),
         pd.Series([1, -2, None, 3, 4], dtype="Int64"),
-        torch.tensor([1.0, -2, 3, 4], requires_grad=True).bfloat16(),
         np.ma.masked_equal([1, -2, 9, 3, 4], 9),
     ],
     ids=lambda given: type(given).__name__,
 )
 def test_any_array_of_real_numbers_is_taken(given):
+    assert stored.read(stored_for(given)).vector == pytest.approx([1, -2, 3, 4])
+
+
+def test_a_tensor_with_a_gradient_is_taken():
+    import torch
+
+    given = torch.tensor([1.0, -2, 3, 4], requires_grad=True).bfloat16()
     assert stored.read(stored_for(given)).vector == pytest.approx([1, -2, 3, 4])
 
 

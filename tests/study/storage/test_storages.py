@@ -7,7 +7,6 @@ import subprocess
 import sys
 import time
 import uuid
-import warnings
 
 import optuna
 import pytest
@@ -138,6 +137,7 @@ def test_a_study_resumed_within_its_start_design_does_not_replay_it(sqlite):
 
 
 def test_a_killed_trial_is_failed_by_the_heartbeat_and_retried(sqlite):
+    pytest.importorskip("optuna", minversion="4.9")
     run(bowl, 8, storage=sqlite, name="s")
     code = f"""
 import os, time, optuna
@@ -149,13 +149,11 @@ new_study(storage=storage, name="s").optimize(
 """
     assert python("-c", code, cwd=ROOT, check=False).returncode != 0
     time.sleep(2.1)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)
-        retry = optuna.storages.RetryFailedTrialCallback()
-        storage = optuna.storages.RDBStorage(
-            sqlite, heartbeat_interval=1, grace_period=1, failed_trial_callback=retry
-        )
-        study = run(bowl, 12, storage=storage, name="s")
+    retry = optuna.storages.RetryHeartbeatStaleTrialCallback()
+    storage = optuna.storages.RDBStorage(
+        sqlite, heartbeat_interval=1, grace_period=1, heartbeat_stale_trial_callback=retry
+    )
+    study = run(bowl, 12, storage=storage, name="s")
     assert [trial.state for trial in study.trials[8:10]] == [TrialState.FAIL, TrialState.COMPLETE]
     assert points(study)[8] == points(study)[9]
     assert_distinct(points(study)[9:])
