@@ -19,6 +19,7 @@ _BLOCK = re.compile(r"(<!-- table: ([\w-]+) -->\n).*?(<!-- end -->)", re.DOTALL)
 def suite_tables(runs: Runs) -> dict[str, str]:
     return {
         "parallel": tables.kept_gains(runs, suites.PARALLEL[::3]),
+        "ax": tables.final_values(runs, suites.BESIDE_AX, suites.SUITES["ax"][0].methods),
         "assumptions": "\n\n".join(
             tables.final_values(runs, block.cases, block.methods)
             for block in suites.SUITES["assumptions"]

@@ -1,4 +1,4 @@
-"""The runs beside the scorecard: the paper's claims, and parallel workers."""
+"""The runs beside the scorecard: the paper's claims, parallel workers, and Ax."""
 
 from __future__ import annotations
 
@@ -29,6 +29,12 @@ def expand(blocks: Sequence[Block]) -> list[RunKey]:
 
 
 PARALLEL = [f"ackley_50:250{workers}" for workers in ("", ":w8", ":w32")]
+# Ax takes seconds for each trial, so these budgets are shorter than the scorecard's.
+BESIDE_AX = [
+    "noisy_hartmann_6:40",
+    "train_boosting_diabetes:30",
+    "train_annealed_network_digits:30",
+]
 EMBEDDINGS, ADDITIVE = ["rembo", "alebo", "sir", "ksir"], ["add-gp", "rducb"]
 PUBLISHED = ["paper", "paper-random", "pes", "turbo"]
 OTHER_BASELINES = ["cmaes", "sobol", "gibo", *EMBEDDINGS, *ADDITIVE]
@@ -39,6 +45,7 @@ PAPER_CASES = [*PAPER_SYNTHETIC, *(f"{case}:paper" for case in _REAL)]
 SUITES: dict[str, list[Block]] = {
     "smoke": [Block(["branin_2:14", "hartmann_6:14:w3"], ["default", "tpe-default"], 1)],
     "parallel": [Block(PARALLEL, ["default"], 5, FIRST_SEED)],
+    "ax": [Block(BESIDE_AX, ["default", "ax", "tpe-default"], 3, FIRST_SEED)],
     "assumptions": [
         Block(["embedded_branin_30"], ["sobol", *EMBEDDINGS], 10),
         Block(["styblinski_tang_12"], ["sobol", *ADDITIVE], 3),

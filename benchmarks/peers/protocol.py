@@ -11,7 +11,7 @@ from typing import Any
 
 
 class Runner:
-    """Has the task's `parameters`, `trials` and `seed`, and evaluates configurations."""
+    """Holds the task, and has configurations evaluated."""
 
     def __init__(self, packages: list[str]) -> None:
         # Whatever the tuner prints must not end up among the messages.
@@ -22,6 +22,7 @@ class Runner:
         self.trials: int = task["trials"]
         self.seed: int = task["seed"]
         self.epochs: int | None = task["epochs"]
+        self.first: dict[str, Any] = task["first"]
         self._versions = ", ".join(f"{p} {importlib.metadata.version(p)}" for p in packages)
         self._started = time.process_time()
 

@@ -38,6 +38,7 @@ _OTHER_LABELS = {
     "dfols": "DFO-LS",
     "dfols-noisy": "DFO-LS for noise",
     "least-squares": "SciPy's `least_squares`",
+    "ax": "Ax",
     "dehb": "DEHB",
     "blendsearch": "BlendSearch",
     "tpe-default+hyperband": "TPE with Hyperband",

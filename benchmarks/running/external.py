@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -17,24 +18,26 @@ from optuna.trial import FixedTrial
 
 from benchmarks import peers
 from benchmarks.cases import Case
-from benchmarks.problems.base import Problem
+from benchmarks.problems.base import Outcome, Problem
 from benchmarks.problems.data import UnavailableError
 from benchmarks.problems.hyperparameters.tracing import conditions
 from benchmarks.results import TIMING_INTERVAL, Curve
 from benchmarks.running.costs import Clock
 from benchmarks.running.pruning import Trainings
+from benchmarks.running.study import first_point, our_first_point, score
 
 
 class Peer(NamedTuple):
     script: Path
     # The environment variable that names its interpreter. Unset, it is ours.
     variable: str
-    # That of the cases which it takes.
-    setting: str
+    # The setting of the cases that it can run.
+    setting: str | None
 
 
 _FOLDER = Path(peers.__file__).parent
 PEERS = {
+    "ax": Peer(_FOLDER / "run_ax.py", "NEWTONBO_AX_PYTHON", None),
     "dehb": Peer(_FOLDER / "run_dehb.py", "NEWTONBO_DEHB_PYTHON", "epochs"),
     "blendsearch": Peer(_FOLDER / "run_blendsearch.py", "NEWTONBO_FLAML_PYTHON", "seconds"),
 }
@@ -42,9 +45,31 @@ PEERS = {
 _ENVIRONMENT = {"PYTHONHASHSEED": "0"}
 
 
+class Trials:
+    """A budget of plain trials, scored as those of an Optuna study are."""
+
+    def __init__(self, case: Case, seed: int, data_dir: Path) -> None:
+        self._objective, self._budget = case.problem.build(seed, data_dir), case.trials
+        self._outcomes: list[Outcome] = []
+        self.curve = Curve()
+
+    @property
+    def exhausted(self) -> bool:
+        return len(self._outcomes) >= self._budget
+
+    def run(self, params: dict[str, Any]) -> float:
+        started = time.process_time()
+        self._outcomes.append(outcome := self._objective(params))
+        self.curve.objective_seconds += time.process_time() - started
+        if len(outcome.values) != 1 or outcome.constraints:
+            raise ValueError("This tuner takes one objective, and no failures or constraints.")
+        self.curve.add(len(self._outcomes), score(self._outcomes, None))
+        self.curve.held_out = min(self._outcomes, key=lambda own: own.values).held_out
+        return outcome.values[0]
+
+
 def describe(problem: Problem) -> list[dict[str, Any]]:
     """The parameters and their conditions, in a form that needs no Optuna."""
-    assert problem.suggest
     described: dict[str, dict[str, Any]] = {}
     for name, d in problem.space.items():
         if isinstance(d, CategoricalDistribution):
@@ -52,7 +77,7 @@ def describe(problem: Problem) -> list[dict[str, Any]]:
         else:
             kind = "int" if isinstance(d, IntDistribution) else "float"
             described[name] = {"type": kind, "low": d.low, "high": d.high, "log": d.log}
-    for name, condition in conditions(problem.suggest).items():
+    for name, condition in (conditions(problem.suggest) if problem.suggest else {}).items():
         described[name] |= {"parent": condition.parent, "parent_values": condition.values}
     return [{"name": name, **fields} for name, fields in described.items()]
 
@@ -66,17 +91,19 @@ def _within(distribution: BaseDistribution, value: Any) -> Any:
 
 
 def _serve(
-    problem: Problem, budget: Trainings | Clock, messages: IO[str], replies: IO[str]
+    problem: Problem, budget: Trainings | Clock | Trials, messages: IO[str], replies: IO[str]
 ) -> Curve | None:
     """None if the peer stopped before the budget was spent."""
     curve, n_messages = budget.curve, 0
-    assert problem.suggest
     while not budget.exhausted:
         if not (line := messages.readline()):
             return None
         message, n_messages = json.loads(line), n_messages + 1
         params = {name: _within(problem.space[name], v) for name, v in message["params"].items()}
-        params = problem.suggest(FixedTrial(params))
+        if problem.suggest:
+            params = problem.suggest(FixedTrial(params))
+        else:
+            params = {name: params[name] for name in problem.space}
         trains = isinstance(budget, Trainings)
         reply = budget.resume(params, message["epochs"]) if trains else budget.run(params)
         print(json.dumps(reply), file=replies, flush=True)
@@ -87,21 +114,23 @@ def _serve(
 
 
 def run_peer(case: Case, peer: Peer, seed: int, data_dir: Path) -> Curve:
-    if case.problem.suggest is None or case.workers > 1 or case.setting != peer.setting:
-        raise ValueError(
-            f"This tuner needs a define-by-run problem, one worker and the setting {peer.setting}."
-        )
+    if case.workers > 1 or case.setting != peer.setting:
+        raise ValueError(f"This tuner needs one worker and the setting {peer.setting}.")
     hint = f"{peer.variable} names the Python in which this tuner is installed."
     named = os.environ.get(peer.variable, sys.executable)
     if not (python := shutil.which(named)):
         raise UnavailableError(f"{named} is no program. {hint}")
-    budget = Clock(case, data_dir) if case.setting == "seconds" else Trainings(case, seed, data_dir)
+    if case.setting == "seconds":
+        budget: Clock | Trainings | Trials = Clock(case, data_dir)
+    else:
+        budget = (Trainings if case.setting else Trials)(case, seed, data_dir)
     epochs = case.problem.training and case.problem.training.epochs
     task = {
         "parameters": describe(case.problem),
         "trials": case.trials,
         "seed": seed,
         "epochs": epochs,
+        "first": (our_first_point(case.problem, seed) or [first_point(case.problem, seed)])[0],
     }
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
         curve = None

@@ -10,13 +10,11 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import optuna
 
 from benchmarks import results
 from benchmarks.cases import Case
-from benchmarks.problems.base import Problem
 from benchmarks.results import Curve, RunKey
 from benchmarks.running.costs import cost_of, run_timed_study
 from benchmarks.running.derivative_free import SOLVERS, run_solver
@@ -24,7 +22,7 @@ from benchmarks.running.earlier import earlier_studies
 from benchmarks.running.external import PEERS, run_peer
 from benchmarks.running.methods import BASELINE, METHODS
 from benchmarks.running.pruning import PRUNERS, run_pruned_study
-from benchmarks.running.study import run_study
+from benchmarks.running.study import our_first_point, run_study
 from optuna_newtonbo import NewtonBOSampler
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -37,19 +35,11 @@ _OPTUNAS = ("tpe-default", "gp", "cmaes", "nsga2")
 METHOD_NAMES = [*METHODS, *_AIDED, *SOLVERS, *PEERS]
 
 
-def _our_first_point(problem: Problem, seed: int) -> list[dict[str, Any]]:
-    """Of a define-by-run problem. Any other starts all methods alike."""
-    if problem.suggest is None:
-        return []
-    problem.suggest(trial := optuna.create_study(sampler=NewtonBOSampler(seed=seed)).ask())
-    return [trial.params]
-
-
 def _run_sampler(case: Case, key: RunKey, data_dir: Path) -> Curve:
     method, _, aid = key.method.partition("+")
     aid, seed = aid or ("own" if method in ("default", BASELINE) else "none"), key.seed
     sampler = METHODS[method](case, seed)
-    first = _our_first_point(case.problem, seed) if method in _OPTUNAS else []
+    first = our_first_point(case.problem, seed) if method in _OPTUNAS else []
     if aid == "guess":
         assert case.problem.guess, f"{case.problem.name} has no guess"
         first = [case.problem.guess]

@@ -47,6 +47,16 @@ def first_point(problem: Problem, seed: int) -> dict[str, Any]:
     return optuna.create_study(sampler=RandomSampler(seed + 2**20)).ask(problem.space).params
 
 
+def our_first_point(problem: Problem, seed: int) -> list[dict[str, Any]]:
+    """Of a define-by-run problem. Any other starts all methods alike."""
+    if problem.suggest is None:
+        return []
+    problem.suggest(
+        trial := optuna.create_study(sampler=optuna_newtonbo.NewtonBOSampler(seed=seed)).ask()
+    )
+    return [trial.params]
+
+
 def hypervolume(points: list[tuple[float, ...]], reference: tuple[float, ...]) -> float:
     return float(moocore.hypervolume(points, ref=reference)) if points else 0.0
 

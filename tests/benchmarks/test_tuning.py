@@ -181,6 +181,13 @@ def test_a_peer_gets_its_values_and_only_active_parameters_count(tmp_path):
     assert curve.versions == f"numpy {np.__version__}"
 
 
+def test_a_peer_of_plain_trials_is_told_our_first_point_and_scored_as_a_study_is(tmp_path):
+    body = "runner = protocol.Runner([])\nwhile True: runner.evaluate(runner.first)"
+    case, peer = Case.parse("noisy_hartmann_6:3"), stand_in(tmp_path, body)._replace(setting=None)
+    ours = run_study(Case.parse("noisy_hartmann_6:1"), optuna.samplers.RandomSampler(), 0, Path())
+    assert external.run_peer(case, peer, 0, Path()).changes == ours.changes
+
+
 def test_a_peer_that_is_not_installed_is_explained(tmp_path, monkeypatch):
     case, peer = peer_case([], 3), stand_in(tmp_path, "import no_such_tuner")
     with pytest.raises(UnavailableError, match=f"no_such_tuner.*{peer.variable}"):
@@ -190,7 +197,7 @@ def test_a_peer_that_is_not_installed_is_explained(tmp_path, monkeypatch):
         external.run_peer(case, peer, 0, Path())
 
 
-@pytest.mark.parametrize("name", external.PEERS)
+@pytest.mark.parametrize("name", ["dehb", "blendsearch"])
 def test_a_real_peer_takes_both_branches(name):
     peer, seen = external.PEERS[name], []
     if peer.variable not in os.environ:
