@@ -8,27 +8,27 @@ import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Mask
 
-# The variance of a log cost's error over that of a slope's prior.
+# The ridge penalty: the variance of a log cost's error, over the prior variance of a slope.
 _RIDGE = 0.05
-# Cost counts in full at first, and half once this many mean trials are paid for.
+# The penalty on cost has halved once the study has spent the cost of this many mean trials.
 _HALVING = 25
 # Machines and data change, so only the latest trials count.
 _LATEST = 128
 
 
 class Costs(NamedTuple):
-    """Of each row of the table."""
+    """The cost of each row of the table of observations."""
 
     # NaN where unknown.
     paid: Array
-    # A trial that was cut short gives only a lower bound.
+    # False for a trial that was cut short, whose cost is only a lower bound.
     whole: Mask
-    # Trials from elsewhere may be on another scale.
+    # True for a trial that this sampler did not choose, whose cost may be on another scale.
     foreign: Mask
 
 
 def _slopes(X: Array, logs: Array, used: Mask, foreign: Mask) -> tuple[Array, Array]:
-    """Also returns the fitted values. Each of the two groups has a level of its own."""
+    """The slopes and the fitted log costs. Foreign trials get an intercept of their own."""
     groups = np.column_stack([~foreign, foreign]).astype(float)
     means = groups @ (groups.T * used / np.maximum(used @ groups, 1)[:, None])
     centred, level = X - means @ X, means @ logs
@@ -41,9 +41,9 @@ def _slopes(X: Array, logs: Array, used: Mask, foreign: Mask) -> tuple[Array, Ar
 
 
 def penalty(X: Array, costs: Costs) -> Array | None:
-    """Its product with a point is what that point's cost takes off a log acquisition.
+    """A vector whose product with a point is subtracted from that point's log acquisition.
 
-    Gain over cost would never pay for a dear optimum, so the penalty fades with what is spent.
+    It fades as the study spends, or the search would never pay for an expensive optimum.
     """
     known = np.isfinite(costs.paid)
     if np.count_nonzero(known & costs.whole) < 2:

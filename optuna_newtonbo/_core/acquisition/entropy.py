@@ -15,13 +15,13 @@ from scipy.special import erfcx
 from optuna_newtonbo._core.arrays import CERTAIN, Array
 from optuna_newtonbo._core.model.gp import GaussianProcess
 
-# A share of the mean variance. It softens each condition, since d is 0 where x is x* itself.
+# As a share of the mean variance. Without it, d would have no variance where x is x* itself.
 _JITTER = 1e-6
 _DAMPING = 0.5
 
 
 def _sites(mean: Array, variance: Array) -> tuple[Array, Array]:
-    """Those that give N(mean, variance) the moments of its part above 0."""
+    """The tau and nu that give N(mean, variance) the moments of its part above 0."""
     sigma = np.sqrt(variance)
     z = np.clip(mean / sigma, -CERTAIN, CERTAIN)
     hazard = math.sqrt(2 / math.pi) / erfcx(-z / math.sqrt(2))
@@ -45,8 +45,8 @@ def _times(matrices: Array, vectors: Array) -> Array:
 
 
 def _propagate(mean: Array, covariance: Array, n_iterations: int) -> tuple[Array, Array]:
-    """The gain matrix R and weights w: whatever has the covariance C with d then moves by C w,
-    and its covariance falls by C R C'.
+    """The gain matrix R and weights w. If a quantity has covariance C with d, the conditions move
+    its mean by C w and lower its covariance by C R C'.
     """
     tau, nu = np.zeros((2, *mean.shape))
     gain, weights = np.zeros_like(covariance), np.zeros_like(mean)
@@ -70,13 +70,13 @@ def information_gain(
     pending: Array,
     n_iterations: int,
 ) -> Array:
-    """Of each candidate together with the pending points, in nats.
+    """What each candidate, together with the pending points, tells about the minimum, in nats.
 
     Each of the sampled ``minima`` must be below all of these points and the ``compared`` ones.
     """
     mean, covariance = gp.joint(np.vstack([compared, minima, pending, candidates]))
     jitter = _JITTER * np.abs(covariance.diagonal()).mean() + 1e-12 * gp.variance
-    # Where a trend fits exactly, little but rounding is left of the covariance.
+    # Where a trend fits exactly, rounding can leave the covariance with negative eigenvalues.
     jitter = max(jitter, -2 * np.linalg.eigvalsh(covariance)[0])
     covariance += jitter * np.eye(len(mean))
     n, n_minima = len(compared), len(minima)
@@ -88,7 +88,7 @@ def information_gain(
     means = mean + _times(with_d, weights)
     covariances = covariance - with_d @ gain @ with_d.swapaxes(1, 2)
 
-    # Each batch: the pending points and one candidate. Their own conditions get one EP pass.
+    # A batch is the pending points and one candidate. Their conditions get a single EP pass.
     first = n + n_minima + len(pending)
     shared = np.tile(np.arange(n + n_minima, first), (len(candidates), 1))
     batch = np.column_stack([shared, np.arange(first, len(mean))])

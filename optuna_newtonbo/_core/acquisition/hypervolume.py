@@ -23,7 +23,7 @@ def _improvements(u: Array) -> tuple[Array, Array]:
 
 
 class OpenBoxes:
-    """A point gains a product of sides in each box, and a side is a difference of improvements."""
+    """The boxes that the front does not dominate. A point's gain is what it dominates of them."""
 
     def __init__(self, low: Array, high: Array, log_weights: Array) -> None:
         self._weights = np.exp(log_weights - log_weights.max())
@@ -42,12 +42,11 @@ class OpenBoxes:
         return at_levels[..., self._high] - at_levels[..., self._low]
 
     def log_gain(self, means: Array, sigmas: Array) -> Array:
-        """For rows of predictions."""
         sides = self._across(_improvements(self._standardised(means, sigmas))[0])
         return np.log(sides.clip(0).prod(-2) @ self._weights + _TINY) + np.log(sigmas).sum(-1)
 
     def log_gain_and_slopes(self, means: Array, sigmas: Array) -> tuple[float, Array, Array]:
-        """For one prediction. The slopes are by each mean and by each standard deviation."""
+        """The log gain of one prediction, and its derivatives by each mean and each sigma."""
         u = self._standardised(means, sigmas)
         values, slopes = _improvements(u)
         sides = np.maximum(self._across(values), _TINY)

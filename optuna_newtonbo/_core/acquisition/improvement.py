@@ -17,7 +17,7 @@ from optuna_newtonbo._core.solvers.constrained import Limit
 from optuna_newtonbo._core.solvers.quadratic import Quadratic, weighted_sum
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
-# Below this u the exact form cancels, and its limit is exact enough.
+# Below this u, rounding spoils the exact formula, so its asymptote is used.
 _FAR_BELOW = -1e4
 
 
@@ -50,11 +50,11 @@ def log_probability(u: float) -> tuple[float, float]:
 
 
 class Bound(NamedTuple):
-    """The wish that a modelled quantity be below a threshold."""
+    """A modelled quantity, and the threshold that it should be below."""
 
     gp: Posterior
     threshold: float
-    # The power of a constraint's probability.
+    # A constraint's probability is raised to this power.
     weight: float = 1.0
 
 
@@ -69,7 +69,7 @@ class Acquisition:
     constraints: Sequence[Bound]
     # Multiplies the objectives' standard deviations.
     sigma_scale: float = 1.0
-    # Its product with a point is added to the loss.
+    # The product of this vector with a point is added to that point's loss.
     cost_penalty: Array | None = None
     boxes: OpenBoxes | None = None
 
@@ -89,7 +89,7 @@ class Acquisition:
         return total
 
     def _log_gain(self, at: list[AtAPoint]) -> tuple[float, list[tuple[float, float]]]:
-        """With its slopes by each objective's mean and variance."""
+        """The log gain, and its derivatives by each objective's mean and variance."""
         if self.boxes:
             means, variances = np.array([(local.mean, local.variance) for local in at]).T
             sigmas = self.sigma_scale * np.sqrt(variances)
@@ -127,9 +127,9 @@ class Acquisition:
         return [Limit(local.quadratic(0.0), threshold - local.mean) for local, threshold in at]
 
     def quadratic(self, centre: Array, lam: float) -> Quadratic:
-        """Of the objectives, or of the constraints while no point is feasible.
+        """One quadratic model of the objectives, or of the constraints while none is feasible.
 
-        Each has the weight that it has in the loss at the centre, which is the region's trade-off.
+        Each is weighted by how much it moves the loss at the centre.
         """
         bounds = self.objectives or self.constraints
         at = [bound.gp.at(centre) for bound in bounds]

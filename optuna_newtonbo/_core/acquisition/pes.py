@@ -17,13 +17,13 @@ from optuna_newtonbo._core.space.observations import Observations
 # Half of the candidates lie around the best points, at spreads in this range. Uniform points
 # alone are all equally poor in many dimensions.
 _MIN_SPREAD, _MAX_SPREAD = 0.02, 0.4
-# A candidate is scored together with so many running trials, since each more costs much.
+# A candidate is scored jointly with at most this many running trials, to bound the cost.
 _MAX_PENDING = 4
 # Candidates are ranked by their mean less so many standard deviations.
 _OPTIMISM = 2.0
 # Where all candidates are risky, this share of them is kept.
 _SAFEST = 0.3
-# Candidates of each kind, and the chance of breaking a constraint that one may have.
+# Candidates drawn locally and again globally, and the accepted chance of breaking a constraint.
 _DRAWN, _TOLERATED_RISK = 256, 0.13
 
 
@@ -42,7 +42,7 @@ QUICK = Budget(n_optima=4, n_candidates=12, n_compared=8, n_ep_iterations=6)
 def draw_candidates(
     risk: Acquisition, allowed: AllowedPoints, good: Array, rng: np.random.Generator
 ) -> Array:
-    """Valid and new ones that should be feasible and not fail, as far as there are any."""
+    """Valid, untried points that are unlikely to fail or be infeasible, where such exist."""
     spreads = np.exp(rng.uniform(np.log(_MIN_SPREAD), np.log(_MAX_SPREAD), (_DRAWN, 1)))
     near = good[rng.integers(len(good), size=len(spreads))]
     near = near + spreads * rng.normal(size=near.shape)
@@ -65,7 +65,7 @@ class Information(NamedTuple):
         return self.table.X[self.model.rows[self.model.gp.y.argsort()[: budget.n_compared]]]
 
     def best_of(self, ranked: Array, budget: Budget, rng: np.random.Generator) -> Array:
-        """Of the first candidates. Optima are the minima of joint posterior samples on those."""
+        """The most informative top candidate. Their joint posterior samples supply the optima."""
         gp, candidates = self.model.gp, ranked[: budget.n_candidates]
         if len(candidates) == 1:
             return candidates[0]
@@ -80,7 +80,7 @@ class Information(NamedTuple):
     def maximise(
         self, risk: Acquisition, allowed: AllowedPoints, budget: Budget, rng: np.random.Generator
     ) -> Array:
-        """In the whole cube."""
+        """The most informative point of the whole cube."""
         candidates = draw_candidates(risk, allowed, self._best_points(budget), rng)
         mean, sigma = self.model.gp.predict(candidates)
         return self.best_of(candidates[np.argsort(mean - _OPTIMISM * sigma)], budget, rng)

@@ -13,7 +13,7 @@ class AtAPoint(Protocol):
     variance: float
 
     def gradient(self, of_mean: float, of_variance: float) -> Array:
-        """Of of_mean * mean + of_variance * variance."""
+        """The gradient of of_mean * mean + of_variance * variance."""
 
     def quadratic(self, lam: float) -> Quadratic:
         """The model for a Newton step."""

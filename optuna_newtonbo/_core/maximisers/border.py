@@ -1,4 +1,4 @@
-"""Steps that keep to limits which are known only as a cheap test of a point."""
+"""Steps along the border of the area that the user's ``is_valid`` allows."""
 
 from __future__ import annotations
 
@@ -12,15 +12,15 @@ from optuna_newtonbo._core.space.cube import SAME_PLACE
 
 _MAX_PLANES = 4
 _BISECTIONS = 20
-# A tangent plane is measured this deep inside, as a share of the step. Its intercepts are sought
-# up to so many times that depth.
+# A tangent plane is measured from a point this far inside the border, as a share of the step. The
+# border is sought along each axis, up to this many times that depth.
 _DEPTH, _FARTHEST = 1e-3, 100.0
-# Candidates of each kind, for the discrete parameters.
+# The discrete parameters are chosen from two sets of random candidates of this size.
 _CANDIDATES = 32
 
 
 def _last_valid(allowed: AllowedPoints, inside: Array, outside: Array) -> Array:
-    """On the line between each pair of rows."""
+    """The last valid point on the way from each row of ``inside`` to that of ``outside``."""
     for _ in range(_BISECTIONS):
         middle = (inside + outside) / 2
         valid = allowed.is_valid(middle)[:, None]
@@ -29,7 +29,7 @@ def _last_valid(allowed: AllowedPoints, inside: Array, outside: Array) -> Array:
 
 
 def _normal(allowed: AllowedPoints, x: Array, floats: Indices, depth: float) -> Array:
-    """Of the border near x, from how far each float can go before it crosses."""
+    """The border's normal near x, from how far each float can move before it crosses."""
     units = np.eye(len(x))[floats]
     directions = np.vstack([units, -units])
     far = x + _FARTHEST * depth * directions
@@ -47,7 +47,7 @@ def _best_behind(
     reach: float,
     planes: list[tuple[Array, Array]],
 ) -> Array:
-    """Within ``reach`` of x, and behind each plane: a point on it and its normal."""
+    """The best point within ``reach`` of x and behind each plane, given as (point, normal)."""
     axes = reach * np.eye(len(x))[floats]
 
     def loss_and_gradient(step: Array) -> tuple[float, Array]:

@@ -11,11 +11,11 @@ from optuna_newtonbo._core.maximisers.refinement import climb, move_locally
 from optuna_newtonbo._core.maximisers.trust_box import TrustBox
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 
-# A candidate has a share of its parameters drawn anew, from this range. From 1 on, all are.
+# Each candidate redraws a share of the best point's parameters, itself drawn from this range.
 _REDRAWN = 0.1, 1.2
 _CANDIDATES = 256
-# A GP is least sure on the cube's faces, where real objectives are seldom best. So a far step keeps
-# this distance from them, or as much of it as the best point does.
+# A GP is least sure on the cube's faces, where real objectives are seldom best. So a global step
+# stays this far from them, unless the best point is nearer.
 _INSET = 0.1
 
 
@@ -39,7 +39,7 @@ def climb_and_round(
 def search_the_cube(
     acquisition: Acquisition, allowed: AllowedPoints, known: Array, rng: np.random.Generator
 ) -> Array:
-    """Climbs from the best of many points with some parameters at their best."""
+    """Redraws some parameters of the best point in many ways, and climbs from the best result."""
     cube = allowed.cube
     redrawn = rng.random((len(cube.first_columns), _CANDIDATES)) < rng.uniform(
         *_REDRAWN, _CANDIDATES

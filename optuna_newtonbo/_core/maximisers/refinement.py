@@ -10,21 +10,20 @@ from optuna_newtonbo._core.maximisers.trust_box import TrustBox
 from optuna_newtonbo._core.solvers.lbfgs import EVALUATIONS, minimise_in_box
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 
-# Gauss-Newton steps on the model, and discrete moves, in one suggestion.
+# The most Gauss-Newton steps, and the most discrete moves, in one suggestion.
 _NEWTON_ITERATIONS, _MAX_MOVES = 3, 3
-# A discrete move that is shorter than this is the last: more on a fine grid would gain little.
+# Discrete moves end after one shorter than this, since a fine grid has little more to give.
 _FINE_MOVE = 0.1
 # The shares of a Newton step that are tried.
 _SHARES = np.geomspace(1, 1e-3, 32)[:, None]
-# The dampings that are tried, in lengths of the gradient.
-# With 1, a step goes no further than the box's side.
+# The dampings that are tried, in lengths of the gradient. With 1, a step stays within the box.
 _DAMPINGS = np.geomspace(1e2, 1e-3, 16)[:, None]
 # A climb ends when a step gains less than this, in log acquisition.
 _TOLERANCE = 0.003
 
 
 def backtrack(acquisition: Acquisition, box: TrustBox, step: Array) -> Array:
-    """The best point on the way, since the quadratic may hold for only a part of it."""
+    """The best point along the step, since the quadratic model may hold for only a part of it."""
     points = box.points(_SHARES * step)
     return points[acquisition.loss(points).argmin()]
 
@@ -60,7 +59,7 @@ def climb(acquisition: Acquisition, box: TrustBox, start: Array | None = None) -
         return loss, box.by_step(gradient * (inside == x))
 
     start = np.zeros_like(box.low) if start is None else start
-    # Along a border the way is longer.
+    # Following a constraint's border takes more steps.
     evaluations = 2 * EVALUATIONS if acquisition.constraints else EVALUATIONS
     return minimise_in_box(loss_and_gradient, start, box.low, box.high, evaluations, _TOLERANCE)
 

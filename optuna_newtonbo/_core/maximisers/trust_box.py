@@ -13,7 +13,7 @@ from optuna_newtonbo._core.space.cube import SAME_PLACE
 
 @dataclass(frozen=True)
 class TrustBox:
-    """A *step* lies between ``low`` and ``high``, along ``axes`` or else along the cube's own."""
+    """A step lies between ``low`` and ``high``, along ``axes``, or the cube's axes if None."""
 
     centre: Array
     low: Array
@@ -42,11 +42,11 @@ class TrustBox:
         return np.minimum(np.maximum(self.centre + self.offsets(steps), self.floor), self.ceiling)
 
     def shortened(self, offset: Array) -> Array:
-        """As much of an offset from the centre as the sides allow."""
+        """An offset from the centre, scaled down until it fits in the box."""
         return offset / (np.abs(self.by_step(offset)) / (self.reach + 1e-300)).max(initial=1)
 
     def by_step(self, by_point: Array) -> Array:
-        """Rows of derivatives."""
+        """Turns derivatives by the point into derivatives by the step."""
         return by_point if self.axes is None else by_point @ self.axes.T
 
 
@@ -61,9 +61,9 @@ def upright_box(
 def trust_box(
     kernel: Kernel, centre: Array, radius: float, movable: Mask, max_stretch: float
 ) -> TrustBox:
-    """The same, but tilted where the kernel has a metric.
+    """An upright box, or one along the axes of the kernel's learned metric if it has one.
 
-    ``max_stretch`` does not bind a learned metric, whose sides also precondition the climb.
+    A tilted box ignores ``max_stretch``, because its sides also precondition the climb.
     """
     if kernel.shear is None or not movable.any():
         return upright_box(kernel, centre, radius, movable, max_stretch)
@@ -78,9 +78,9 @@ def trust_box(
 
 
 def off_the_faces(x: Array, movable: Mask, rng: np.random.Generator) -> Mask:
-    """The columns for a tilted box, which cannot follow the cube's faces.
+    """The movable columns that are not on a face of the cube, which a tilted box cannot follow.
 
-    One on a face is let go now and then, or no trial would ever show that it should leave.
+    A column on a face is included now and then, or no trial would show that it should leave.
     """
     held = movable & (np.abs(x - 0.5) > 0.5 - SAME_PLACE)
     let_go = rng.random(len(x)) * (held.sum() + 1) < 1

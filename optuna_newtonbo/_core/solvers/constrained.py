@@ -12,7 +12,7 @@ from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.solvers.lbfgs import EVALUATIONS
 from optuna_newtonbo._core.solvers.quadratic import Quadratic
 
-# The solver is cubic in the columns, so of more than these only a random part moves.
+# The solver's time is cubic in the columns, so at most this many move, chosen at random.
 _MAX_COLUMNS = 64
 
 
@@ -55,11 +55,11 @@ def minimise_by_slsqp(
 def solve_within_limits(
     objective: Quadratic, limits: Sequence[Limit], low: Array, high: Array, rng: np.random.Generator
 ) -> Array:
-    """By sequential quadratic programming, which finds the corner where several limits meet."""
+    """The best step within the limits. SLSQP also finds a corner where several of them meet."""
     step, free = np.zeros_like(low), rng.permutation(np.flatnonzero(low < high))[:_MAX_COLUMNS]
     if not len(free):
         return step
-    # The solver's tolerances are absolute, so the box and each model's rise in it become about 1.
+    # The solver's tolerances are absolute, so the box and each model's gradient are scaled to 1.
     widths = (high - low)[free]
     sides = (free[:, None] == np.arange(len(low))) * widths[:, None]
     models = [objective, *(limit.model for limit in limits)]

@@ -12,7 +12,7 @@ import numpy as np
 
 from optuna_newtonbo._core.arrays import Array
 
-# Of the function, in one search.
+# The most evaluations of the function in one search.
 EVALUATIONS = 12
 _SUFFICIENT_DECREASE = 1e-4
 # The root mean square of the first step, in half widths of the box.
@@ -67,7 +67,7 @@ def minimise_in_box(
                 break
             if evaluations >= max_evaluations:
                 return x
-            # To the minimum of the parabola through what is known.
+            # Shorten the step to the minimum of the parabola through both values and the slope.
             parabola = expected / (2 * (expected - gain)) if expected > max(gain, 0) else 0
             direction *= min(max(parabola, 0.1), 0.5)
         if gain < tolerance:

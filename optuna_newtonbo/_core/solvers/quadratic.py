@@ -14,7 +14,7 @@ from optuna_newtonbo._core.solvers.lbfgs import minimise_in_box
 
 _CMA_POPULATION = 32
 _CMA_GENERATIONS = 100
-# A full covariance cannot be learned in that many generations beyond this size.
+# With more columns, that many generations cannot learn a full covariance, so it is diagonal.
 _CMA_MAX_FULL_DIM = 30
 
 
@@ -23,7 +23,7 @@ class Quadratic(NamedTuple):
 
     gradient: Array
     hessian_product: Callable[[Array], Array]
-    # Whether B is J'J, which is never indefinite and holds well enough to follow for a few steps.
+    # Whether B is J'J, which is never indefinite and stays accurate over several steps.
     is_gauss_newton: bool = False
 
     def value(self, steps: Array) -> Array:
@@ -62,7 +62,7 @@ def solve_by_descent(
 
 
 def solve_exactly(model: Quadratic, low: Array, high: Array, rng: np.random.Generator) -> Array:
-    """By active sets on the whole Hessian, however ill conditioned. It is cubic in the columns.
+    """The minimum by bounded least squares, however ill conditioned. Its time is cubic in D.
 
     Negative curvature counts as positive, so that the step leads away from a saddle.
     """

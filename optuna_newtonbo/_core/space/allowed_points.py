@@ -14,28 +14,28 @@ from optuna_newtonbo._core.space.conditions import Condition, unused_columns
 from optuna_newtonbo._core.space.cube import CHOSEN, Cube
 
 _MAX_NEIGHBOURS = 256
-# The lengths that a move to an open point may have, as shares of the longest.
+# The lengths of random moves, as shares of the cube's side.
 _SCALES = np.geomspace(1, 1e-3, 32)[:, None]
-# The search for any valid point: the points of one draw, the draws, and the moves from the first.
+# To find any valid point: the points in a draw, the most draws, and the moves after a find.
 _DRAWN, _MAX_DRAWS, _WALK = 256, 256, 32
 
 
 @dataclass(frozen=True)
 class AllowedPoints:
     cube: Cube
-    # The number of each fixed parameter, and NaN for each free one.
+    # For each parameter, its number (see Cube) if it is fixed, and NaN if it is free.
     fixed: Array
-    # The test of points that no trial has taken.
+    # Says for each row whether no trial has taken that point.
     is_new: Callable[[Array], Mask]
     conditions: list[Condition]
     # Each parameter as it is in the best trial that has it.
     best_values: Array
-    # The user's own test of points.
+    # Says for each row whether the user's ``is_valid`` allows that point.
     limits: Callable[[Array], Mask] | None = None
 
     @cached_property
     def free(self) -> Mask:
-        """By column."""
+        """The columns of the parameters that are not fixed."""
         return self.cube.per_column(np.isnan(self.fixed))
 
     @cached_property
@@ -58,11 +58,11 @@ class AllowedPoints:
         return self._as_stored(X if self.free.all() else np.where(self.free, X, self.given))
 
     def _as_stored(self, X: Array) -> Array:
-        """An unused parameter goes where the table has it, so that it promises nothing new."""
+        """Resets unused parameters as the table does, or the model would think the point new."""
         return np.where(self.unused(X), self.cube.absent_point, X) if self.conditions else X
 
     def completed(self, x: Array) -> Array:
-        """With good values for the unused parameters, in case they are switched on."""
+        """x with its unused parameters at their best values, in case the script asks for them."""
         if not self.conditions:
             return x
         return np.where(self.unused(x[None])[0], self.best_snapped, x)
@@ -131,7 +131,7 @@ class AllowedPoints:
         return x
 
     def _skewed(self, rng: np.random.Generator) -> Array:
-        """Points where limits on sums, products and orders tend to hold."""
+        """Random points that are often small, large or sorted, as many validity rules demand."""
         X = self.cube.random(_DRAWN, rng)
         U = X[:, : self.cube.n_ordered]
         in_order = rng.random(len(X)) < 0.25

@@ -37,7 +37,7 @@ class Condition(NamedTuple):
     # Whether the script was edited to ask for them, or to ask no more.
     added: bool = False
     removed: bool = False
-    # Whether all this accounts for every trial that lacks them.
+    # Whether the clauses and edits explain every trial that lacks these parameters.
     exact: bool = True
 
     def holds(self, X: Array) -> Mask:
@@ -48,7 +48,7 @@ class Condition(NamedTuple):
 
 
 def _best_clause(cube: Cube, having: Array, lacking: Array, usable: Mask) -> Clause | None:
-    """The one that excludes most of ``lacking``. Of equals, a category and then a grid."""
+    """The clause that excludes most of ``lacking``. Ties go to a category, then to a grid."""
     n = cube.n_ordered
     low, high = having.min(0), having.max(0)
     below, above = lacking < low - 1e-9, lacking > high + 1e-9
@@ -60,7 +60,7 @@ def _best_clause(cube: Cube, having: Array, lacking: Array, usable: Mask) -> Cla
     if best >= n:
         block = cube.blocks[best - n]
         return Clause(block, low[block], high[block])
-    # Halfway to the nearest absence, and open on a side that has none.
+    # Each bound lies halfway to the nearest trial that lacks the parameter, or at infinity.
     lower = (low[best] + lacking[below[:, best], best].max(initial=-np.inf)) / 2
     upper = (high[best] + lacking[above[:, best], best].min(initial=np.inf)) / 2
     return Clause(slice(best, best + 1), np.array([lower]), np.array([upper]))
@@ -92,10 +92,10 @@ def _explain(
 def infer_conditions(
     cube: Cube, X: Array, absent: Mask, telling: Mask, complete: Mask
 ) -> list[Condition]:
-    """Switches come before what they switch. ``absent`` has a column for each parameter.
+    """The conditions, switches first. ``absent`` has a column for each parameter.
 
-    Rows are in the order of time. Only an absence from a ``telling`` row counts, since the others
-    were cut short. A wrong condition mends itself: a trial then contradicts it.
+    Rows are in the order of time. Only an absence from a ``telling`` row counts, since the other
+    trials were cut short. A wrong condition is corrected once a trial contradicts it.
     """
     if not absent[telling].any():
         return []
@@ -120,13 +120,13 @@ def unused_columns(conditions: list[Condition], cube: Cube, X: Array) -> Mask:
     for condition in conditions:
         if (off := ~condition.holds(X)).any():
             unused |= (cells := off[:, None] & condition.columns)
-            # A switch that is itself unused stands where it does in the trials that lack it.
+            # An unused parameter may be the switch of a later condition, so reset it first.
             np.copyto(X, cube.absent_point, where=cells)
     return unused
 
 
 def outdated(conditions: list[Condition], X: Array, absent: Mask) -> Mask:
-    """The rows that today's script could not give, for a parameter that it has gained or lost."""
+    """The rows that today's script could not give, because it gained or lost a parameter."""
     rows = np.zeros(len(X), bool)
     for condition in conditions:
         missing = absent[:, condition.parameters.argmax()]

@@ -14,10 +14,10 @@ from optuna_newtonbo._core.arrays import Array, Indices, Mask
 
 # A chosen category's column has this value and the others 0, so that two choices are 1 apart.
 CHOSEN = 0.5**0.5
-# Scripts divide by their floats and take logarithms, so none is a bound or the middle. It stays
-# about this share of its range away, and no two by the same share.
+# Scripts divide by their floats and take logarithms, so a float stays about this share of its range
+# off the bounds and the middle. The share differs by column, so that no two are equal.
 _MARGIN = 4e-7
-# Its multiples, modulo 1, spread evenly however many there are.
+# The multiples of the golden ratio, modulo 1, spread evenly however many there are.
 GOLDEN = 0.6180339887
 
 _T = TypeVar("_T", bound=np.generic)
@@ -62,12 +62,12 @@ class Cube:
 
     @cached_property
     def first_columns(self) -> Indices:
-        """Of each parameter."""
+        """The first column of each parameter."""
         return np.array([*range(self.n_ordered), *(block.start for block in self.blocks)], np.intp)
 
     @cached_property
     def n_values(self) -> Array:
-        """Of each parameter."""
+        """How many values each parameter can take."""
         steps = np.full(self.n_ordered, np.inf)
         np.divide(self.high - self.low, self.step, out=steps, where=self.step > 0)
         return np.append(steps + 1, self.n_choices)
@@ -81,13 +81,13 @@ class Cube:
         return _MARGIN * (0.5 + np.arange(self.n_ordered) * GOLDEN % 1) * (self.step == 0)
 
     def _ordinary(self, U: Array) -> Array:
-        """Ordered columns within the cube, and off the special values."""
+        """Ordered columns, clipped to the cube and with floats off the bounds and the middle."""
         margins = self._margins
         U = np.minimum(np.maximum(U, margins), 1 - margins)
         return np.where(np.abs(U - 0.5) < margins / 4, 0.5 + margins, U)
 
     def _half_linear(self, values: Array) -> Array:
-        """Halved, so that the widest range of floats does not overflow."""
+        """Values or their logarithms, halved so that the widest range does not overflow."""
         # Zero or less lies infinitely far below a logarithmic range.
         return np.log(np.maximum(values, 5e-324), out=values.copy(), where=self.log) / 2
 
@@ -112,7 +112,7 @@ class Cube:
         return X
 
     def unbounded(self, X: Array) -> Array:
-        """The ordered parameters' values, whatever their ranges and grids."""
+        """The ordered parameters' values, neither clipped to their ranges nor rounded."""
         start, width = self._span
         values = 2 * (start + X[:, : self.n_ordered] * width)
         return np.exp(values, out=values, where=self.log)
@@ -159,7 +159,7 @@ class Cube:
         return snapped
 
     def keys(self, X: Array, columns: Mask | slice = slice(None)) -> list[int]:
-        """Equal for the points that are one trial in these columns.
+        """A hash of each point, equal for points that are the same trial in these columns.
 
         Grids are compared in single precision, which is how records store them.
         """
@@ -186,5 +186,5 @@ class Cube:
         return np.repeat(np.arange(len(sizes)), sizes)
 
     def per_column(self, of_parameters: NDArray[_T]) -> NDArray[_T]:
-        """Each parameter's entry, for all of its columns."""
+        """Repeats each parameter's entry for each of its columns."""
         return of_parameters[self.owners]

@@ -14,7 +14,7 @@ from optuna_newtonbo._core.space.series import InOrder
 
 # A value this many times further from the best than the early ones marks a trial gone wrong.
 _HUGE = 1e3
-# So does a worst value that recurs, and is this many times further from the best than the rest.
+# A worst value that recurs is a penalty if it is this many times further out than the rest.
 _PENALTY = 100
 # A run of failures that is less likely than this by chance has a cause outside the parameters.
 _OUTAGE_CHANCE, _MIN_OTHER_TRIALS = 1e-6, 5
@@ -22,20 +22,20 @@ _OUTAGE_CHANCE, _MIN_OTHER_TRIALS = 1e-6, 5
 SAME_VALUE = 0.003
 # The first trials are spread over the space, so this many of them tell what is typical.
 EARLY_TRIALS = 10
-# Up to so many best values may lead all others, by this share of the way to a typical value.
+# At most this many values can be leaders. They must lead by this share of the way to the typical.
 _MAX_LEADERS, _LEAD = 3, 0.5
 
 
 def typical(values: Array, quantile: float = 0.5) -> float:
-    """Of the first values, which the search has not yet drawn towards the best."""
+    """A quantile of the first values, which the search has not yet drawn towards the best."""
     early = np.sort(values[:EARLY_TRIALS])
     return float(early[int(quantile * len(early))])
 
 
 class Residuals(NamedTuple):
-    """For each row of the table."""
+    """The residuals of each row of the table."""
 
-    # A long vector is stored as a sketch. They are of one length wherever the norm is not NaN.
+    # A long vector is held as a sketch. All rows whose norm is not NaN have the same length.
     vectors: Sequence[Array]
     # NaN where a trial has none that can be used.
     norms: Array
@@ -63,7 +63,7 @@ class Observations:
     measured: Mask
     # Trials of an earlier script, whose values are of another objective.
     outdated: Mask
-    # Those that the next trial could repeat, given today's script and its fixed parameters.
+    # The rows that the next trial could repeat, given today's script and its fixed parameters.
     reachable: Mask
     # Failures that say nothing about their points.
     failed_by_accident: Mask
@@ -73,9 +73,9 @@ class Observations:
     front: Indices
     # The points of the running trials.
     running: Array
-    # -1 for a running trial that belongs to no region.
+    # The region of each running trial, or -1 if it has none.
     running_regions: Indices
-    # Its product with a point is the price of that point, in log acquisition.
+    # The product of this vector with a point is subtracted from that point's log acquisition.
     cost_penalty: Array | None = None
     residuals: Residuals | None = None
 
@@ -107,7 +107,7 @@ class Observations:
 
     @cached_property
     def refuted(self) -> Mask:
-        """Leaders that no repeat of their point bore out. Until then, a good value is believed."""
+        """Leaders whose point was run again, and did not lead that time."""
         refuted = np.zeros(len(self.X), bool)
         if self.is_repeated.any():
             points = self.first_at[self.leaders]
@@ -117,7 +117,7 @@ class Observations:
 
     @cached_property
     def may_be_centre(self) -> Mask:
-        """The rows that may centre a region: measured and reachable, as far as there are any."""
+        """The rows that may centre a region: the measured and reachable ones, if there are any."""
         reachable, measured = self.reachable & ~self.failed, self.measured & ~self.refuted
         for rows in (measured & reachable, reachable & ~measured.any(), measured):
             if rows.any():
@@ -130,18 +130,18 @@ class Observations:
         return np.where(self.failed | (self.violations > 0) | self.refuted, np.inf, self.Y[:, 0])
 
     def best_row(self, among: Mask) -> int:
-        """Feasible first, then lowest in the first objective."""
+        """Of the rows with the least violation, the one that is lowest in the first objective."""
         rows = np.flatnonzero(among)
         rows = rows[self.violations[rows] == self.violations[rows].min()]
         return int(rows[self.Y[rows, 0].argmin()])
 
     def row_of(self, number: int | None) -> int | None:
-        """None unless that trial has a value here."""
+        """The row of a trial, or None if it has no value here."""
         rows = np.flatnonzero(self.numbers == (-1 if number is None else number))
         return int(rows[0]) if len(rows) and not self.failed[rows[0]] else None
 
     def rows_of(self, numbers: Iterable[int | None]) -> Indices:
-        """Of those trials that have a value here."""
+        """The rows of those of the trials that have a value here."""
         known = [number for number in numbers if number is not None]
         return np.flatnonzero(np.isin(self.numbers, known) & ~self.failed)
 
@@ -152,7 +152,7 @@ class Observations:
         for of_one_script in (self.outdated, ~self.outdated):
             if (rows := of_one_script & ~self.failed).any():
                 excess = self.Y / 2 - self.Y[rows].min(0) / 2
-                # However large, a value on the front is a price worth knowing.
+                # A value on the Pareto front is a real trade-off, so it never counts as huge.
                 prices = excess[self.front].max(0, initial=0)
                 for column, price in zip(excess[rows].T, prices, strict=True):
                     huge[rows] |= _huge(column, price)
@@ -160,23 +160,23 @@ class Observations:
 
 
 def _huge(excess: Array, usual: float) -> Mask:
-    """``excess`` is each value's distance from the best."""
+    """Marks penalties and divergences. ``excess`` is each value's distance from the best."""
     ordinary = excess
     while True:
         rest = ordinary[ordinary < (1 - SAME_VALUE) * (worst := ordinary.max())]
         if len(ordinary) - len(rest) < 2 or not 0 < rest.max(initial=0) < worst / _PENALTY:
             break
         ordinary = rest
-    # Below the median, since half of the first trials may be penalties.
+    # Not the median, since half of the first trials may be penalties.
     usual = max(usual, typical(ordinary, 0.4))
     return (excess > worst) | ((usual > 0) & (excess / _HUGE > usual))
 
 
 def outages(failed: Mask) -> Mask:
-    """The runs of failures that are over, and too long for the rate of the other failures."""
+    """Marks runs of failures that have ended, and were too long to be chance."""
     edges = np.diff(failed.astype(int), prepend=0)
     found = np.zeros(len(failed), bool)
-    # A run that still goes on has no end.
+    # A run that is still going on has no end, so zip drops it.
     runs = zip(np.flatnonzero(edges > 0).tolist(), np.flatnonzero(edges < 0).tolist(), strict=False)
     n_failed, n_trials = np.count_nonzero(failed), len(failed)
     for start, end in sorted(runs, key=lambda run: run[0] - run[1]):
@@ -189,5 +189,5 @@ def outages(failed: Mask) -> Mask:
 
 
 def total_violation(constraints: Array) -> Array:
-    """Finite, so that a record can hold it."""
+    """The sum of the violations, kept finite so that JSON can hold it."""
     return np.minimum(np.fmax(constraints, 0), 1e300).sum(-1)

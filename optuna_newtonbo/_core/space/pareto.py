@@ -30,7 +30,7 @@ def random_directions(n: int, n_objectives: int, rng: np.random.Generator) -> Ar
 
 
 def hypervolumes(Y: Array, reference: Array, directions: Array) -> Array:
-    """After each row, up to a factor, as a mean over rays (Golovin and Zhang, 2020)."""
+    """The hypervolume after each row, up to a factor, by random rays (Golovin and Zhang, 2020)."""
     farthest = np.maximum.accumulate(reaches(Y, reference, directions).clip(0))
     return (farthest ** Y.shape[1]).mean(1)
 
@@ -54,7 +54,7 @@ def open_boxes(front: Array, reference: Array, rng: np.random.Generator) -> tupl
     if n_objectives == 2 and len(front) < _MAX_BOXES:
         return _under_the_stairs(front, reference)
     boxes = np.array([[np.full(n_objectives, -np.inf), reference]])
-    # Only to give the endless boxes a size.
+    # This floor gives the unbounded boxes a finite size, by which they are sampled.
     floor = front.min(0) - (reference - front.min(0)) / 4
     earlier, same = np.tri(n_objectives, k=-1, dtype=bool), np.eye(n_objectives, dtype=bool)
     for point in front[front[:, 0].argsort()]:

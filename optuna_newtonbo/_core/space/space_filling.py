@@ -8,11 +8,11 @@ from optuna_newtonbo._core.arrays import Array, Mask
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.observations import Observations
 
-# A branch is owed this share of what random search would give it, up to so many trials.
+# A branch gets at least this share of what random search would give it, up to this many trials.
 _OWED_SHARE, _MAX_OWED = 0.5, 6
 # Gaps are measured to so many of the latest trials, from so many candidates.
 _LATEST, _CANDIDATES = 256, 32
-# Random points that tell a branch's share.
+# How many random points estimate a branch's share of the space.
 _DRAWN = 256
 
 
@@ -26,7 +26,7 @@ def on_a_plateau(table: Observations) -> bool:
 def farthest(
     candidates: Array, table: Observations, allowed: AllowedPoints, ignored: Mask | None = None
 ) -> Array | None:
-    """From the trials, of those that are new and valid, in the columns that are not ``ignored``.
+    """The new and valid candidate farthest from the trials, apart from ``ignored`` columns.
 
     Distances wrap around, or the faces of the cube would always win.
     """
@@ -48,7 +48,7 @@ def fill_a_gap(table: Observations, allowed: AllowedPoints, rng: np.random.Gener
 def in_an_owed_branch(
     table: Observations, allowed: AllowedPoints, rng: np.random.Generator
 ) -> Array | None:
-    """Two or three poor results would make the model sure of a whole branch."""
+    """A point in a branch with too few trials, which the model would write off too soon."""
     branches = [c for c in allowed.conditions if c.clauses and c.exact and not c.removed]
     if not branches:
         return None
@@ -60,7 +60,7 @@ def in_an_owed_branch(
     for branch, n_trials in little_known:
         inside = branch.holds(drawn)
         if n_trials + 1 <= _OWED_SHARE * inside.mean() * len(known):
-            # What the branch shares with the best point stays, so that the two can be compared.
+            # Shared parameters keep their best values, so that the branches can be compared.
             kept = allowed.movable(allowed.snap(allowed.best_values[None])[0]) & ~branch.columns
             for other in branches:
                 for clause in other.clauses:
