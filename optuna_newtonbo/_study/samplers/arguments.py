@@ -37,7 +37,7 @@ _R = TypeVar("_R")
 
 
 def explaining_foreign(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Says what to do with the arguments of another sampler."""
+    """Makes the function refuse another sampler's arguments, and say why they can go."""
 
     @functools.wraps(function)
     def checked(*positional: _P.args, **named: _P.kwargs) -> _R:
@@ -114,7 +114,7 @@ def optional_function(given: Mapping[str, Any], name: str, word: str | None = No
 
 
 def _with_radii(base: RegionRules, radii: list[Any]) -> RegionRules:
-    """A radius that is not given yields to those that are."""
+    """Applies the given radii, and moves the default ones so that all stay in order."""
     given = {
         name: real(name, radius, *_RADIUS_RANGE)
         for name, radius in zip(_RADIUS_NAMES, radii, strict=True)

@@ -83,7 +83,7 @@ class StudySampler(BaseSampler):
     def _restart_sources(
         self, study: Study, trial: FrozenTrial, cache: StudyCache
     ) -> dict[str, Callable[[], Array]]:
-        """Those that give a restarted region its centre before PES is asked, by name."""
+        """Functions that are asked for a restarted region's centre before PES is, by name."""
         return {}
 
     def _check_study(self, study: Study) -> None:
@@ -230,7 +230,7 @@ class StudySampler(BaseSampler):
         errors: list[str],
         by_pes: Callable[[], Array],
     ) -> Array:
-        """A source that fails costs this restart only. Its error joins ``errors``."""
+        """The centre from the first source that works. Each failure is added to ``errors``."""
         for name, source in (self._restart_sources(study, trial, cache) | {"PES": by_pes}).items():
             try:
                 return source()
@@ -258,7 +258,7 @@ class StudySampler(BaseSampler):
     def _report(
         self, cache: StudyCache, trial: FrozenTrial, part: str, error: Exception, remedy: str
     ) -> str:
-        """Warns once for each part. Returns the mark for the record."""
+        """Warns once for each part, and returns the error's name for the trial's record."""
         if cache.first_report(part):
             warnings.warn(
                 f"{self} could not use {part} for trial {trial.number} "

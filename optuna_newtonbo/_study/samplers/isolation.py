@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-# One for the process, because the BLAS limit is too. Being no attribute, it stays out of pickles.
+# One lock for the process, as the BLAS limit is process-wide. A global also stays out of pickles.
 _lock = threading.RLock()
 
 
@@ -36,7 +36,7 @@ def exclusive() -> threading.RLock:
 
 @contextmanager
 def numerics() -> Iterator[None]:
-    """One BLAS thread, as the matrices are too small to gain from more, and silent overflow."""
+    """Limits BLAS to one thread, as the matrices are small, and silences NumPy's warnings."""
     with _lock, _blas().limit(limits=1), np.errstate(all="ignore"):
         yield
 

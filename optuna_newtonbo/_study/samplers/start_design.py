@@ -22,9 +22,9 @@ from optuna_newtonbo._study.trials.cache import StudyCache
 @dataclass(frozen=True)
 class LatinHypercube:
     size: int
-    # With few parameters the design ends sooner, but not before this.
+    # The design has half as many trials as there are parameters, between this and ``size``.
     min_size: int
-    # Without one, the study's first trial gives it.
+    # If None, the seed comes from the study's first trial, so that all workers share it.
     seed: int | None = None
 
     def propose(
@@ -35,7 +35,7 @@ class LatinHypercube:
         number: int,
         rng: np.random.Generator,
     ) -> Proposal | None:
-        """None once a model can choose."""
+        """The design's next point, or None once a model can choose."""
         space = cache.space
         if params := start_points.inherited(cache, number):
             usual = self._point(cache, table, number, rng)
@@ -57,7 +57,7 @@ class LatinHypercube:
         return start_points.latin_hypercube(names, number, self.size, seed)
 
     def value(self, trial: FrozenTrial, distribution: BaseDistribution, quantile: float) -> Any:
-        """Of a parameter that no finished trial has shown."""
+        """The value for a parameter that no finished trial has shown."""
         return start_points.value_at(distribution, quantile)
 
     def _counted(self, table: Observations) -> Mask:
@@ -79,7 +79,7 @@ class LatinHypercube:
 
 
 class FromTheMiddle(LatinHypercube):
-    """It ends despite rejected trials, and goes on where no model can tell."""
+    """The default's design. It starts near the middle, and returns where a model cannot help."""
 
     def value(self, trial: FrozenTrial, distribution: BaseDistribution, quantile: float) -> Any:
         if trial.number:
@@ -88,7 +88,7 @@ class FromTheMiddle(LatinHypercube):
         return start_points.near_the_middle(distribution, quantile, *so_far)
 
     def _counted(self, table: Observations) -> Mask:
-        """Where most points are rejected, the model finds valid ones sooner than the design."""
+        """Failures count too: where most points fail, a model finds good ones sooner."""
         return ~table.failed_by_accident
 
     def _point(

@@ -26,15 +26,15 @@ from optuna_newtonbo._study.trials.reader import TrialReader
 
 _MIN_SIZE = 2
 _CHEAP_DRAWS = 3
-# Of the earlier studies' winners.
+# This many of the earlier studies' winners are tried before the middle is.
 _BEFORE_THE_MIDDLE = 2
 _FEW_DIMENSIONS = 10
 # The first trial is this far off the middle of each range, at least and at most.
 _OFF_MIDDLE = 0.002, 0.02
 # A trial this near to the middle in every ordered parameter stands in for the first.
 _NEAR_MIDDLE = 0.1
-# A widened range has each new cell tried, up to so many a side, or else so many parts for a whole
-# range. That is done within this many trials of the change.
+# After a range is widened, each new grid cell is tried if a side has at most this many. Otherwise
+# the new stretch is cut into parts, this many to a whole range. That ends after this many trials.
 _MAX_NEW_CELLS, _PARTS_OF_A_RANGE, _TRIALS_AFTER_A_CHANGE = 8, 4, 24
 
 
@@ -83,13 +83,13 @@ def with_values(space: Encoding, point: Array, params: dict[str, Any]) -> Array:
 
 
 def cheapest(point: Array, cube: Cube, penalty: Array, rng: np.random.Generator) -> Array:
-    """Of the design's point and a few random ones."""
+    """The cheapest of the design's point and a few random ones."""
     candidates = np.vstack([point, cube.random(_CHEAP_DRAWS, rng)])
     return candidates[(candidates @ penalty).argmin()]
 
 
 def shared_seed(reader: TrialReader) -> int:
-    """The same for all workers of a study, and another for each run of a script."""
+    """A seed from the first trial's start time, which all workers of a study share."""
     own = (t for t in reader.trials if t.number in reader.records or not t.state.is_finished())
     return zlib.crc32(str(next((t.datetime_start for t in own if t.datetime_start), "")).encode())
 
@@ -110,10 +110,10 @@ def latin_hypercube(names: Sequence[str], number: int, size: int, seed: int) -> 
 
 
 def nearer_the_middle(point: Array, n_ordered: int) -> Array:
-    """For the workers that start beyond the design, before any result is in.
+    """Pulls a point towards the middle, for workers that start before any result is in.
 
-    In many dimensions, more points all over the cube would teach next to nothing. These lie no
-    further from the middle than they would in a few, and give the gradient there.
+    In many dimensions, more points all over the cube would teach next to nothing, whereas points
+    near the middle give the gradient there.
     """
     share = math.sqrt(_FEW_DIMENSIONS / max(n_ordered, _FEW_DIMENSIONS))
     return np.append(0.5 + share * (point[:n_ordered] - 0.5), point[n_ordered:])

@@ -21,8 +21,8 @@ from optuna_newtonbo._study.trials.cache import StudyCache
 IsValid = Callable[[dict[str, Any]], bool]
 # So many values of a dependent range are tested, before the trial goes on with an invalid one.
 _MAX_VALUES = 2000
-# A float is stuck if so many of our own trials have not moved it by this share of its range, and
-# such a move is refused both ways. The first trials show that, so no more than so many are read.
+# A float is stuck if this many of our trials never moved it by this share of its range, and
+# is_valid refuses such a move both ways. Only this many first trials are read, as they show it.
 _UNMOVED_TRIALS, _SMALL_MOVE, _FIRST_TRIALS = 5, 1e-4, 64
 
 
@@ -43,7 +43,7 @@ def _call(function: IsValid, params: dict[str, Any]) -> bool:
 
 
 def _holds_for(function: IsValid, params: dict[str, Any], others: dict[str, Any]) -> bool:
-    """``others`` has values for parameters that are not expected, should they be read."""
+    """Calls the function. If it reads an unexpected parameter, ``others`` supplies that."""
     while True:
         try:
             return _call(function, params)
@@ -51,13 +51,13 @@ def _holds_for(function: IsValid, params: dict[str, Any], others: dict[str, Any]
             if not isinstance(cause := error.__cause__, KeyError):
                 raise
             if not cause.args or cause.args[0] in params or cause.args[0] not in others:
-                # It belongs to a branch that no trial has taken yet.
+                # The missing name belongs to a branch that no trial has taken yet.
                 return True
             params = params | {cause.args[0]: others[cause.args[0]]}
 
 
 def holds_for(function: IsValid, params: dict[str, Any]) -> bool:
-    """Of a trial that has run. A fault of the function is raised at the next suggestion."""
+    """The verdict on a finished trial. If the function raises, the next suggestion reports it."""
     try:
         return _call(function, params)
     except ValidityError:
@@ -67,7 +67,7 @@ def holds_for(function: IsValid, params: dict[str, Any]) -> bool:
 def valid_values(
     function: IsValid, plan: Plan, trial: FrozenTrial, name: str, values: Iterator[Any]
 ) -> Iterator[Any]:
-    """Those of a name whose range has only now become known."""
+    """The valid ones among the values for a name whose range has only now become known."""
     later = {p.name: plan.value(p.name, p.distribution) for p in plan.space.parameters}
     later |= plan.fixed
     for value in islice(values, _MAX_VALUES):
@@ -99,7 +99,7 @@ def refuse_stuck(columns: Mask, cache: StudyCache) -> None:
 
 
 class Validity:
-    """For one suggestion. The function sees the parameters that a point is expected to use."""
+    """Tests points during one suggestion, passing the parameters that each is expected to use."""
 
     def __init__(
         self, function: IsValid, cache: StudyCache, allowed: AllowedPoints, X: Array
@@ -108,8 +108,8 @@ class Validity:
         self._space, self._arrays, self._fixed = cache.space, cache.arrays, cache.fixed
         self._examples: list[FrozenTrial] = cache.arrays.trials or cache.reader.running()
         for trial in self._examples[-1:]:
-            # A missing name is excused below, so a misspelt one must show here. A trial from
-            # before this process may be of another script.
+            # A KeyError is excused later, so a misspelt name must raise here. Trials from before
+            # this process are left out, since they may be of another script.
             if trial.state == TrialState.COMPLETE and trial.number >= cache.first_suggested:
                 _call(function, trial.params)
         self._constants = {

@@ -20,7 +20,7 @@ from optuna_newtonbo._study.trials.repeats import Repeats
 
 
 def first_new(proposals: Iterable[Proposal], allowed: AllowedPoints) -> Proposal:
-    """A generator that has converged yields its trial to the next. If all have, the first goes."""
+    """The first proposal that repeats no trial, or the first of all if they all do."""
     repeats = []
     for proposal in proposals:
         if not np.isfinite(proposal.point).all():
@@ -56,7 +56,7 @@ def open_plan(
 
 
 def _repeating(cache: StudyCache, row: int, point: Array) -> Plan:
-    """With that trial's own values, since a way through the cube would round them."""
+    """A plan with that trial's own values, which encoding and decoding would round."""
     plan, trial = Plan(cache.space, point, cache.fixed), cache.arrays.trials[row]
     today = {p.name: p.distribution for p in cache.space.parameters if p.kind == "changed"}
     distributions = trial.distributions | today
@@ -80,7 +80,7 @@ def _open_point(
         return point
     other = allowed.any_valid(np.vstack([table.X, table.running]), rng)
     if allowed.is_valid(point[None])[0] and (other is None or not allowed.is_new(other[None])[0]):
-        # Only a grid runs out of points.
+        # Only a grid can run out of new points. If floats do, is_valid holds them in place.
         validity.refuse_stuck(allowed.movable(point) & allowed.cube.continuous, cache)
         return point
     if other is None:

@@ -25,7 +25,7 @@ def _order(parameter: Parameter) -> tuple[bool, str, str]:
 
 
 class Encoding:
-    """A row of *numbers* has one for each of ``parameters``, as the cube defines them."""
+    """Turns parameters into rows of numbers, as ``Cube`` defines them, and points into values."""
 
     def __init__(self, parameters: Sequence[Parameter]) -> None:
         sizes = (len(getattr(p.distribution, "choices", "1")) for p in parameters)
@@ -34,7 +34,7 @@ class Encoding:
                 f"The search space has {size:,} numeric parameters and categorical "
                 f"choices in all, and the limit is {MAX_COLUMNS:,}."
             )
-        # As they were given, and in the order of the columns.
+        # ``source`` keeps the given order, and ``parameters`` has that of the columns.
         self.source = parameters
         self.parameters = sorted(parameters, key=_order)
         self.names = [p.name for p in self.parameters]
@@ -62,7 +62,7 @@ class Encoding:
     def numbers(
         self, params: Mapping[str, Any], distributions: Mapping[str, BaseDistribution]
     ) -> Array:
-        """NaN where a parameter is absent or its value makes no sense."""
+        """One trial's row, with NaN where a parameter is absent or its value is unusable."""
         row, n_ordered = np.empty(len(self.names)), self.cube.n_ordered
         values = list(map(params.get, self.names[:n_ordered]))
         try:
@@ -84,9 +84,7 @@ class Encoding:
         return row
 
     def values(self, X: Array) -> list[list[Any]]:
-        """For each point, one for each of ``parameters``: native, in range and on its grid, or else
-        a position.
-        """
+        """The parameters' values at each point. A dependent one gets its position in its range."""
         return [self._native(numbers) for numbers in self.cube.decode(X).tolist()]
 
     def _native(self, numbers: list[float]) -> list[Any]:

@@ -19,7 +19,7 @@ Choices = dict[str, tuple[BaseDistribution, Any]]
 
 
 class Plan:
-    """It has a value for every parameter, since the script may ask for one that is not expected."""
+    """Holds a value for every parameter, since the script may take an unexpected branch."""
 
     def __init__(self, space: Encoding, point: Array, fixed: Mapping[str, Any]) -> None:
         self.space, self.point, self.fixed = space, point, dict(fixed)
@@ -41,7 +41,7 @@ class Plan:
         return name in self._chosen and self._chosen[name][0] == distribution
 
     def value(self, name: str, distribution: BaseDistribution) -> Any:
-        """Of a name that has a ``parameter``."""
+        """The value to suggest. ``parameter`` must have found this name and range."""
         if self.foresaw(name, distribution):
             return self._chosen[name][1]
         j = self._index(name, distribution)
@@ -57,7 +57,7 @@ class Plan:
         return ranges.value_at(distribution, share)
 
     def steady_values(self) -> dict[str, Any]:
-        """Those whose range is known beforehand."""
+        """The values of the parameters whose range is known before the script asks."""
         return {
             p.name: self._chosen[p.name][1] if p.name in self._chosen else value
             for p, value in zip(self.space.parameters, self._values, strict=True)

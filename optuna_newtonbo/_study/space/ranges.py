@@ -19,7 +19,7 @@ from optuna.distributions import (
 from optuna_newtonbo._core.space.cube import Cube
 
 Range = FloatDistribution | IntDistribution
-# The least move of a float that would repeat a trial, as a share of its range.
+# A float that would repeat a trial moves in steps of this share of its range.
 _NUDGE = 1e-3
 
 
@@ -31,7 +31,7 @@ def as_float(value: Any) -> float:
 
 
 def choice_index(distribution: CategoricalDistribution, value: Any) -> int | None:
-    """Of the first equal choice, which is the one that Optuna stores."""
+    """The index of the first equal choice, which is the one that Optuna stores."""
     try:
         return int(distribution.to_internal_repr(value))
     except ValueError:
@@ -49,7 +49,7 @@ def distinct_choices(distribution: CategoricalDistribution) -> list[int]:
 
 
 def cell(distribution: BaseDistribution, value: Any) -> float | None:
-    """Equal for the values that are the same to the objective."""
+    """A key that is equal for values that are the same to the objective."""
     if isinstance(distribution, CategoricalDistribution):
         return choice_index(distribution, value)
     if isinstance(distribution, FloatDistribution) and distribution.step:
@@ -78,7 +78,7 @@ def cube_of(ranges: Sequence[Range], n_choices: Sequence[int] = ()) -> Cube:
 
 
 def position(distribution: Range, value: float) -> float:
-    """From 0 to 1 within the range."""
+    """Where the value lies in the range, from 0 to 1."""
     if distribution.low == distribution.high:
         return 0.5
     return _alone(distribution).encode(np.array([[value]], float)).item()

@@ -19,8 +19,8 @@ Distributions = dict[str, BaseDistribution]
 
 # A range that has held for this many trials was meant to stay.
 _STEADY_RUN = 4
-# After so many shorter runs, a range depends on other parameters. It is steady again once a run
-# is this long, and this many times as long as all before it.
+# A range that changed this many times after a shorter run depends on other parameters. It is steady
+# again after a run this long, and this many times as long as all earlier ones together.
 _SHORT_RUNS, _LONG_RUN, _LONG_RUN_FACTOR = 3, 30, 3
 _MAX_BRANCHES = 32
 
@@ -36,14 +36,14 @@ class Parameter:
     # branch:    one of the ranges that a categorical chooses between, each a parameter of its own.
     # dependent: a position within the range that each trial has; ``distribution`` is an example.
     kind: Literal["steady", "changed", "branch", "dependent"] = "steady"
-    # The one value that the script allows today.
+    # The value to which the script or the user has fixed it, if any.
     pin: float | None = None
     # The bounds of its earlier ranges, and the first trial of today's.
     earlier: tuple[float, float] | None = None
     since: int = 0
 
     def pinned(self, value: Any) -> Parameter:
-        """With a range that holds the value, so that trials at other values still count."""
+        """Fixed at this value, but with a range around it, so that other trials still count."""
         d, pin = self.distribution, as_float(value)
         if not isinstance(d, Range) or not math.isfinite(pin) or (d.log and pin <= 0):
             return self
@@ -59,7 +59,7 @@ def steady(distributions: Mapping[str, BaseDistribution]) -> Parameters:
 
 
 class _RangeHistory:
-    """Of one name."""
+    """The ranges that one name has had, and what they show about its kind."""
 
     def __init__(self, name: str, distribution: BaseDistribution) -> None:
         self.name, self.latest = name, distribution
@@ -129,7 +129,7 @@ class SearchSpace:
     def __init__(self) -> None:
         self._trials: list[FrozenTrial] = []
         self._histories: dict[str, _RangeHistory] = {}
-        # Those whose parameters may change with any trial.
+        # The names whose range has ever changed. Any trial may change their parameters again.
         self._unsteady: set[str] = set()
         self._by_name: dict[str, list[Parameter]] = {}
         self._stale: set[str] = set()
@@ -152,7 +152,7 @@ class SearchSpace:
         self._trials.append(trial)
 
     def parameters(self) -> Parameters:
-        """The same object for as long as nothing changes."""
+        """Returns the same tuple until something changes, so callers can compare by identity."""
         fresh = {name: self._histories[name].parameters() for name in self._stale}
         self._stale = set()
         if any(self._by_name.get(name) != found for name, found in fresh.items()):

@@ -12,13 +12,13 @@ from optuna_newtonbo._study.storage.record import Record
 
 REGIONS_FIGURE = "newtonbo-regions"
 
-# By storage and study. A DashboardCallback cannot write to a finished trial, nor find the sampler
-# inside a wrapper, so it asks here.
+# Whether labels are wanted, by storage and study. A DashboardCallback asks for them here, since it
+# can neither write to a finished trial nor find a sampler inside a wrapper.
 _wanted: dict[weakref.ref[object], dict[int, bool]] = {}
 
 
 def _of(storage: object) -> dict[int, bool]:
-    """No WeakKeyDictionary, since a user's timeout that strikes in its callback would be lost."""
+    """A WeakKeyDictionary would swallow a user's timeout that strikes in its callback."""
     if (key := weakref.ref(storage)) not in _wanted:
         for other in list(_wanted):
             if other() is None:
@@ -34,8 +34,8 @@ def switch_on(study: Study) -> None:
 def write(study: Study, trial: FrozenTrial, record: Record) -> None:
     storage, study_id = optuna_private.identity(study)
     wanted = _of(storage)
-    # The process that asks need not be the one that draws. It looks once, to spare a query, and
-    # again at a first trial, since a database may hand out a deleted study's id.
+    # Another process may have stored the figure. Looking costs a query, so it is done once, and
+    # again at trial 0, since a database may reuse a deleted study's id.
     if study_id not in wanted or trial.number == 0:
         keys = optuna_private.study_system_attrs(study)
         wanted[study_id] = any(REGIONS_FIGURE in key for key in keys)

@@ -13,7 +13,7 @@ class _Tuple(tuple[Any, ...]):
         return super().__new__(cls, fields)
 
 
-# Public names stand for themselves, and functions for their names.
+# None stands for today's public object of that name. An old function is read as its name.
 _MODULES: dict[str, dict[str, Any]] = {
     "_study.sampler": {"NewtonBOSampler": None},
     "_study.pes_sampler": {"PESSampler": None},
@@ -29,21 +29,21 @@ _MODULES: dict[str, dict[str, Any]] = {
     "_core.quadratic": {name: name for name in ("solve_by_cma", "solve_by_descent")},
     "_core.schedules": {name: name for name in ("in_turn", "leader_and_scouts")},
 }
-# What an argument of None meant for the default. It is None again, and so takes today's value.
+# The defaults of version 0.1. These values are read as None, and so become today's defaults.
 _DEFAULTS = {"n_startup_trials": 10, "min_radius": 1e-3, "initial_radius": 0.2, "max_radius": 0.8}
 _NO_NOISE = -30.0
 
 
 def register_modules(public: Mapping[str, Any]) -> None:
     for path, names in _MODULES.items():
-        # A folder of today may have the name of an old module, and then only gains its names.
+        # Where a package of today has an old module's name, it only gains the old names.
         qualified = f"optuna_newtonbo.{path}"
         module = sys.modules.setdefault(qualified, ModuleType(qualified))
         vars(module).update({name: value or public[name] for name, value in names.items()})
 
 
 def sampler_state(state: dict[str, Any]) -> dict[str, Any]:
-    """In today's form, whichever form it has."""
+    """A sampler's pickled state of any release, in today's form."""
     if "_views" not in state:
         return state
     rest = dict(state)
@@ -73,6 +73,6 @@ def sampler_state(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def callback_state(state: dict[str, Any]) -> dict[str, Any]:
-    """In today's form, whichever form it has."""
+    """A DashboardCallback's pickled state of any release, in today's form."""
     renamed = {"_min_interval": "min_interval"}
     return {renamed.get(k, k): v for k, v in state.items() if k not in ("_due", "_warned")}

@@ -11,11 +11,11 @@ from optuna.trial import BaseTrial, FrozenTrial, Trial, TrialState, create_trial
 
 
 def all_trials(study: Study) -> list[FrozenTrial]:
-    """By number. ``study.get_trials`` would show only one bracket under ``HyperbandPruner``."""
+    """All trials by number. Under ``HyperbandPruner``, ``get_trials`` shows only one bracket."""
     trials = study._storage.get_all_trials(study._study_id, deepcopy=False)
     if not trials or trials[-1].number == len(trials) - 1:
         return trials
-    # A cache that threads share can lag behind other workers, and users delete rows by hand.
+    # Numbers can be missing: a cache may lag behind other workers, and users delete rows.
     by_number = {trial.number: trial for trial in trials}
     return [by_number.get(number) or _gap(number) for number in range(max(by_number) + 1)]
 
@@ -27,7 +27,7 @@ def _gap(number: int) -> FrozenTrial:
 
 
 def identity(study: Study) -> tuple[object, int]:
-    """Names are unique only within a storage."""
+    """What identifies a study, since its name is unique only within a storage."""
     return study._storage, study._study_id
 
 
@@ -40,7 +40,7 @@ def has_trial(study: Study, number: int) -> bool:
 
 
 def overwrites(study: Study) -> bool:
-    """False for a journal, which keeps every version, and for a proxy that may stand before one."""
+    """Whether a new value replaces the old. A journal keeps both, and a proxy may hide one."""
     backend = getattr(study._storage, "_backend", study._storage)
     return isinstance(backend, InMemoryStorage | RDBStorage)
 
@@ -50,7 +50,7 @@ def study_system_attrs(study: Study) -> Mapping[str, Any]:
 
 
 def metric_names(study: Study) -> list[str] | None:
-    """The view of one bracket, which ``HyperbandPruner`` hands out, lacks the public property."""
+    """Read from the storage, as ``HyperbandPruner``'s view lacks ``Study.metric_names``."""
     return study_system_attrs(study).get("study:metric_names")
 
 
@@ -71,7 +71,7 @@ def partially_fixed_params(study: Study) -> Mapping[str, Any]:
 
 
 def set_constraints(study: Study, trial: FrozenTrial, values: list[float]) -> None:
-    """Where the samplers of Optuna 4 and 5 put those of ``constraints_func``."""
+    """Stores them where Optuna's own samplers store those of ``constraints_func``."""
     set_system_attr(study, trial, "constraints", values)
 
 
@@ -90,11 +90,11 @@ def n_startup_trials(study: Study) -> int:
 
 
 def set_on_running_trial(trial: BaseTrial, key: str, value: Any) -> None:
-    """A fixed or a frozen trial has no storage. One for distributed training wraps the real one."""
+    """Does nothing for a fixed or frozen trial. A distributed one holds the real one inside."""
     if isinstance(own := getattr(trial, "_delegate", trial), Trial):
         own.storage.set_trial_system_attr(own._trial_id, key, value)
 
 
 def frozen(trial: Trial) -> FrozenTrial:
-    """As its storage has it now."""
+    """The trial as its storage has it now."""
     return trial.storage.get_trial(trial._trial_id)

@@ -53,7 +53,7 @@ class Record:
     version: int = VERSION
 
     def point(self, space: str, cube: Cube) -> Array | None:
-        """None unless it is a point of that space."""
+        """The proposed point, or None if it was proposed in another space."""
         if space != self.space:
             return None
         if self.version <= _LAST_WITH_CHOICE_COLUMNS:
@@ -67,14 +67,14 @@ class Record:
         return cube.from_quantiles(numbers[None])[0]
 
     def metric(self, space: str, cube: Cube) -> Metric | None:
-        """None unless it has a sound one, of that space."""
+        """The stored metric, or None if it is missing, damaged or of another space."""
         n = cube.n_ordered
         size = cube.dim if self.version <= _LAST_WITH_CHOICE_COLUMNS else n
         numbers = unpack(self.packed_metric, size + size * size) if space == self.space else None
         if numbers is None or not n:
             return None
         lengthscales, shear = numbers[:n], numbers[size:].reshape(size, size)[:n, :n]
-        # Every step of a shear keeps the volume.
+        # A learned shear keeps the volume, so a determinant far from 1 means damage.
         sound = (lengthscales > 0).all() and abs(np.linalg.slogdet(shear)[1]) < 1
         return Metric(shear, lengthscales) if sound else None
 
@@ -133,7 +133,7 @@ def _number(value: Any, positive: bool = False) -> float:
 
 
 def _clear_result(length: float, noise: float) -> ClearResult:
-    """As the releases that wrote a ``resolution`` meant it. ``length`` is the step's, in radii."""
+    """Reads a ``resolution``, which releases up to 0.3.0 wrote. ``length`` is in radii."""
     return ClearResult(noise, n_failures=2, share=max(8 * length, 0.7))
 
 
@@ -160,7 +160,7 @@ def _placement(fields: dict[str, Any]) -> Placement:
 
 
 def read(trial: FrozenTrial) -> Record | None:
-    """None if the trial has no record."""
+    """The trial's record, or None if it has none of its own."""
     if KEY not in trial.system_attrs:
         return None
     fields = trial.system_attrs[KEY]

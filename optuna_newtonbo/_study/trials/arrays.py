@@ -26,11 +26,11 @@ from optuna_newtonbo._study.trials.residuals import TrialResiduals
 from optuna_newtonbo._study.trials.script import Script, Traits
 
 MAX_CELLS = 200_000_000
-# A point further outside today's ranges than this share of them says little about the inside.
+# A trial is dropped if it lies further outside today's ranges than this share of their width.
 _MAX_OUTSIDE = 0.5
 # Bounds the memory that a worker needs to join a large study.
 _CHUNK = 512
-# Conditions are learned from the earliest and the latest rows of each set of parameters.
+# Conditions are learned from the first and last rows with each set of parameters, up to a total.
 _EARLIEST, _LATEST, _MAX_CONSULTED = 30, 60, 1000
 
 
@@ -55,7 +55,7 @@ class TrialArrays:
         self._absent = np.empty((0, len(space.names)), bool)
         self._traits = Traits()
         self.script = Script(self._measured, self._measured, 0, False)
-        # These two follow the trials of today's script alone, and start over at an edit.
+        # The front and the pruned trials' forecasts use only today's script, and reset at an edit.
         self._front = np.empty(0, np.intp)
         self._pruned = PrunedValues(reader.signs[0])
         self._residuals = TrialResiduals()
@@ -82,14 +82,14 @@ class TrialArrays:
         return [self.trials[row] for row in sorted(rows[-1] for rows in self._by_pattern.values())]
 
     def _ran_its_course(self, trial: FrozenTrial) -> bool:
-        """Else it may not have suggested all of its parameters."""
+        """Whether the trial got far enough to have suggested all of its parameters."""
         return trial.state == TrialState.COMPLETE or trial.number in self._reader.replay.pruned
 
     def locate(self, trials: Sequence[FrozenTrial]) -> tuple[Array, Mask, Mask]:
-        """Their points, which of these are known well enough to use, and what they lack.
+        """The trials' points, which of them are usable, and which parameters each lacks.
 
-        The parameters count, since they can differ from the proposal. The record fills in for a
-        trial that has not suggested them all.
+        A point comes from the trial's parameters, which can differ from the proposal. The record
+        fills in those that the trial has not yet suggested.
         """
         space, cube = self.space, self.space.cube
         numbers = np.array([space.numbers(t.params, t.distributions) for t in trials])
@@ -120,7 +120,7 @@ class TrialArrays:
         return [trial for trial, keep in zip(trials, known, strict=True) if keep], X[known]
 
     def table(self, running: Sequence[FrozenTrial], points: Array) -> Observations:
-        """As of the latest ``catch_up``."""
+        """The table of observations, as of the latest ``catch_up``."""
         first, placements = self._reader.abandoned_before(), self._reader.replay.placements
         awaited = [i for i, trial in enumerate(running) if trial.number >= first]
         placed = [placements.get(running[i].number) for i in awaited]
@@ -182,7 +182,7 @@ class TrialArrays:
         return values[:, [j for name, j in self._constraint_columns.items() if name in names]]
 
     def _script_of_the_space(self) -> Script:
-        """By the parameters and their ranges alone."""
+        """Today's script, as far as the parameters and their ranges show it."""
         n, parameters = len(self.trials), self.space.parameters
         outdated = conditions.outdated(self.conditions, self._X[:n], self.absent)
         current = ~outdated
@@ -192,7 +192,7 @@ class TrialArrays:
                 current &= (np.abs(self._X[:n, j] - pin) < 1e-9) | self.absent[:, j]
         since = max((p.since for p in parameters), default=0)
         since = max(since, int(self._numbers[:n][outdated].max(initial=-1)) + 1)
-        # The first trials with a new set of parameters may be of a branch, or of an edit.
+        # A new set of parameters may be a branch or an edit, until a few trials have shown which.
         newest = max(rows[0] for rows in self._by_pattern.values())
         return Script(outdated, current, since, newest > max(n - TRIALS_AFTER_AN_EDIT, 0))
 
@@ -210,7 +210,7 @@ class TrialArrays:
         self._follow(script.current, constraints, first_new)
 
     def _follow(self, among: Mask, constraints: Array, first: int) -> None:
-        """Takes these rows into the front and the forecasts of pruned trials, from ``first`` on."""
+        """Adds these rows, from ``first`` on, to the front and to the pruned trials' forecasts."""
         if not first:
             self._front, self._pruned = self._front[:0], PrunedValues(self._reader.signs[0])
         for row in (first + np.flatnonzero(among[first:])).tolist():
@@ -256,7 +256,7 @@ class TrialArrays:
             # In place, since a copy would double the memory.
             X.resize((size, self.space.cube.dim))
         except ValueError:
-            # A debugger or a kept traceback refers to it.
+            # A debugger or a kept traceback refers to the array, so it must be copied.
             X = np.pad(X, ((0, more), (0, 0)))
         finally:
             self._X = X
@@ -293,7 +293,7 @@ class TrialArrays:
                 self._constraints = np.c_[self._constraints, np.full(len(self._X), np.nan)]
             self._constraints[row, self._constraint_columns[name]] = value
 
-        # A first trial is exempt from `is_valid`, but no step could come near a refused one.
+        # A point that is_valid refuses can have run as a first trial, but must not centre a region.
         inside = inside and trial.system_attrs.get(VALID_KEY) is not False
         if (score := self._reader.replay.results[trial.number]) is not None:
             self._Y[row], self._measured[row] = score.values, inside
@@ -307,7 +307,7 @@ class TrialArrays:
 
 
 def caught_up(reader: TrialReader, arrays: TrialArrays | None = None) -> TrialArrays:
-    """The reader's finished trials in today's search space. ``arrays`` goes on if it has that."""
+    """The reader's finished trials as arrays. ``arrays`` is reused if its space is today's."""
     if arrays is None or arrays.space.source != reader.space():
         arrays = TrialArrays(reader, Encoding(reader.space()))
     if arrays.space.parameters:

@@ -59,9 +59,9 @@ class StudyCache:
         self._costs = None if cost_func is None else TrialCosts(cost_func)
         self.earlier = earlier
         self.reader = TrialReader(study)
-        # The trial whose search space came from the latest reading, until it is sampled.
+        # The trial for which the study was last read, so that sampling it needs no second read.
         self.read_for: int | None = None
-        # Of this process's running trials, by number.
+        # The plans of this process's running trials, by number.
         self.plans: dict[int, Plan] = {}
         self._offered: dict[int, frozenset[str]] = {}
         self.first_suggested = math.inf
@@ -74,7 +74,7 @@ class StudyCache:
 
     @property
     def space(self) -> Encoding:
-        """That of the latest suggestion."""
+        """The search space of the latest suggestion."""
         return self.arrays.space
 
     def first_report(self, subject: str) -> bool:
@@ -91,13 +91,13 @@ class StudyCache:
         self.surrogates = Surrogates(self._belief_parts, space.cube, self._stored_metric)
 
     def metric_to_store(self) -> Metric | None:
-        """None unless it has changed."""
+        """The model's metric if it has changed since it was last stored, and otherwise None."""
         metric = self.surrogates.metric
         changed, self._stored_metric = metric is not self._stored_metric, metric
         return metric if changed else None
 
     def offer(self, number: int) -> Distributions:
-        """The search space of this trial. Other threads may enlarge ours before it is sampled."""
+        """This trial's search space. It is kept, as other threads may add names in between."""
         space = {p.name: p.distribution for p in self.reader.space()}
         self._offered = self._of_running(self._offered) | {number: frozenset(space)}
         return space
@@ -144,7 +144,8 @@ class StudyCache:
         self, study: Study, trial: FrozenTrial, asked: Distributions
     ) -> dict[str, Any]:
         fixed, of_wrapper = {}, optuna_private.partially_fixed_params(study)
-        # A wrapper took these out. One that we do not know will likely repeat its last value.
+        # A wrapper fixed the names that it left out. If we cannot read a value, assume the last
+        # one.
         if trial.number not in self._offered:
             self.offer(trial.number)
         for name in self._offered[trial.number] - asked.keys():
@@ -163,7 +164,7 @@ class StudyCache:
         return table.X[cube.per_column(rows), np.arange(cube.dim)]
 
     def _with_fixed(self, table: Observations, allowed: AllowedPoints) -> Observations:
-        """Trials at other values of a fixed parameter are out of this one's reach."""
+        """Marks as unreachable the trials that have another value of a fixed parameter."""
         if allowed.free.all():
             return table
         cube = allowed.cube

@@ -16,7 +16,7 @@ from optuna_newtonbo._core.acquisition.cost import Costs
 from optuna_newtonbo._study.storage import case_scores
 
 CostFunction = Callable[[FrozenTrial], float | None] | Literal["duration"]
-# So many complete trials without a cost are worth a warning.
+# A warning comes once this many of our own complete trials have all had no cost.
 _SUSPICIOUS = 10
 
 
@@ -30,7 +30,7 @@ class TrialCosts:
         self._rows = np.empty((0, 3))
 
     def of(self, trials: Sequence[FrozenTrial], own: Container[int]) -> Costs:
-        """The same list of trials only ever grows."""
+        """Reads only the trials that were appended since the last call with the same list."""
         rows = self._rows if trials is self._trials else self._rows[:0]
         new = trials[len(rows) :]
         for trial in (trial for trial in new if trial.number not in self._known):
@@ -50,14 +50,14 @@ class TrialCosts:
         return Costs(paid, complete > 0, foreign > 0)
 
     def _cost(self, trial: FrozenTrial, whole: bool) -> float:
-        """NaN if it is unknown."""
+        """The trial's cost, or NaN if it is unknown."""
         function = self._function
         try:
             given = trial.duration if isinstance(function, str) else function(trial)
         except Exception as error:
             if isinstance(error, TimeoutError):
                 raise
-            # A trial that was cut short, or is from before the costs were kept, may lack anything.
+            # A trial that was cut short, or is older than cost_func, may lack what that reads.
             if whole and not isinstance(error, KeyError):
                 raise ValueError(f"cost_func raised {error!r} for trial {trial.number}.") from error
             return math.nan
@@ -72,7 +72,7 @@ class TrialCosts:
 
 
 def _as_number(cost: Any) -> float:
-    """Infinity for what is none."""
+    """NaN for None, and infinity for anything else that is not a number."""
     if isinstance(cost, timedelta | np.timedelta64):
         return float(np.timedelta64(cost, "us") / np.timedelta64(1, "s"))
     try:

@@ -22,13 +22,13 @@ from optuna_newtonbo._study.space.encoding import Encoding
 from optuna_newtonbo._study.space.search_space import steady
 from optuna_newtonbo._study.storage import optuna_private
 
-# The trials kept of one study: at most, at least, and otherwise this many among all studies.
+# All studies share a budget of kept trials, within these bounds for each study.
 _MAX_KEPT, _MIN_KEPT, _KEPT_IN_ALL = 100, 20, 1000
 _N_FIRST_TRIALS = 5
 
 
 class Summary(TypedDict):
-    """All that is kept of a study. Pickles hold it, so its fields stay."""
+    """All that is kept of a study. Pickles hold it, so its fields must not change."""
 
     name: str
     metric_names: list[str] | None
@@ -62,7 +62,7 @@ def _summary(study: Study, size: int) -> Summary | None:
         return None
     ranks = [sum(np.sort(y).searchsorted(y, side) for side in ("left", "right")) / 2 for y in Y.T]
     scores = ndtri(np.column_stack(ranks) / len(Y))
-    # The best trials, and others ever further apart in rank.
+    # Keep the best trials, and a sample of the others that thins out towards the worst.
     places = np.arange(min(size, len(Y)))
     places += ((len(Y) - len(places)) * (places / max(places[-1], 1)) ** 3).astype(int)
     rows = scores.sum(1).argsort(kind="stable")[places].tolist()
@@ -88,7 +88,7 @@ def _losses(trial: FrozenTrial, signs: Sequence[int]) -> list[float]:
 
 
 def _source(summary: Summary, scores: Array, space: Encoding) -> Source | None:
-    """None if it has none of that space's parameters."""
+    """The study's trials in that space, or None if it shares no parameter with it."""
     numbers = np.array([space.numbers(p, summary["distributions"]) for p in summary["params"]])
     columns = space.cube.per_column(~np.isnan(numbers).all(0))
     return (
@@ -97,12 +97,12 @@ def _source(summary: Summary, scores: Array, space: Encoding) -> Source | None:
 
 
 class EarlierStudies:
-    """Those that can serve one study."""
+    """The earlier studies whose objectives match those of one study."""
 
     def __init__(self, summaries: Sequence[Summary], study: Study, warned: set[int]) -> None:
-        """``warned`` holds the positions of those that the user has been told about."""
+        """``warned`` holds the indices of the studies that a warning has already named."""
         self._all, self._warned, self._n_objectives = summaries, warned, len(study.directions)
-        # By position, with a column of scores for each of today's objectives, NaN if it lacks it.
+        # Each study's scores, by its index. An objective of today that it lacks is a NaN column.
         self._scores: dict[int, Array] = {}
         ours = optuna_private.metric_names(study) if summaries else None
         for i, summary in enumerate(summaries):
@@ -131,7 +131,7 @@ class EarlierStudies:
 
     @cached_property
     def first_trials(self) -> list[dict[str, Any]]:
-        """Chosen in the earlier studies' own space, since today's is not yet known."""
+        """The winners to try, chosen in their own space since today's is not yet known."""
         summaries = [self._all[i] for i in self._scores]
         space = Encoding(steady({n: d for s in summaries for n, d in s["distributions"].items()}))
         sources, params = [], []
@@ -142,14 +142,14 @@ class EarlierStudies:
         return [params[row] for row in portfolio(sources, _N_FIRST_TRIALS)] if sources else []
 
     def report_strangers(self, space: Encoding) -> None:
-        """Once the start design has shown today's parameters."""
+        """Warns of each study that shares no parameter with today's space."""
         for i in self._scores.keys() - self._warned:
             if not self._all[i]["distributions"].keys() & space.indices.keys():
                 self._leave_out(i, "it has no parameter in common with this study")
 
 
 def value_in(params: dict[str, Any], name: str, distribution: BaseDistribution) -> list[Any]:
-    """The nearest to an earlier trial's value that today's range has, if there is one."""
+    """A list of today's nearest value to an earlier trial's, or an empty list if there is none."""
     if name not in params:
         return []
     if isinstance(distribution, CategoricalDistribution):

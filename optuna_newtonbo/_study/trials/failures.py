@@ -12,10 +12,10 @@ from optuna_newtonbo._core.space.cube import CHOSEN, Cube
 from optuna_newtonbo._core.space.observations import outages
 
 _MAX_PATTERNS, _MAX_CONSULTED = 8, 1000
-# Once failures are known to strike by chance, discrete values are given up after this many.
+# Where failures are known to strike by chance, a discrete point gets this many attempts.
 _ATTEMPTS = 3
-# A crash closes a part of the space until random search would have gone there this many times,
-# and twice as long after each further one.
+# After a crash, a discrete point or a choice is avoided for as long as random search would need to
+# go there this many times. Each further crash doubles that.
 _CLOSED_FOR = 5
 
 
@@ -24,7 +24,7 @@ class Failures:
 
     def __init__(self, cube: Cube) -> None:
         self._cube = cube
-        # By the parameters that they lack.
+        # The rows, grouped by which parameters they lack.
         self._rows: dict[bytes, list[int]] = defaultdict(list)
         self._crashed: list[int] = []
 
@@ -34,7 +34,7 @@ class Failures:
             self._crashed.append(row)
 
     def judge(self, X: Array, absent: Mask) -> tuple[Mask, Mask, list[tuple[Mask, Set[int]]]]:
-        """The rows that say nothing of their area, those to try again, and the dead ends."""
+        """The rows that failed by accident, those to try again, and the dead ends to avoid."""
         cube, crashed = self._cube, np.zeros(len(X), bool)
         if not self._rows:
             return crashed, crashed, []
@@ -71,7 +71,7 @@ class Failures:
         return retried | self._of_untested_choices(X, crashed), retried, dead_ends
 
     def _of_untested_choices(self, X: Array, crashed: Mask) -> Mask:
-        """The crashes that are all we know of a choice, once it is due for another try."""
+        """The rows of each choice that has only ever crashed, once it is due for another try."""
         cube, excused = self._cube, np.zeros(len(X), bool)
         chosen = X[:, cube.n_ordered :] == CHOSEN
         n_choices = cube.per_column(cube.n_values)[cube.n_ordered :]

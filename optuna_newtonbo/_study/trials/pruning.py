@@ -16,9 +16,9 @@ from optuna_newtonbo._study.storage.record import PRUNER_KEY, STOPPED, TESTED
 
 # All estimates are renewed when the complete trials have grown by this factor, or have a new best.
 _RENEWAL_GROWTH = 1.1
-# After so many pruned trials in a row, the pruner may ask for more than the best complete trial.
+# This many pruned trials in a row are a drought: the pruner may demand more than any trial gave.
 _DROUGHT = 10
-# The factor on a forecast's deviation, since the GP wrongly takes their errors to be independent.
+# Forecasts' deviations are widened by this, since the GP takes their errors for independent.
 _DOUBT = 1.5
 # Keeps sums and squares of reports finite.
 _LIMIT = 1e100
@@ -32,7 +32,7 @@ def has_report(trial: FrozenTrial) -> bool:
 
 
 def curve_of(trial: FrozenTrial, sign: float) -> Curve | None:
-    """None without a finite report."""
+    """The trial's finite reports in the order of their steps, or None if it has none."""
     reports = trial.intermediate_values
     steps, values = np.fromiter(reports, float), np.fromiter(reports.values(), float)
     order = steps.argsort()
@@ -53,7 +53,7 @@ class PrunedValues:
 
     def __init__(self, sign: float) -> None:
         self._sign, self._model = sign, CurveModel()
-        # Complete trials that the model has yet to see. Without a pruned one it need never.
+        # Complete trials wait here until a trial is pruned, since only then is the model needed.
         self._waiting: list[FrozenTrial] = []
         self._pruned: list[Curve] = []
         # The row of each pruned trial and its number of reports, and the most that any trial has.
@@ -61,7 +61,7 @@ class PrunedValues:
         self._longest = 1
         self._n_written = self._n_complete = self._n_in_a_row = 0
         self._renewal_at = 0.0
-        # Whether our pruner stopped each, and whether any trial has completed since the first.
+        # Whether our pruner stopped each, and whether a trial has completed since one was pruned.
         self._by_our_pruner: list[bool] = []
         self._lets_some_pass = False
         self._best, self._worst = math.inf, -math.inf
@@ -108,9 +108,9 @@ class PrunedValues:
             return
         add_complete(self._model, self._waiting, self._sign)
         self._waiting = []
-        # The pruner judged it no winner. In a drought that floor would hide the way to one.
+        # A pruned trial is taken to be no better than the best, unless there is a drought.
         floor = -math.inf if self._in_a_drought or not self._n_complete else self._best
-        # The reports themselves are then what must improve, and they are exact.
+        # In a drought the search must improve the reports themselves, and those are exact.
         doubt = 0.0 if self._in_a_drought else _DOUBT
         for i in range(self._n_written, len(self._pruned)):
             row, curve = self._rows[i], self._pruned[i]
@@ -118,7 +118,7 @@ class PrunedValues:
             if not math.isfinite(mean + deviation):
                 y[row], std[row] = self._worst, 0.0
             elif self._lets_some_pass and not self._by_our_pruner[i] and mean < self._best:
-                # No pruner stops a winner for its values. Trials do not finish there.
+                # A likely winner was stopped, as by a time limit, so its point counts as failing.
                 y[row], std[row] = math.nan, 0.0
             else:
                 y[row], std[row] = max(mean, floor), doubt * deviation

@@ -21,8 +21,8 @@ from optuna_newtonbo._study.storage import case_scores, optuna_private, record
 from optuna_newtonbo._study.trials.pruning import has_report
 
 MAX_TRIALS = 200_000
-# A running trial counts as abandoned once this many later trials, and so many more for each
-# other running one, have finished. That needs no clock, and a late result still counts.
+# A running trial counts as abandoned once this many later trials have finished, plus so many for
+# each later one that still runs. That needs no clock, and a late result still counts.
 _ABANDONED_AFTER, _ABANDONED_AFTER_EACH = 20, 4
 
 
@@ -42,7 +42,7 @@ class TrialReader:
         self._warned = False
 
     def continues_into(self, trials: list[FrozenTrial]) -> bool:
-        """False for another study of the same name."""
+        """Whether these trials continue those that were read, and are not of a namesake study."""
         if len(trials) < len(self.trials):
             return False
         if any(t.datetime_start not in (None, trials[0].datetime_start) for t in self.trials[:1]):
@@ -107,7 +107,7 @@ class TrialReader:
         return self.replay.regions()
 
     def metric(self, space: Encoding) -> Metric | None:
-        """The latest that was stored for that space."""
+        """The latest metric that was stored for that space."""
         stored = (
             own.metric(space.fingerprint, space.cube) for own in reversed(self.records.values())
         )

@@ -22,7 +22,7 @@ from optuna_newtonbo._study.space import ranges
 from optuna_newtonbo._study.space.plan import Choices, Plan
 from optuna_newtonbo._study.trials.arrays import TrialArrays
 
-# The next name is judged by this many of the latest trials.
+# The name that the script asks for next is inferred from this many of the latest trials.
 _CONSULTED = 30
 _MAX_REFUSED = 2000
 
@@ -61,7 +61,7 @@ class Repeats:
         plan.choose(_nearest_untried(plan, kept + running, is_valid))
 
     def _is_surely_new(self, point: Array) -> bool:
-        """A short cut for the usual cases."""
+        """Whether the point is new beyond doubt, which usually spares the walk through the tree."""
         arrays, cube = self._arrays, self._cube
         steady = np.array([p.kind == "steady" for p in arrays.space.parameters])
         if not self.is_new(point[None])[0]:
@@ -78,9 +78,9 @@ class Repeats:
 def untried_values(
     plan: Plan, trial: FrozenTrial, name: str, own: BaseDistribution, others: list[FrozenTrial]
 ) -> Iterator[Any]:
-    """For a range that was not known beforehand: the planned value, then ever further ones.
+    """Values for a range that was not known beforehand, from the planned one outwards.
 
-    None of them repeats one of the others, given this trial's other values.
+    Those that would make this trial repeat one of ``others`` are left out.
     """
     given, taken = plan.steady_values() | plan.fixed | trial.params, set()
     if not plan.foresaw(name, own):

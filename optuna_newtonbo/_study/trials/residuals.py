@@ -16,14 +16,14 @@ from optuna_newtonbo._core.space.series import InOrder, Series
 from optuna_newtonbo._study.storage import residuals
 from optuna_newtonbo._study.storage.data_sets import series_of
 
-# So many trials can show that the residuals do not explain the value.
+# It takes this many trials to show that the residuals do not explain the value.
 _TELLING = 15
 # So many trials that keep the order of their residuals can do without older ones that do not.
 _ENOUGH_IN_ORDER = 50
 
 
 class TrialResiduals:
-    """Follows the rows of the table."""
+    """Holds the residuals of each row of the table."""
 
     def __init__(self) -> None:
         self._vectors: list[Array] = []
@@ -40,7 +40,7 @@ class TrialResiduals:
         self._norms.append(float(np.linalg.norm(found.vector)) if found else math.nan)
 
     def of_today(self, layout: Any) -> Residuals | None:
-        """``layout`` is that of today's script."""
+        """The residuals that have today's ``layout``. Rows with another count as having none."""
         if layout is None:
             return None
         norms, rows = np.full(len(self._norms), np.nan), self._rows[layout]

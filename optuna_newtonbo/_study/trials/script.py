@@ -19,8 +19,8 @@ from optuna_newtonbo._study.space import ranges
 from optuna_newtonbo._study.storage import case_scores, optuna_private, residuals
 from optuna_newtonbo._study.storage.record import PRUNER_KEY, STOPPED
 
-# A trait belongs to the script while one trial and this share of the rest, at most, stray from it.
-# With more, it depends on the parameters or on chance, as a length does under early stopping.
+# A trait belongs to the script if at most one trial, plus this share of all, strays from it.
+# Otherwise it depends on the parameters or on chance, as a length does under early stopping.
 _STRAYS = 0.1
 # Trials also end early by themselves, so it takes this many in a row to show a shorter training.
 _TRIALS_AFTER_A_CUT = 10
@@ -52,7 +52,7 @@ class Trait:
         self._read, self._needed = read, needed
         self.today: Hashable | None = None
         self._numbers: dict[Hashable, list[int]] = {}
-        # The latest trials with today's value, and those in a row that have one other.
+        # The latest trials with today's value, and the current run of trials with another value.
         self._agreeing: deque[FrozenTrial] = deque(maxlen=_CONSULTED)
         self._differing: list[FrozenTrial] = []
         self._other: Hashable | None = None
@@ -86,7 +86,7 @@ class Trait:
             self._differing = []
 
     def _possible_causes(self) -> dict[str, set[Any]]:
-        """Where the trials that differ share a choice or an integer that none of the others has."""
+        """The choices and integers that all differing trials share, and no agreeing one has."""
         causes = {}
         for name, d in self._differing[0].distributions.items():
             new, old = ({_level(t, name) for t in own} for own in (self._differing, self._agreeing))
@@ -142,14 +142,15 @@ class Traits:
     def __init__(self) -> None:
         self.constraints = Trait(lambda trial: frozenset(optuna_private.constraints(trial)))
         self.layout = Trait(_layout)
-        # A stopped trial shows this one too, and most trials of a race are stopped.
+        # Stopped trials count for this trait too, since a race stops most of them.
         self.n_cases = Trait(_n_cases)
-        # An edit of one of these makes another objective. One of the constraints does not.
+        # An edit of one of these changes the objective, whereas an edit of the constraints does
+        # not.
         self._of_the_objective = [self.layout, self.n_cases, Trait(_length, _to_show_a_length)]
         self._all = [self.constraints, *self._of_the_objective]
 
     def add(self, trial: FrozenTrial) -> None:
-        """Takes each complete trial once."""
+        """Call this once for each complete trial."""
         for trait in self._all:
             trait.add(trial)
 
