@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from optuna_newtonbo._core.answers import noise
-from optuna_newtonbo._core.answers.emulators import Emulator, OfResiduals, OfValues
+from optuna_newtonbo._core.answers.emulators import Emulator, Latent, OfResiduals, OfValues
 from optuna_newtonbo._core.answers.validation import (
     LEAST_TESTS,
     Tests,
@@ -53,6 +53,21 @@ class Moments(NamedTuple):
     # Of one evaluation, and of the mean of many.
     std: Array
     mean_std: Array
+
+
+class Changes(NamedTuple):
+    """How far the mean at some points exceeds that at an origin."""
+
+    emulator: Emulator
+    # Its deviations are those of the differences from the origin.
+    latent: Latent
+    origin: int
+
+    def at(self, n_deviations: float) -> Array:
+        """In the output's units. The errors are skewed there, so each side is worked out apart."""
+        mean, std, offset = self.latent
+        values = self.emulator.to_values(mean + n_deviations * std) + offset
+        return values - values[self.origin]
 
 
 @dataclass(frozen=True)
@@ -103,12 +118,16 @@ class Predictor:
         return self.table.X[[self.table.best_row(self.table.may_be_centre)]]
 
     @cached_property
-    def is_noisy(self) -> bool:
-        """Whether the ordinary values scatter from one run of a point to the next."""
+    def _noise(self) -> noise.Verdict:
         table, rows = self.table, self._ordinary
         if self.is_deterministic or len(rows) < 2:
-            return False
-        return noise.shows_noise(table.X[rows], self.y[rows], table.first_at[rows])
+            return noise.Verdict(False)
+        return noise.verdict(table.X[rows], self.y[rows], table.first_at[rows])
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the ordinary values scatter from one run of a point to the next."""
+        return self._noise.is_noisy
 
     @cached_property
     def outliers(self) -> Indices:
@@ -191,12 +210,16 @@ class Predictor:
         # The mean of outcomes with two values, such as wins and losses, lies between those.
         return means.clip(*self._levels) if len(self._levels) == 2 else means
 
+    def _nearest_exact(self, X: Array) -> tuple[Indices, Array]:
+        """The nearest row that is known exactly, and each point's correlation with it."""
+        if not (len(self._exact) and len(X)):
+            return np.zeros(len(X), np.intp), np.zeros(len(X))
+        distances = cdist(X, self.table.X[self._exact], "sqeuclidean")
+        return self._exact[distances.argmin(1)], np.exp(-distances.min(1) / _DETAIL**2)
+
     def _ordinary_means(self, X: Array) -> tuple[Array, Array]:
         """Also returns each point's correlation with the nearest one that is known exactly."""
-        if not (len(self._exact) and len(X)):
-            return self._smooth_means(X), np.zeros(len(X))
-        distances = cdist(X, self.table.X[self._exact], "sqeuclidean")
-        nearest, weights = self._exact[distances.argmin(1)], np.exp(-distances.min(1) / _DETAIL**2)
+        nearest, weights = self._nearest_exact(X)
         if (weights == 1).all():
             return self.y[nearest], weights
         means, near = self._smooth_means(X), np.flatnonzero(weights > NEGLIGIBLE)
@@ -211,33 +234,47 @@ class Predictor:
     def predict(self, X: Array) -> Moments:
         means, weights = self._ordinary_means(X)
         if not (unknown := np.sqrt(1 - weights**2)).any():
-            return self._with_outliers(means, 0.0, 0.0)
+            return self._moments(means, 0.0, 0.0)
         of_one, of_mean = self._deviations(X)
-        return self._with_outliers(means, of_one * unknown, of_mean * unknown)
+        return self._moments(means, of_one * unknown, of_mean * unknown)
 
     def as_if_untried(self, X: Array) -> Moments:
         """With the deviations that these points would have if none were known exactly."""
-        return self._with_outliers(self._ordinary_means(X)[0], *self._deviations(X))
+        return self._moments(self._ordinary_means(X)[0], *self._deviations(X))
+
+    def _moments(self, means: Array, std: Array | float, mean_std: Array | float) -> Moments:
+        undecided = self._noise.undecided
+        mean_std = np.hypot(mean_std, undecided)
+        return self._with_outliers(means, np.maximum(std, mean_std), mean_std)
+
+    def _latent(self, X: Array) -> tuple[Latent, Array]:
+        """With the mean's deviation scaled to the errors. Also gives that of one evaluation."""
+        emulator, (low, high) = self.emulator, self._near_the_tried
+        at, nugget = emulator.latent(X), self._doubt**2 * emulator.nugget
+        # A long lengthscale says nothing of what lies beyond the tried range.
+        beyond = np.square(X - X.clip(low, high)).sum(1)
+        of_fit = np.square(max(self._doubt, _LEAST_DOUBT) * at.std) + beyond * self._spread**2
+        of_mean = np.sqrt(of_fit + nugget * (not self.is_noisy))
+        return at._replace(std=of_mean), np.sqrt(of_fit + nugget + self._of_estimates)
+
+    @cached_property
+    def _near_the_tried(self) -> tuple[Array, Array]:
+        tried = self.table.X[self.emulator.rows]
+        margin = _NEAR_THE_TRIED * np.ptp(tried, axis=0)
+        return tried.min(0) - margin, tried.max(0) + margin
 
     def _deviations(self, X: Array) -> tuple[Array, Array]:
         """Of one ordinary evaluation, and of their mean.
 
         Each is measured on the side of the poor values, which is the longer one.
         """
-        emulator, tried = self.emulator, self.table.X[self.emulator.rows]
-        at, nugget = emulator.latent(X), self._doubt**2 * emulator.nugget
-        # A long lengthscale says nothing of what lies beyond the tried range.
-        margin = _NEAR_THE_TRIED * np.ptp(tried, axis=0)
-        beyond = np.square(X - X.clip(tried.min(0) - margin, tried.max(0) + margin)).sum(1)
-        of_fit = np.square(max(self._doubt, _LEAST_DOUBT) * at.std) + beyond * self._spread**2
-        variances = of_fit + nugget + self._of_estimates, of_fit + nugget * (not self.is_noisy)
+        (at, std), to_values = self._latent(X), self.emulator.to_values
         of_one, of_mean = (
-            emulator.to_values(at.mean + 2 * np.sqrt(v)) / 2 - emulator.to_values(at.mean) / 2
-            for v in variances
+            to_values(at.mean + 2 * s) / 2 - to_values(at.mean) / 2 for s in (std, at.std)
         )
         if self.is_noisy and not self.is_trusted:
             # It may be that no parameter matters, so two deviations reach to the mean of all.
-            to_the_mean = (emulator.expected(at) - self.y[emulator.rows].mean()) / 2
+            to_the_mean = (self._smooth_means(X) - self.y[self.emulator.rows].mean()) / 2
             return np.hypot(of_one, to_the_mean), np.hypot(of_mean, to_the_mean)
         return of_one, of_mean
 
@@ -256,16 +293,26 @@ class Predictor:
         of_one, of_mean = np.hypot(std, of_chance), np.hypot(mean_std, of_chance / n**0.5)
         return Moments(means + share * excess, of_one, of_mean)
 
-    def correlations(self, X: Array, origin: int) -> Array:
-        """Of the mean's error at each point with that at ``X[origin]``."""
-        gp = self.emulator.gp
-        covariance, detail = gp.joint(X)[1], gp.noise * gp.variance * (not self.is_noisy)
-        variances = np.maximum(covariance.diagonal(), 0) + detail + 1e-300
-        with_origin = covariance[origin] + detail * (X[origin] == X).all(1)
-        return np.clip(with_origin / np.sqrt(variances) / np.sqrt(variances[origin]), -1, 1)
+    def _as_seen(self, X: Array, at: Latent) -> Latent:
+        """With the values that are known exactly in place of their predictions."""
+        nearest, weights = self._nearest_exact(X)
+        details = self.emulator.to_latent(self.y[nearest] - at.offset) - at.mean
+        means = at.mean + np.where(weights > NEGLIGIBLE, weights * details, 0)
+        return Latent(means, at.std * np.sqrt(1 - weights**2), at.offset)
 
-    def changes(self, X: Array, origin: int) -> tuple[Array, Array]:
-        """How far the mean at each point exceeds that at ``X[origin]``, and its deviation."""
-        values, _, stds = self.predict(X)
-        shared = 2 * self.correlations(X, origin) * stds * stds[origin]
-        return values - values[origin], np.sqrt(np.maximum(stds**2 + stds[origin] ** 2 - shared, 0))
+    def hopeful(self, X: Array, n_deviations: float) -> Array:
+        """The ordinary means, were they better than predicted by so many deviations."""
+        at = self.emulator.latent(X)
+        std = np.sqrt(at.std**2 + self.emulator.nugget * (not self.is_noisy))
+        mean, std, offset = self._as_seen(X, at._replace(std=std))
+        return self.emulator.to_values(mean - n_deviations * std) + offset
+
+    def changes(self, X: Array, origin: int) -> Changes:
+        at, gp = self._as_seen(X, self._latent(X)[0]), self.emulator.gp
+        covariance, detail = gp.joint(X)[1], gp.noise * gp.variance * (not self.is_noisy)
+        stds = np.sqrt(np.maximum(covariance.diagonal(), 0) + detail + 1e-300)
+        with_origin = covariance[origin] + detail * (X[origin] == X).all(1)
+        shared = np.clip(with_origin / stds / stds[origin], -1, 1) * at.std * at.std[origin]
+        std = np.sqrt(np.maximum(at.std**2 + at.std[origin] ** 2 - 2 * shared, 0))
+        std[origin] = 0
+        return Changes(self.emulator, at._replace(std=std), origin)

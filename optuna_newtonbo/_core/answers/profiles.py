@@ -2,85 +2,126 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
-from optuna_newtonbo._core.answers.predictor import Predictor
+from optuna_newtonbo._core.answers.predictor import Changes, Predictor
 from optuna_newtonbo._core.arrays import Array, Mask
 from optuna_newtonbo._core.space.conditions import Condition, unused_columns
 from optuna_newtonbo._core.space.cube import CHOSEN, Cube
 
-_EVEN_LEVELS, _SHORT_MOVES = np.linspace(0, 1, 21), np.geomspace(1e-4, 0.03, 8)
+_EVEN_LEVELS, _SHORT_MOVES = np.linspace(0, 1, 21), np.geomspace(1e-4, 0.1, 13)
 # A choice is compared with no more than so many others.
 _MAX_CHOICES = 200
-# The fall towards a bound is measured over this share of the range, and must be so many deviations.
-_APPROACH, _SIGNIFICANT = 0.2, 1.3
-# Over its last quarter it keeps this share of its slope. Towards a minimum it would keep a quarter.
-_KEPT_SLOPE = 0.5
+# The fall towards a bound is measured from these shares of the range away from it.
+_APPROACH = np.array([0, 0.1, 0.2, 0.35, 0.5])
 
 
-class Profile(NamedTuple):
-    # By rising level, or by choice. One of them is the point itself.
-    points: Array
-    own: int
-    # In the objective's units: the prediction, and the uncertainty of its mean.
-    values: Array
-    stds: Array
-    # What a move there may lose: the predicted change, and one standard deviation of it.
-    losses: Array
-
-    def within(self, tolerance: float) -> Mask:
-        return self.losses <= tolerance
-
-    def span_within(self, tolerance: float) -> tuple[int, int]:
-        """The first and the last of the unbroken levels around the point that lose no more."""
-        beyond = np.flatnonzero(~self.within(tolerance))
-        first = beyond[beyond < self.own].max(initial=-1) + 1
-        return int(first), int(beyond[beyond > self.own].min(initial=len(self.points))) - 1
+def deviations_for(n_claims: int, expected_errors: float) -> float:
+    """How many deviations each of so many claims needs, for that many to be wrong in all."""
+    return float(-ndtri(min(expected_errors / n_claims, 0.15)))
 
 
-def _moved(cube: Cube, x: Array, columns: slice) -> Array:
-    j = columns.start
-    if cube.ordered[j]:
-        wanted = np.concatenate([_EVEN_LEVELS, x[j] - _SHORT_MOVES, x[j] + _SHORT_MOVES])
-        points = np.tile(x, (len(wanted), 1))
-        points[:, j] = wanted
-        levels = np.unique(np.append(cube.snap(points)[:, j], x[j]))[:, None]
-    else:
-        chosen = np.union1d(np.arange(columns.stop - j)[:_MAX_CHOICES], x[columns].argmax())
-        levels = CHOSEN * (chosen[:, None] == np.arange(columns.stop - j))
-    points = np.tile(x, (len(levels), 1))
-    points[:, columns] = levels
-    return points
+@dataclass(frozen=True)
+class Profile:
+    """It keeps only the columns that move, or all profiles together would grow quadratically."""
+
+    predictor: Predictor
+    cube: Cube
+    conditions: list[Condition]
+    x: Array
+    columns: slice
+    # Rising, or by choice. One of them is that of x.
+    levels: Array
+
+    @cached_property
+    def own(self) -> int:
+        return int(np.abs(self.levels - self.x[self.columns]).sum(1).argmin())
+
+    @property
+    def points(self) -> Array:
+        points = np.tile(self.x, (len(self.levels), 1))
+        points[:, self.columns] = self.levels
+        return points
+
+    @property
+    def as_run(self) -> Array:
+        """The points, less the parameters of the branches that each leaves."""
+        unused = unused_columns(self.conditions, self.cube, points := self.points)
+        return np.where(unused, self.cube.absent_point, points)
+
+    @property
+    def keeps_the_branch(self) -> Mask:
+        unused = unused_columns(self.conditions, self.cube, self.points)
+        return (unused == unused[self.own]).all(1)
+
+    @cached_property
+    def _moments(self) -> tuple[Array, Array, Array]:
+        return self.predictor.predict(self.as_run)
+
+    @property
+    def values(self) -> Array:
+        return self._moments[0]
+
+    @property
+    def stds(self) -> Array:
+        return self._moments[2]
+
+    @cached_property
+    def changes(self) -> Changes:
+        return self.predictor.changes(self.as_run, self.own)
+
+    def unbroken(self, allowed: Mask) -> tuple[int, int]:
+        """The first and the last of the allowed levels that lie in one stretch with the point."""
+        barred = np.flatnonzero(~allowed)
+        first = barred[barred < self.own].max(initial=-1) + 1
+        return int(first), int(barred[barred > self.own].min(initial=len(allowed))) - 1
+
+
+def on_the_grid(cube: Cube, j: int, wanted: Array) -> Array:
+    """The nearest levels of an ordered column that can be evaluated."""
+    alone = Cube(cube.low[[j]], cube.high[[j]], cube.step[[j]], cube.log[[j]])
+    return alone.snap(wanted[:, None])
 
 
 def profile(
     predictor: Predictor, cube: Cube, conditions: list[Condition], x: Array, columns: slice
 ) -> Profile:
-    points = _moved(cube, x, columns)
-    own = int(np.abs(points - x).sum(1).argmin())
-    as_run = np.where(unused_columns(conditions, cube, points), cube.absent_point, points)
-    changes, doubts = predictor.changes(as_run, own)
-    values, _, stds = predictor.predict(as_run)
-    return Profile(points, own, values, stds, changes + doubts)
+    j = columns.start
+    if cube.ordered[j]:
+        wanted = np.concatenate([_EVEN_LEVELS, x[j] - _SHORT_MOVES, x[j] + _SHORT_MOVES])
+        levels = np.unique(np.append(on_the_grid(cube, j, wanted), x[j]))[:, None]
+    else:
+        chosen = np.union1d(np.arange(columns.stop - j)[:_MAX_CHOICES], x[columns].argmax())
+        levels = CHOSEN * (chosen[:, None] == np.arange(columns.stop - j))
+    return Profile(predictor, cube, conditions, x, columns, levels)
 
 
-def fall_towards(predictor: Predictor, cube: Cube, x: Array, j: int, bound: int) -> float:
-    """By how much the prediction falls on its last stretch to that bound, 0 or 1, of column j.
-
-    It is below 0 for a rise, and 0 where the trials cannot tell, or the fall leads to no better
-    value than that at x.
-    """
-    least = 1.5 / cube.n_values[j]
-    points = np.tile(x, (4, 1))
-    points[:3, j] = np.abs(bound - np.array([0, max(_APPROACH / 4, least), max(_APPROACH, least)]))
-    points[:3, j] = cube.snap(points)[:3, j]
-    changes, doubts = predictor.changes(points, 0)
-    (_, last, whole, from_x), lengths = changes, np.abs(points[:, j] - points[0, j])
-    is_sure = abs(whole) > _SIGNIFICANT * doubts[2] and (
-        from_x * whole > 0 or lengths[3] < lengths[2]
+def approach(cube: Cube, x: Array, j: int, bound: int) -> Array:
+    """x moved to that bound, 0 or 1, of column j, then ever further from it, and at last x."""
+    distances = np.maximum(
+        _APPROACH, np.minimum(np.arange(len(_APPROACH)) + 0.5, 2.5) / cube.n_values[j]
     )
-    if not is_sure or last / whole < _KEPT_SLOPE * lengths[1] / lengths[2]:
+    points = np.tile(x, (len(distances) + 1, 1))
+    points[:-1, [j]] = on_the_grid(cube, j, np.abs(bound - distances))
+    return points
+
+
+def fall_towards(predictor: Predictor, points: Array, n_deviations: float) -> float:
+    """By how much the prediction falls on the last stretch of an approach to a bound.
+
+    It is below 0 for a rise. It is 0 where the trials cannot tell, or the fall levels off before
+    the bound, or leads to no better value than that at the point itself.
+    """
+    changes = predictor.changes(points, 0)
+    _, last, whole, *_, at_the_point = changes.at(0)
+    lengths = np.abs(points - points[0]).max(1)
+    is_sure = (changes.at(-np.sign(whole) * n_deviations)[2:-1] * whole > 0).any()
+    is_elsewhere = lengths[-1] > lengths[2] and at_the_point * whole < 0
+    # A parabola whose minimum is on the bound would fall with the square of the distance.
+    if not is_sure or is_elsewhere or last / whole <= (lengths[1] / lengths[2]) ** 2:
         return 0.0
     return float(whole)

@@ -1,41 +1,73 @@
-"""How far the predicted value moves when one parameter crosses its range."""
+"""How far the predicted value moves when one parameter crosses its range, and how surely."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from optuna_newtonbo._core.answers.predictor import Predictor
-from optuna_newtonbo._core.arrays import Array, Mask
+from optuna_newtonbo._core.answers.profiles import Profile, deviations_for, on_the_grid
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.space.conditions import Condition
+from optuna_newtonbo._core.space.cube import Cube
 
-_LEVELS = 7
-# A sweep starts from this many points of the better half, so that interactions count.
-_STARTS = 4
-
-
-def _sweeps(ranked: Array, columns: slice) -> Array:
-    """Points by start and level. ``ranked`` has the points with this parameter, best first."""
-    levels = np.unique(ranked[:, columns], axis=0)
-    if levels.shape[1] == 1 and len(levels) > _LEVELS:
-        levels = np.linspace(levels[0], levels[-1], _LEVELS)
-    starts = ranked[np.arange(_STARTS) * len(ranked) // (2 * _STARTS)]
-    points = np.repeat(starts[:, None], len(levels), axis=1)
-    points[:, :, columns] = levels
-    return points
+_LEVELS, _MAX_CHOICES = 11, 200
+# By the predictor's deviations, so many idle parameters may pass for important in a study. Those
+# deviations are wide, and the real number is far lower.
+_FALSE_NAMES = 0.25
+# A size is uncertain by at least this share of itself, since the point and the levels are a choice.
+_ROUGHLY = 0.1
+# As shares of the largest effect: one that matters surely exceeds the first, and one that is
+# known to be small surely stays below the second.
+_MATERIAL, _SMALL = 0.01, 0.2
 
 
-def swings(predictor: Predictor, columns: Sequence[slice], active: Mask) -> Array:
-    """For each parameter, the highest less the lowest prediction over its tried range.
+class Effect(NamedTuple):
+    # The highest less the lowest prediction, and its deviation.
+    size: float
+    std: float
+    # What it surely reaches, allowing for the number of parameters that were looked at.
+    least: float
 
-    ``columns`` has each parameter's columns, and ``active`` says which rows of the table have it.
-    """
-    rows = predictor.emulator.rows
-    rows = rows[predictor.mean(predictor.table.X[rows]).argsort()]
-    X, active = predictor.table.X[rows], active[rows]
-    found = np.zeros(len(columns))
-    for j in np.flatnonzero(active.any(0)).tolist():
-        sweep = _sweeps(X if active[:, j].all() else X[active[:, j]], columns[j])
-        values = predictor.mean(sweep.reshape(-1, X.shape[1]))
-        found[j] = np.ptp(values.reshape(sweep.shape[:2]), axis=1).mean()
-    return found
+
+def effect(
+    predictor: Predictor,
+    cube: Cube,
+    conditions: list[Condition],
+    x: Array,
+    columns: slice,
+    tried: Array,
+) -> Effect:
+    """Through x, and across what the points in ``tried`` have in these columns."""
+    levels = np.unique(tried, axis=0)[:_MAX_CHOICES]
+    if cube.ordered[columns.start] and len(levels) > _LEVELS:
+        levels = on_the_grid(cube, columns.start, np.linspace(tried.min(), tried.max(), _LEVELS))
+    changes = Profile(
+        predictor, cube, conditions, x, columns, np.vstack([x[columns], levels])
+    ).changes
+    size, sure = float(np.ptp(changes.at(0))), deviations_for(len(cube.first_columns), _FALSE_NAMES)
+    std = (
+        max(
+            changes.at(2).max() - changes.at(-2).min() - size,
+            (changes.at(0) - changes.at(-2)).max(),
+        )
+        / 2
+    )
+    least = changes.at(-sure).max() - changes.at(sure).min()
+    return Effect(size, float(np.hypot(std, _ROUGHLY * size)), float(least))
+
+
+def important(effects: Mapping[str, Effect]) -> list[str]:
+    """The largest effects, down to the first that is in doubt. The later ones may be below it."""
+    names, largest = [], max((own.size for own in effects.values()), default=0.0)
+    for name in sorted(effects, key=lambda name: -effects[name].size):
+        if effects[name].least <= _MATERIAL * largest:
+            break
+        names.append(name)
+    return names
+
+
+def is_small(own: Effect, largest: Effect) -> bool:
+    return own.size + 2 * own.std < _SMALL * largest.size

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, entr
 
 from optuna_newtonbo._core.arrays import Array, Mask
+from optuna_newtonbo._core.space.cube import Cube
 
 _MAX_SPLITS, _SIGNIFICANCE = 3, 0.02
 # Neighbouring thresholds test nearly the same thing, so a column counts as so many tests.
 _TESTS_A_COLUMN = 20
+# A place is to blame if it hits this share of its trials, and of so many points moved there.
+_NEARLY_ALL, _MOVED = 0.8, 64
 
 
 class Split(NamedTuple):
@@ -49,3 +53,23 @@ def splits(X: Array, hit: Mask) -> list[Split]:
         found.append(Split(column, (X[:, column] > threshold) == above, above))
         rest &= ~found[-1].rows
     return found
+
+
+def whatever_the_rest(
+    split: Split, cube: Cube, X: Array, hit: Mask, befalls: Callable[[Array], Mask]
+) -> Mask:
+    """The split's rows, less those near its threshold where it takes other parameters too.
+
+    A search keeps to one corner, where any of the parameters that share a limit seems to be its
+    only cause. So ``befalls``, a model of the hits, is asked about points from all over.
+    """
+    rng, columns = np.random.default_rng(0), cube.owners == cube.owners[split.column]
+    others = np.vstack([X[rng.integers(len(X), size=_MOVED // 2)], cube.random(_MOVED // 2, rng)])
+    outwards = X[:, split.column] * (1 if split.above else -1)
+    first, last = outwards[split.rows & hit].min(), outwards[split.rows & hit].max()
+    for start in np.linspace(first, last, 4, endpoint=False):
+        rows = split.rows & (start <= outwards) & (outwards <= last)
+        moved = X[rng.choice(np.flatnonzero(rows), _MOVED)]
+        if hit[rows].mean() >= _NEARLY_ALL <= befalls(np.where(columns, moved, others)).mean():
+            return rows
+    return np.zeros(len(X), bool)

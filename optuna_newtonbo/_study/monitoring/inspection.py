@@ -5,9 +5,6 @@ from typing import Any
 
 from optuna import Study
 
-from optuna_newtonbo._core.answers.sensitivity import swings
-from optuna_newtonbo._study.monitoring.study_model import StudyModel
-from optuna_newtonbo._study.samplers import isolation
 from optuna_newtonbo._study.trials.reader import read_study
 
 
@@ -73,14 +70,3 @@ def trust_regions(study: Study) -> list[TrustRegion]:
             )
         )
     return found
-
-
-def relevances(model: StudyModel | None, objective: int) -> dict[str, float]:
-    """How far each parameter moves that objective, in its units, largest first."""
-    if model is None:
-        return {}
-    with isolation.numerics():
-        found = swings(model.predictors[objective], model.columns, ~model.absent)
-    # A name with a range for each branch counts by the one in which it does most.
-    by_name = {name: float(found[own].max()) for name, own in model.space.indices.items()}
-    return dict(sorted(by_name.items(), key=lambda pair: -pair[1]))

@@ -15,7 +15,7 @@ from optuna_newtonbo._study.display import charts
 from optuna_newtonbo._study.display.charts import COLOURS, GREY, MAX_POINTS, Axis, plain
 from optuna_newtonbo._study.display.formatting import shown_size
 from optuna_newtonbo._study.monitoring.front_panels import Front, hypervolume_by_trial
-from optuna_newtonbo._study.monitoring.inspection import relevances
+from optuna_newtonbo._study.monitoring.relevances import effects
 from optuna_newtonbo._study.monitoring.study_model import StudyModel, current_model
 from optuna_newtonbo._study.trials.reader import TrialReader, read_study
 
@@ -258,13 +258,14 @@ def relevance_figure(
     figure = _subplots(
         cols=len(titles) + (ranked := many and len(titles) == 1), shared_yaxes=not ranked
     )
-    found = [relevances(model, i) for i in range(len(titles))]
+    found = [effects(model, i) for i in range(len(titles))]
     by_rank = (name for names in zip_longest(*found) for name in names if name is not None)
     named = list(dict.fromkeys(by_rank))[:_NAMED_PARAMETERS]
     for col, (title, sizes) in enumerate(zip(titles, found, strict=True), 1):
         own = [name for name in named if name in sizes]
         figure.add_bar(
-            x=[float(shown_size(sizes[name])) for name in own],
+            x=[float(shown_size(sizes[name].size)) for name in own],
+            error_x={"array": [2 * sizes[name].std for name in own], "color": GREY, "thickness": 1},
             y=list(map(plain, own)),
             orientation="h",
             marker_color=COLOURS[0],
@@ -274,10 +275,12 @@ def relevance_figure(
         )
         figure.update_yaxes(type="category", autorange="reversed", dtick=1, row=1, col=col)
         change = plain(f"Change in {title}", _PANEL_LETTERS * 2 // max(len(titles), 1 + ranked) - 4)
-        figure.update_xaxes(title={"text": change, "font_size": 12}, rangemode="tozero", col=col)
+        figure.update_xaxes(
+            title={"text": change, "font_size": 12}, rangemode="nonnegative", col=col
+        )
     if ranked:
         values, names = (
-            [float(shown_size(size)) for size in found[0].values()],
+            [float(shown_size(own.size)) for own in found[0].values()],
             map(plain, found[0]),
         )
         marker = {"color": COLOURS[0], "size": 4}

@@ -13,8 +13,10 @@ from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial
 
 from optuna_newtonbo._core.answers.best_point import best_in_hull, cautious_values
+from optuna_newtonbo._core.answers.limits import SAFETY, Limits
 from optuna_newtonbo._core.answers.predictor import Predictor
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
+from optuna_newtonbo._core.space.conditions import unused_columns
 from optuna_newtonbo._study.monitoring.study_model import StudyModel, argument_of, current_model
 from optuna_newtonbo._study.monitoring.user_params import point_of
 from optuna_newtonbo._study.samplers import isolation
@@ -24,8 +26,6 @@ from optuna_newtonbo._study.storage import record
 from optuna_newtonbo._study.trials.reader import TrialReader
 
 _MIN_TRIALS = 10
-# Where a constraint is not known exactly, a point must keep it by this many standard deviations.
-_SAFETY = 2.0
 
 
 class NoRecommendationError(ValueError):
@@ -113,8 +113,35 @@ def _validity(reader: TrialReader, sampler: BaseSampler | None) -> IsValid | Non
     return lambda params: _key(params) in known
 
 
+def lacks_is_valid(reader: TrialReader, sampler: BaseSampler | None) -> bool:
+    """Whether the study may have had such a test, which now no untried settings can be put to."""
+    return argument_of(sampler, "is_valid") is None and _validity(reader, sampler) is not None
+
+
 def _key(params: dict[str, Any]) -> str:
     return repr(sorted(params.items()))
+
+
+def limits_of(model: StudyModel, sampler: BaseSampler | None, params: dict[str, Any]) -> Limits:
+    """``params`` has the constants that ``is_valid`` may ask for."""
+    if (is_valid := argument_of(sampler, "is_valid")) is None:
+        return Limits(model.belief, model.constraints)
+    space = model.space
+    constants = {name: value for name, value in params.items() if name not in space.indices}
+
+    def are_valid(X: Array) -> Mask:
+        unused = unused_columns(model.conditions, space.cube, X)[:, space.cube.first_columns]
+        settings = (
+            {
+                name: value
+                for name, value, off in zip(space.names, values, row, strict=True)
+                if not off
+            }
+            for values, row in zip(space.values(X), unused, strict=True)
+        )
+        return np.array([holds_for(is_valid, constants | own) for own in settings], bool)
+
+    return Limits(model.belief, model.constraints, are_valid)
 
 
 def recommendation(
@@ -156,7 +183,7 @@ def _keeps(constraints: list[Predictor], X: Array) -> Mask:
     keeps = np.ones(len(X), bool)
     for constraint in constraints:
         value, _, std = constraint.predict(X)
-        keeps &= value + _SAFETY * std <= 0
+        keeps &= value + SAFETY * std <= 0
     return keeps
 
 
@@ -190,7 +217,7 @@ def _best_point(
         safe = _keeps(model.constraints, points)
         if bound := model.belief.success:
             mean, std = bound.gp.predict(points)
-            safe &= mean + _SAFETY * std <= bound.threshold
+            safe &= mean + SAFETY * std <= bound.threshold
         return safe if is_valid is None else safe & [is_valid(params_at(x)) for x in points]
 
     x = best_in_hull(emulator, X[row], corners, is_safe)

@@ -1,56 +1,124 @@
-"""A callback that ends a study once it has stopped gaining."""
+"""When to stop: what more trials may gain, for the report and for ``ConvergenceCallback``."""
 
 from __future__ import annotations
 
 import math
-from collections import Counter
-from collections.abc import Sequence
-from itertools import accumulate
+import weakref
+from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 from optuna import Study
+from optuna.samplers import BaseSampler
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
+from optuna_newtonbo._core.answers import convergence
 from optuna_newtonbo._core.space.observations import typical
-from optuna_newtonbo._study.monitoring.study_model import arrange
-from optuna_newtonbo._study.samplers import arguments
-from optuna_newtonbo._study.storage import optuna_private, record
-from optuna_newtonbo._study.trials.reader import read_study
+from optuna_newtonbo._study.monitoring.recommendation import (
+    NoRecommendationError,
+    Recommendation,
+    limits_of,
+    recommendation,
+)
+from optuna_newtonbo._study.monitoring.study_model import StudyModel, current_model
+from optuna_newtonbo._study.monitoring.user_params import point_of
+from optuna_newtonbo._study.samplers import arguments, isolation
+from optuna_newtonbo._study.storage import optuna_private
+from optuna_newtonbo._study.trials.reader import TrialReader
 
-# The window has one more trial for each parameter, since a gradient takes that many to learn.
-_WINDOW = 30
-# If each window gains two thirds of the one before, all later ones sum to twice the last.
-_LATER_GAINS = 2.0
+# A search needs so many results, and one for each parameter, before it can be seen to settle.
+_LEAST_RESULTS = 20
 # A branch counts as tuned after this many trials for each parameter of its own. The sampler may
-# have ruled it out, so the wait for that ends after this many windows without a gain.
-_TRIALS_A_PARAMETER, _MAX_WINDOWS = 6, 3
+# have ruled it out, so an untuned one makes the wait only so many times longer.
+_TRIALS_A_PARAMETER, _LONGER_WAIT = 6, 3
+# The model is not asked while so many latest trials, and one for each parameter, gained min_gain.
+_LATEST = 5
+# A fit is costly, so its verdict to go on stands until the trials have grown by this factor.
+_REVIEW_GROWTH = 1.12
+# The studies that were last judged, each with its number of results and its possible gain then.
+_verdicts: deque[tuple[weakref.ref[Study], int, float]] = deque(maxlen=16)
 
 
-def window(n_params: int) -> int:
-    return _WINDOW + n_params
+class NoOutlookError(Exception):
+    """The trials say nothing of what is to come. The message says why."""
 
 
-def has_converged(
-    best: Sequence[float], n_params: int, min_gain: float, n_windows: int = 1
-) -> bool:
-    """``best`` is the lowest value so far, from the end of the start design on."""
-    size = n_windows * window(n_params)
-    return len(best) > size and _LATER_GAINS * (best[-1 - size] - best[-1]) <= min_gain
+class Outlook(NamedTuple):
+    # What the most hopeful settings gain over the recommended ones.
+    hope: float
+    # How far the best trial has lately pulled ahead. A prediction may be sure and wrong, as on a
+    # slope that bends, but a search that still leaves its other trials behind is not done.
+    lead: float
+    # The deviation of the recommended settings' own value.
+    std: float
+    has_had_time: bool
+    is_exhausted: bool = False
+
+    @property
+    def possible_gain(self) -> float:
+        """By as many trials again, of our sampler."""
+        return self.hope + (self.lead + self.std) / 2
 
 
-def _has_found_something(values: Sequence[float]) -> bool:
-    """Not on a plateau, where the best value is that of most of the first trials."""
-    finite = [value for value in values if math.isfinite(value)]
-    return min(finite) < typical(np.array(finite))
+def least_results(n_params: int) -> int:
+    return _LEAST_RESULTS + n_params
 
 
-def _in_start_design(trial: FrozenTrial) -> bool:
+def outlook(
+    reader: TrialReader,
+    model: StudyModel | None,
+    sampler: BaseSampler | None,
+    point: Recommendation | None = None,
+) -> Outlook:
     try:
-        found = record.read(trial)
-    except record.DamagedRecordError:
-        return False
-    return found is not None and found.kind == "start"
+        point = point or recommendation(reader, model, sampler)
+    except NoRecommendationError as error:
+        raise NoOutlookError(str(error)) from None
+    assert model
+    if model.script.in_doubt:
+        raise NoOutlookError("the script seems to have changed in the latest trials")
+    table, predictor, cube = model.table, model.predictors[0], model.space.cube
+    with isolation.numerics():
+        x, limits = point_of(model, point.params), limits_of(model, sampler, point.params)
+        free = cube.per_column(np.array([p.pin is None for p in model.space.parameters]))
+        moves = convergence.Moves(cube, model.conditions, x, free)
+        tried = table.X[~table.outdated & ~table.failed_by_accident]
+        if not predictor.is_noisy and convergence.is_exhausted(moves, limits, tried):
+            return Outlook(0.0, 0.0, 0.0, has_had_time=True, is_exhausted=True)
+        known = predictor.y[predictor.known]
+        if known.min() >= typical(known):
+            raise NoOutlookError("no trial is better than most of the first ones")
+        values = np.full(len(table.X), np.inf)
+        rows = model.usable_rows
+        rows = rows[np.unique(table.first_at[rows], return_index=True)[1]]
+        values[rows] = predictor.mean(table.X[rows])
+        since = ~table.failed & (table.numbers >= model.script.since)
+        n_params, n_since = len(point.params), int(since.sum())
+        wait = least_results(n_params) * (_LONGER_WAIT if _has_an_untuned_branch(model) else 1)
+        return Outlook(
+            convergence.hope(predictor, moves, limits),
+            convergence.lead(values[~table.failed], n_since // 2, n_params),
+            point.std,
+            n_since >= wait and not _is_starting(reader, model, sampler),
+        )
+
+
+def _has_an_untuned_branch(model: StudyModel) -> bool:
+    """A few trials cannot show what a branch's best settings would score."""
+    has = ~model.absent[~model.table.failed]
+    return any(
+        has[:, own.parameters].all(1).sum() < _TRIALS_A_PARAMETER * own.parameters.sum()
+        for own in model.conditions
+        if own.clauses and not own.removed
+    )
+
+
+def _is_starting(reader: TrialReader, model: StudyModel, sampler: BaseSampler | None) -> bool:
+    """Whether the latest trials belong to a sampler's random start, or closely follow it."""
+    starts = [number for number, own in reader.records.items() if own.kind == "start"]
+    n_random = max(max(starts, default=-1) + 1, optuna_private.n_startup_trials(sampler))
+    return int((model.table.numbers >= n_random).sum()) < _LEAST_RESULTS // 2
 
 
 def _value(trial: FrozenTrial, sign: float) -> float:
@@ -60,31 +128,23 @@ def _value(trial: FrozenTrial, sign: float) -> float:
     return math.inf if violated else sign * trial.values[0]
 
 
-def _of_todays_script(study: Study, trials: list[FrozenTrial]) -> list[FrozenTrial]:
-    """Those since the latest edit, less the values that a repeat has refuted."""
-    if not (reader := read_study(study)).space():
-        return trials
-    arrays, table = arrange(reader)
-    if arrays.script.in_doubt:
-        return []
-    passed_over = arrays.left_behind() | set(table.numbers[table.refuted].tolist())
-    return [t for t in trials if t.number >= arrays.script.since and t.number not in passed_over]
-
-
-def _has_an_untuned_branch(trials: list[FrozenTrial]) -> bool:
-    shapes = Counter(frozenset(trial.params) for trial in trials if trial.values)
-    shared = frozenset.intersection(*shapes) if shapes else frozenset()
-    return any(count < _TRIALS_A_PARAMETER * len(names - shared) for names, count in shapes.items())
+def _possible_gain(study: Study) -> float:
+    reader, model = current_model(study, "ConvergenceCallback")
+    try:
+        found = outlook(reader, model, study.sampler)
+    except NoOutlookError:
+        return math.inf
+    return found.possible_gain if found.has_had_time else math.inf
 
 
 class ConvergenceCallback:
-    """Callback that stops a study once more trials are unlikely to gain ``min_gain``.
+    """Callback that stops a study once as many trials again are unlikely to gain ``min_gain``.
 
-    That is when the last 30 trials, plus one for each parameter, have improved the best feasible
-    value by half of ``min_gain`` or less. Failed trials, the start design and trials from before
-    an edit of the script do not count. While a branch has had few trials, it waits up to three
-    times as long. It never stops while the best value is that of most of the first trials.
-    It keeps no state, so it works with parallel workers and resumed studies.
+    It asks the model behind :func:`diagnose` what the most hopeful settings might gain over the
+    recommended ones, and adds how far the best trial has lately pulled ahead, and how unsure noise
+    leaves its value. It first waits for 20 results and one for each parameter, after the start
+    design and after each edit of the script. It never stops while no trial is better than most of
+    the first ones. It reads only the study, so it works with parallel workers and resumed studies.
 
     Example:
 
@@ -124,20 +184,16 @@ class ConvergenceCallback:
             )
         trials = study.get_trials(deepcopy=False, states=(TrialState.COMPLETE, TrialState.PRUNED))
         n_params = max((len(trial.params) for trial in trials), default=0)
-        if any(map(_in_start_design, trials[-window(n_params) :])):
+        if len(trials) < least_results(n_params):
             return False
-        n_random = optuna_private.n_startup_trials(study)
-        sign = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0
-
-        def converged(trials: list[FrozenTrial], n_windows: int = 1) -> bool:
+        with isolation.exclusive():
+            for known, count, gain in _verdicts:
+                stands = count <= len(trials) < _REVIEW_GROWTH * count
+                if known() is study and stands and gain > self.min_gain:
+                    return False
+            sign = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0
             values = [_value(trial, sign) for trial in trials]
-            best = list(accumulate(values, min))[max(n_random - 1, 0) :]
-            return has_converged(best, n_params, self.min_gain, n_windows) and _has_found_something(
-                values
-            )
-
-        # The cheap test comes first.
-        if not converged(trials):
-            return False
-        trials = _of_todays_script(study, trials)
-        return converged(trials, _MAX_WINDOWS if _has_an_untuned_branch(trials) else 1)
+            if not min(values[: -_LATEST - n_params]) - min(values) <= self.min_gain:
+                return False
+            _verdicts.append((weakref.ref(study), len(trials), gain := _possible_gain(study)))
+        return gain <= self.min_gain and math.isfinite(gain)

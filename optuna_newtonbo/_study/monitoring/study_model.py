@@ -32,6 +32,8 @@ from optuna_newtonbo._study.trials.reader import TrialReader, read_study
 from optuna_newtonbo._study.trials.script import Script
 
 MIN_RESULTS = 3
+# Each parameter's effect takes time in proportion to all of them, so only so many are examined.
+MAX_EXAMINED = 300
 _BELIEF_PARTS = replace(DEFAULT.belief_parts, fine=PRIOR)
 
 
@@ -57,6 +59,28 @@ class StudyModel:
     def distributions(self) -> dict[str, BaseDistribution]:
         """The latest of each name, constants included."""
         return {name: d for trial in self.trials for name, d in trial.distributions.items()}
+
+    @cached_property
+    def usable_rows(self) -> Indices:
+        """Of the complete trials that kept the constraints, and that today's script could run."""
+        table = self.table
+        usable = table.measured & table.reachable & (table.violations == 0)
+        return np.flatnonzero(usable & ~self.belief.left_out)
+
+    @cached_property
+    def middle_of_the_front(self) -> Indices:
+        """One row, or none if there is no front."""
+        front = self.table.front
+        return front[self.table.Y[front, 0].argsort()][len(front) // 2 :][:1]
+
+    @cached_property
+    def examined(self) -> Indices:
+        """The parameters that the answers look at: of very many, those that act most quickly."""
+        if len(self.columns) <= MAX_EXAMINED:
+            return np.arange(len(self.columns))
+        lengths = np.min([p.emulator.gp.kernel.axis_lengthscales for p in self.predictors], axis=0)
+        shortest = np.minimum.reduceat(lengths, self.space.cube.first_columns)
+        return np.sort(shortest.argsort()[:MAX_EXAMINED])
 
     def active_at(self, x: Array, params: Mapping[str, Any]) -> Indices:
         """The parameters of these settings that can vary. x is their point."""

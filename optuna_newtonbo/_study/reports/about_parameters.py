@@ -8,14 +8,23 @@ from typing import Any
 import numpy as np
 from optuna.distributions import IntDistribution
 
-from optuna_newtonbo._core.answers.profiles import fall_towards
-from optuna_newtonbo._study.display.formatting import listed, shown, shown_span, shown_values
-from optuna_newtonbo._study.reports.answer import Answer
+from optuna_newtonbo._core.answers.profiles import Profile, approach, deviations_for, fall_towards
+from optuna_newtonbo._core.answers.sensitivity import Effect, important, is_small
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._study.display.formatting import listed, shown, shown_size
+from optuna_newtonbo._study.monitoring.recommendation import lacks_is_valid
+from optuna_newtonbo._study.reports.answer import Answer, CannotTellError
 from optuna_newtonbo._study.reports.subject import Subject, one_or_each
 from optuna_newtonbo._study.space.ranges import Range
 
 # A bound matters if the prediction falls towards it by this share of what the study has gained.
 _MATERIAL = 0.002
+# By the predictions' deviations, so many bounds and ends of a leeway may be wrong in one study.
+_FALSE_BOUNDS, _FALSE_ENDS = 0.35, 0.1
+# The ends of a leeway are expected to lose no more than this share of what is stated.
+_OF_THE_TOLERANCE = 0.75
+# The tolerance covers the predictions' doubt about a move by this share of a range.
+_SHORT_MOVE = 0.01
 # With several objectives, about so many members of the front are asked.
 _MEMBERS = 7
 # A range that has kept clear of 0 or 1 comes only so many times closer to it.
@@ -23,39 +32,100 @@ _CLOSER = 10
 
 
 def what_matters(subject: Subject) -> Answer:
-    lines = ["How far each moves the prediction across its tried range, with the others held:"]
-    for title, found in zip(subject.titles, subject.relevances, strict=True):
-        sizes = listed(f"{name}: {size:.2g}" for name, size in found.items())
-        lines.append(f"For {title}, {sizes}." if len(subject.titles) > 1 else f"{sizes}.")
-    if not all(predictor.is_trusted for predictor in subject.model.predictors):
-        lines.append("These are guesses, since the model has not shown that it foresees trials.")
-    by_name = {
-        n: one_or_each([own[n] for own in subject.relevances]) for n in subject.relevances[0]
+    effects, n_params = subject.effects, len(subject.model.space.indices)
+    by_objective = [important(own) for own in effects]
+    if not (names := list(dict.fromkeys(name for own in by_objective for name in own))):
+        raise CannotTellError("no parameter's effect stands out from the doubt about it")
+    # An objective on which nothing is known to act has no yardstick for a small effect.
+    largest = [
+        own[first[0]] if first else None for own, first in zip(effects, by_objective, strict=True)
+    ]
+    small = [
+        name
+        for name in effects[0]
+        if name not in names
+        and all(
+            top and name in own and is_small(own[name], top)
+            for own, top in zip(effects, largest, strict=True)
+        )
+    ]
+    lines = [
+        f"Known to matter: {listed(names)}. The table says how far each moves the prediction "
+        "across its tried range, with the others held at the best trial."
+    ]
+    if small:
+        lines.append(f"Known to matter far less, if at all: {listed(small)}.")
+    unclear = [name for name in subject.model.space.indices if name not in {*names, *small}]
+    if unclear:
+        rest = f"The other {len(unclear)} of {n_params}" if len(unclear) > 1 else unclear[0]
+        lines.append(f"{rest} cannot be ordered: the trials leave too much doubt about the effect.")
+    known = {name: [own.get(name, Effect(0, 0, 0)) for own in effects] for name in names + small}
+    data = {
+        "important": names,
+        "relevances": {n: one_or_each([e.size for e in own]) for n, own in known.items()},
+        "relevance_stds": {n: one_or_each([e.std for e in own]) for n, own in known.items()},
     }
-    return Answer({"relevances": by_name}, lines)
+    headers = (
+        [f"matters to {title}" for title in subject.titles] if len(effects) > 1 else ["matters"]
+    )
+    cells = dict.fromkeys(unclear, "unclear")
+    return Answer(data, lines, columns=dict.fromkeys(headers, cells))
+
+
+def _tolerance(subject: Subject, profiles: list[Profile], n_deviations: float) -> float:
+    """A little loss, or the least that the trials can vouch for."""
+    doubts = []
+    for own in profiles:
+        if own.cube.continuous[own.columns.start]:
+            distances = np.abs(own.levels - own.levels[own.own])[:, 0]
+            short = np.abs(distances - _SHORT_MOVE).argmin()
+            doubts.append(own.changes.at(n_deviations)[short] - own.changes.at(0)[short])
+    resolution = float(np.median(doubts)) / _OF_THE_TOLERANCE if doubts else 0.0
+    return float(shown_size(max(subject.little_loss, 2 * subject.recommendation.std, resolution)))
 
 
 def leeway(subject: Subject) -> Answer:
-    tolerance, space, found = subject.little_loss, subject.model.space, dict[str, Any]()
-    subject.require_trust()
-    for j, profile in subject.profiles().items():
-        parameter = space.parameters[j]
-        if not isinstance(d := parameter.distribution, Range):
-            found[parameter.name] = [
-                v[j] for v in space.values(profile.points[profile.within(tolerance)])
-            ]
-        elif parameter.kind != "dependent":
-            first, last = profile.span_within(tolerance)
-            low, high = (values[j] for values in space.values(profile.points[[first, last]]))
-            own = subject.recommendation.params[parameter.name]
-            low, high = low if first else d.low, high if last + 1 < len(profile.points) else d.high
-            found[parameter.name] = min(low, own), max(high, own)
-    found = {name: found[name] for name in subject.relevances[0] if name in found}
+    point, model, space = subject.recommendation, subject.model, subject.model.space
+    if not model.predictors[0].is_tested:
+        raise CannotTellError("too few trials have values that differ, to test the predictions")
+    if model.predictors[0].is_noisy:
+        # Noise may hide any effect, and every range would then look free.
+        subject.require_trust()
+    if lacks_is_valid(subject.reader, subject.study.sampler):
+        raise CannotTellError(
+            "the study ran with is_valid, and its sampler now lacks that function"
+        )
+    profiles = {
+        j: own for j, own in subject.profiles().items() if space.parameters[j].kind != "dependent"
+    }
+    sure = deviations_for(2 * len(profiles) or 1, _FALSE_ENDS)
+    tolerance, found = _tolerance(subject, list(profiles.values()), sure), dict[str, Any]()
+    for j, own in profiles.items():
+        name, d = space.names[j], space.parameters[j].distribution
+        allowed = own.changes.at(sure) <= _OF_THE_TOLERANCE * tolerance
+        allowed &= own.keeps_the_branch & subject.limits.surely_allow(own.as_run, subject.point)
+        allowed[own.own] = True
+        if not isinstance(d, Range):
+            found[name] = [values[j] for values in space.values(own.points[allowed])]
+            continue
+        ends = own.unbroken(allowed)
+        low, high = (
+            point.params[name] if end == own.own else values[j]
+            for end, values in zip(ends, space.values(own.points[list(ends)]), strict=True)
+        )
+        if not subject.limits.exist:
+            low, high = (
+                d.low if allowed[: own.own + 1].all() else low,
+                d.high if allowed[own.own :].all() else high,
+            )
+        found[name] = min(low, point.params[name]), max(high, point.params[name])
+    limits = ", run, and keep every limit" * subject.limits.exist
     lines = [
-        f"Moved alone, and constraints aside, each should lose under {tolerance:.2g}:",
-        listed((f"{name}: {shown_values(own)}" for name, own in found.items()), "; ") + ".",
+        f"Moved alone within its leeway, a parameter should lose under {shown(tolerance)}{limits}."
     ]
-    return Answer({"leeway": found}, lines)
+    if tolerance > 2 * subject.little_loss:
+        lines.append("The trials cannot vouch for a smaller loss than that.")
+    return Answer({"leeway": found, "tolerance": tolerance}, lines)
 
 
 def _beyond(d: Range, upwards: bool) -> float:
@@ -78,6 +148,22 @@ def _beyond(d: Range, upwards: bool) -> float:
     return int(new) if isinstance(d, IntDistribution) else float(f"{new:.12g}")
 
 
+def _improves_at(subject: Subject, x: Array, j: int, side: int) -> bool:
+    """Whether x gains in an objective, and loses in none, as it nears a bound that it may cross."""
+    model, cube = subject.model, subject.model.space.cube
+    points, sure = approach(cube, x, j, side), deviations_for(len(model.columns), _FALSE_BOUNDS)
+    falls = np.array([fall_towards(predictor, points, sure) for predictor in model.predictors])
+    if falls.min() < 0 or not (falls > _MATERIAL * subject.gains).any():
+        return False
+    # A rise that is too slight to be sure of would still make this a trade.
+    if any(
+        p.changes(points, 0).at(0)[2] < -_MATERIAL * gain
+        for p, gain in zip(model.predictors, subject.gains, strict=True)
+    ):
+        return False
+    return bool(subject.limits.may_allow(points[:1], x)[0])
+
+
 def narrow_ranges(subject: Subject) -> Answer:
     model, space = subject.model, subject.model.space
     if len(subject.signs) == 1:
@@ -85,13 +171,12 @@ def narrow_ranges(subject: Subject) -> Answer:
     else:
         front = model.table.front[:: len(model.table.front) // _MEMBERS + 1]
         points = [(model.table.X[row], np.flatnonzero(~model.absent[row])) for row in front]
-    subject.require_trust()
+    if not points or not all(predictor.is_tested for predictor in model.predictors):
+        raise CannotTellError("too few feasible trials have values that differ")
     votes = np.zeros((space.cube.n_ordered, 2))
     for x, active in points:
-        for j in active[active < space.cube.n_ordered].tolist():
-            for side in (0, 1):
-                falls = [fall_towards(p, space.cube, x, j, side) for p in model.predictors]
-                votes[j, side] += min(falls) >= 0 and (falls > _MATERIAL * subject.gains).any()
+        for j in np.intersect1d(active[active < space.cube.n_ordered], model.examined).tolist():
+            votes[j] += [_improves_at(subject, x, j, side) for side in (0, 1)]
     widen, lines = {}, []
     for j, side in np.argwhere(2 * votes > len(points)).tolist():
         name, d = space.names[j], space.parameters[j].distribution
@@ -104,9 +189,11 @@ def narrow_ranges(subject: Subject) -> Answer:
             lines.append(f"{name} is best at {shown(old)}, which may be its natural limit.")
         else:
             widen[name] = bounds[0], bounds[1]
+    if not widen and not lines:
+        subject.require_trust()
+        lines = ["No range is seen to cut off better values."]
+    verdict = f"Widen the range of {listed(widen)}, if your program allows it." if widen else ""
     if widen:
-        wider = listed((f"{name} from {shown_span(*own)}" for name, own in widen.items()), "; ")
-        lines.insert(
-            0, f"The values still improve at a bound. If your program allows it, try {wider}."
-        )
-    return Answer({"widen": widen}, lines or ["No range is seen to cut off better values."])
+        line = f"The values still improve at a bound of {listed(widen)}."
+        lines.insert(0, f"{line} The table has wider ranges to try.")
+    return Answer({"widen": widen}, lines, verdict)

@@ -2,100 +2,135 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from statistics import median
 from typing import Any
 
 import numpy as np
 from optuna.trial import TrialState
 
-from optuna_newtonbo._core.answers.splits import splits
-from optuna_newtonbo._core.arrays import Mask
-from optuna_newtonbo._study.display.formatting import listed, shown, shown_values
+from optuna_newtonbo._core.answers.limits import may_fail
+from optuna_newtonbo._core.answers.splits import splits, whatever_the_rest
+from optuna_newtonbo._core.arrays import Array, Mask
+from optuna_newtonbo._study.display.formatting import listed, shown, shown_size, shown_values
 from optuna_newtonbo._study.monitoring.front_panels import hypervolume_by_trial
-from optuna_newtonbo._study.monitoring.stopping import ConvergenceCallback, window
+from optuna_newtonbo._study.monitoring.stopping import NoOutlookError, least_results, outlook
 from optuna_newtonbo._study.reports.answer import Answer, CannotTellError
 from optuna_newtonbo._study.reports.subject import Subject, one_or_each
 from optuna_newtonbo._study.space.ranges import Range
 
-# A front has settled once a window of trials adds less than this share to its hypervolume.
-_SETTLED = 0.01
+# A front has settled if the latter half of the trials added less than the first share of its
+# hypervolume. With more than the second, it is still growing.
+_SETTLED, _GROWING = 0.05, 0.1
+# A gain within the best value's error is not worth more trials, up to this share of the study's.
+_HIDDEN_BY_NOISE = 0.1
+# More trials are likely to help if both the hope and the lead exceed this share of a little loss.
+_PROMISING = 0.3
 
 
 def best_point(subject: Subject) -> Answer:
     point, model, sign = subject.recommendation, subject.model, subject.signs[0]
-    rows = np.flatnonzero(model.table.measured & (model.table.violations == 0))
-    seen = [sign * model.trials[row].values[0] for row in rows]
-    row = rows[np.argmin(seen)]
-    luck = max(float(model.predictors[0].mean(model.table.X[[row]])[0]) - min(seen), 0.0)
-    names = [*(n for n in subject.relevances[0] if n in point.params), *point.params]
-    settings = listed(f"{name} = {shown(point.params[name])}" for name in dict.fromkeys(names))
-    best = f"The best trial, number {model.trials[row].number}, reached {sign * min(seen):.5g}."
-    lines = [
-        f"Take {settings}.",
-        f"Expect {point.value:.5g} ± {point.std:.2g} there.",
-        f"{best} About {luck:.2g} of that is luck." if luck else f"{best} No luck is seen in that.",
-    ]
-    return Answer({"recommendation": point, "luck": luck}, lines)
+    table = model.table
+    rows = np.flatnonzero(table.measured & table.reachable & (table.violations == 0))
+    row = rows[table.Y[rows, 0].argmin()]
+    luck = max(float(model.predictors[0].mean(table.X[[row]])[0] - table.Y[row, 0]), 0.0)
+    reached = shown(float(sign * table.Y[row, 0]), luck)
+    line = f"The best trial, number {model.trials[row].number}, reached {reached}. "
+    line += f"About {shown_size(luck)} of that is luck." if luck else "No luck is seen in that."
+    return Answer({"recommendation": point, "luck": luck}, [line])
 
 
 def trust(subject: Subject) -> Answer:
     predictors, lines = subject.model.predictors, []
     if not all(predictor.is_tested for predictor in predictors):
-        raise CannotTellError("too few trials have values that differ, to test it on some")
+        raise CannotTellError("too few trials have values that differ, to test them on some")
     for title, predictor in zip(subject.titles, predictors, strict=True):
-        verdict = "Yes" if predictor.is_trusted else "No"
+        named = f"{title}: " if len(predictors) > 1 else ""
         lines.append(
-            f"{title + ': ' if len(predictors) > 1 else ''}{verdict}. On "
-            f"{len(predictor.tests.rows)} trials that it had not seen, its predictions had a rank "
+            f"{named}{'Yes' if predictor.is_trusted else 'No'}. "
+            f"For {len(predictor.tests.rows)} trials that were hidden in turn, they had a rank "
             f"correlation of {predictor.rank_correlation:.2f} with the results."
         )
     correlation = one_or_each([predictor.rank_correlation for predictor in predictors])
     trusted = all(predictor.is_trusted for predictor in predictors)
-    return Answer({"trusted": trusted, "rank_correlation": correlation}, lines)
+    verdict = "" if trusted else "The trials show no clear pattern yet, so little else can be said."
+    return Answer({"trusted": trusted, "rank_correlation": correlation}, lines, verdict)
+
+
+def _more_trials(helps: bool | None, reason: str, doubt: str, **data: float) -> Answer:
+    if helps is None:
+        return Answer(data, [f"The trials cannot tell: {doubt}.", reason], withheld=doubt)
+    verdict = f"More trials are {'likely' if helps else 'unlikely'} to help."
+    line = f"{'Likely' if helps else 'Unlikely'}. {reason}"
+    return Answer({"more_trials_help": helps, **data}, [line], verdict)
+
+
+def _more_trials_for_a_front(subject: Subject) -> Answer:
+    model, table = subject.model, subject.model.table
+    if not len(table.front):
+        raise CannotTellError("no complete trial keeps all the constraints")
+    recent = table.numbers[~table.failed & (table.numbers >= model.script.since)]
+    numbers, shares = hypervolume_by_trial(subject.reader)
+    middle = np.median(recent) if len(recent) else model.script.since
+    gain = 1 - shares[numbers < middle].max(initial=0)
+    reason = f"The latter half of the trials added {gain:.1%} of the front's hypervolume."
+    if gain <= _SETTLED and len(recent) >= least_results(len(model.columns)):
+        return _more_trials(False, f"{reason} As many again should add under {_SETTLED:.0%}.", "")
+    return _more_trials(
+        gain > _GROWING or None, reason, "the front neither grows fast nor has settled"
+    )
 
 
 def more_trials(subject: Subject) -> Answer:
-    n_latest = window(len(subject.model.space.indices))
-    if not len(subject.model.table.front):
-        raise CannotTellError("no complete trial keeps all the constraints")
-    if np.count_nonzero(~subject.model.table.failed) <= n_latest:
-        line = f"Likely. It takes more than {n_latest} results to see this search settle."
-        return Answer({"more_trials_help": True}, [line])
     if len(subject.signs) > 1:
-        numbers, shares = hypervolume_by_trial(subject.reader)
-        gain = 1 - shares[numbers < len(subject.reader.trials) - n_latest].max(initial=0)
-        helps = bool(gain > _SETTLED)
-        reason = f"The last {n_latest} trials added {gain:.1%} to the front's hypervolume."
-    else:
-        little = subject.little_loss
-        helps = not ConvergenceCallback(min_gain=little).should_stop(subject.study)
-        reason = (
-            f"The search has not settled to within {little:.2g}."
-            if helps
-            else f"The last {n_latest} trials gained under {little / 2:.2g}. A better basin that "
-            "no trial has come near cannot be ruled out."
+        return _more_trials_for_a_front(subject)
+    point = subject.recommendation
+    try:
+        found = outlook(subject.reader, subject.model, subject.study.sampler, point)
+    except NoOutlookError as error:
+        raise CannotTellError(str(error)) from None
+    if found.is_exhausted:
+        return _more_trials(False, "Every setting has been tried.", "", possible_gain=0.0)
+    little = max(subject.little_loss, min(2 * point.std, _HIDDEN_BY_NOISE * subject.gains[0]))
+    helps = (
+        min(found.hope, found.lead) > _PROMISING * little and found.possible_gain > little
+    ) or None
+    if not found.has_had_time:
+        return _more_trials(
+            helps, "The search has had too few trials to settle.", "it is too early"
         )
-    return Answer({"more_trials_help": helps}, [f"{'Likely' if helps else 'Unlikely'}. {reason}"])
+    gain = float(shown_size(max(found.possible_gain, little)))
+    if found.possible_gain <= little:
+        barring = "barring a better basin that no trial has come near"
+        reason = f"As many again should gain under {shown(gain)}, {barring}."
+        return _more_trials(False, reason, "", possible_gain=gain)
+    reason = f"As many again may gain up to about {shown(gain)}."
+    return _more_trials(
+        helps, reason, "the search has neither settled nor shown where to gain", possible_gain=gain
+    )
 
 
-def _places(subject: Subject, hit: Mask, among: Mask) -> tuple[dict[str, Any], list[str]]:
+def _places(
+    subject: Subject, hit: Mask, among: Mask, befalls: Callable[[Array], Mask]
+) -> tuple[dict[str, Any], list[str]]:
     """For each parameter that is to blame, its span or its choices."""
     model, space, found, lines = subject.model, subject.model.space, dict[str, Any](), []
-    rows, hit = np.flatnonzero(among), hit[among]
-    for split in splits(model.table.X[rows], hit):
+    rows, hit, X = np.flatnonzero(among), hit[among], subject.model.table.X[among]
+    for split in splits(X, hit):
         j = int(space.cube.owners[split.column])
-        name, own = space.names[j], rows[split.rows & hit]
-        if not (values := [model.trials[r].params[name] for r in own if not model.absent[r, j]]):
+        within = whatever_the_rest(split, space.cube, X, hit, befalls) & ~model.absent[rows, j]
+        name, own = space.names[j], rows[within & hit]
+        if not len(own) or isinstance(found.get(name), tuple):
             continue
+        values = [model.trials[row].params[name] for row in own]
         if isinstance(space.parameters[j].distribution, Range):
             where: Any = min(values), max(values)
-            found.setdefault(name, where)
+            found[name] = where
         else:
             where = list({repr(value): value for value in values}.values())
             found[name] = found.get(name, []) + where
-        lines.append(
-            f"Where {name} is {shown_values(where)}, it was {len(own)} of {split.rows.sum()}."
-        )
+        lines.append(f"Where {name} is {shown_values(where)}, it was {len(own)} of {within.sum()}.")
     return found, lines or ["No single parameter is seen to be the cause."]
 
 
@@ -104,19 +139,25 @@ def failures(subject: Subject) -> Answer | None:
     ended = (t for t in finished if t.number not in subject.reader.stopped)
     n_failed = sum(t.state != TrialState.PRUNED and results[t.number] is None for t in ended)
     counted = f"{n_failed} of {len(finished)} trials failed, or had no finite value."
+    lines = [counted] * bool(n_failed)
     if not subject.has_model:
-        return Answer({}, [counted]) if n_failed else None
-    table, left_out = subject.model.table, subject.model.belief.left_out
+        return Answer({}, lines) if lines else None
+    table, bound = subject.model.table, subject.model.belief.success
     pruned = np.array([trial.state == TrialState.PRUNED for trial in subject.model.trials])
-    n_others = np.count_nonzero(table.huge | (table.failed & pruned))
-    if not n_failed + n_others:
-        return None
-    if n_others:
-        counted += f" {n_others} more had a huge value, or were cut short for another cause."
-    found, lines = _places(
-        subject, left_out & (table.failed | table.huge), ~table.failed_by_accident
-    )
-    return Answer({"failing": found}, [counted, *lines])
+    if n_cut := np.count_nonzero(table.failed & pruned):
+        lines.append(f"{n_cut} trials were cut short without a usable report, or by no pruner.")
+    found: dict[str, Any] = {}
+    if lines and bound:
+        found, places = _places(
+            subject, table.failed, ~table.failed_by_accident, partial(may_fail, bound)
+        )
+        lines += places
+    if n_huge := np.count_nonzero(table.huge):
+        lines.append(
+            f"{n_huge} trials ran, but had values so huge that the predictions leave them out."
+        )
+    verdict = f"Trials fail at some values of {listed(found)}; see the table." if found else ""
+    return Answer({"failing": found}, lines, verdict) if lines else None
 
 
 def broken_constraints(subject: Subject) -> Answer | None:
@@ -126,8 +167,15 @@ def broken_constraints(subject: Subject) -> Answer | None:
     counted = f"{n_broken} of {len(scores)} complete trials broke a constraint."
     if not subject.has_model:
         return Answer({}, [counted])
-    table = subject.model.table
-    found, lines = _places(subject, table.violations > 0, (~np.isnan(table.constraints)).sum(1) > 0)
+    table, constraints = subject.model.table, subject.model.constraints
+    reported = (~np.isnan(table.constraints)).sum(1)
+    # A trial from before a constraint was added says nothing of that one.
+    among = (reported == reported.max()) | (table.violations > 0)
+
+    def breaks(X: Array) -> Mask:
+        return np.any([constraint.mean(X) > 0 for constraint in constraints], axis=0)
+
+    found, lines = _places(subject, table.violations > 0, among, breaks)
     return Answer({"infeasible": found}, [counted, *lines])
 
 

@@ -28,3 +28,5 @@ class Answer:
     # Shown below the sentences.
     tables: Sequence[Table] = ()
     charts: Sequence[Chart] = ()
+    # Why the question's own field stays empty, though there is something else to say.
+    withheld: str = ""

@@ -50,7 +50,10 @@ class Diagnosis:
     rank_correlation: Any = None
     widen: dict[str, tuple[float, float]] = field(default_factory=dict)
     relevances: dict[str, Any] = field(default_factory=dict)
+    relevance_stds: dict[str, Any] = field(default_factory=dict)
+    important: list[str] = field(default_factory=list)
     leeway: dict[str, Any] = field(default_factory=dict)
+    tolerance: float | None = None
     chi2_per_dof: float | None = None
     misfits: dict[str, dict[str, Any]] = field(default_factory=dict)
     intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
@@ -58,6 +61,7 @@ class Diagnosis:
     correlations: dict[str, dict[str, float]] = field(default_factory=dict)
     confounded: list[tuple[str, str]] = field(default_factory=list)
     more_trials_help: bool | None = None
+    possible_gain: float | None = None
     failing: dict[str, Any] = field(default_factory=dict)
     infeasible: dict[str, Any] = field(default_factory=dict)
     pruning_saved: float | None = None
@@ -106,6 +110,7 @@ def diagnose(study: Study) -> Diagnosis:
                 continue
             if answer:
                 answers.append(answer)
+                unanswered |= {name: answer.withheld} if answer.withheld else {}
                 findings.append(Section(title, answer.lines, answer.tables, answer.charts))
         states = Counter(_STATES[trial.state.name] for trial in subject.reader.finished)
         counts = ", ".join(f"{count} {state}" for state, count in sorted(states.items()))

@@ -9,23 +9,28 @@ from typing import Any
 import numpy as np
 from optuna import Study
 
+from optuna_newtonbo._core.answers.limits import Limits
 from optuna_newtonbo._core.answers.profiles import Profile, profile
+from optuna_newtonbo._core.answers.sensitivity import Effect
 from optuna_newtonbo._core.arrays import Array, Indices
-from optuna_newtonbo._core.space.observations import EARLY_TRIALS
-from optuna_newtonbo._study.monitoring.inspection import relevances
+from optuna_newtonbo._core.space.observations import typical
 from optuna_newtonbo._study.monitoring.plots import objective_titles
 from optuna_newtonbo._study.monitoring.recommendation import (
     NoRecommendationError,
     Recommendation,
+    limits_of,
     recommendation,
 )
+from optuna_newtonbo._study.monitoring.relevances import effects
 from optuna_newtonbo._study.monitoring.study_model import MIN_RESULTS, StudyModel, current_model
 from optuna_newtonbo._study.monitoring.user_params import point_of
 from optuna_newtonbo._study.reports.answer import CannotTellError
 
-# A loss is little below this share of the best value, or its uncertainty. It is kept between
-# these shares of the way to a typical value, since the objective's zero may mean nothing.
-_LITTLE, _OF_THE_GAIN = 0.05, (1e-3, 0.02)
+# A loss is little below this share of the best value. The objective's zero may mean nothing, so
+# the loss is kept between these shares of what the study has gained.
+_LITTLE, _OF_THE_GAIN = 0.05, (1e-4, 0.02)
+# The lower share is of the gain over the better first trials, since the others may be huge.
+_BETTER_TRIALS = 0.25
 
 
 def one_or_each(of_objectives: Sequence[Any]) -> Any:
@@ -63,10 +68,9 @@ class Subject:
         """The recommended ones, or those of a middle member of the front."""
         if len(self.signs) == 1:
             return self.recommendation.params
-        table = self.model.table
-        if not len(front := table.front):
+        if not len(rows := self.model.middle_of_the_front):
             raise CannotTellError("no complete trial keeps all the constraints")
-        return self.model.trials[front[table.Y[front, 0].argsort()[len(front) // 2]]].params
+        return self.model.trials[rows[0]].params
 
     @cached_property
     def point(self) -> Array:
@@ -76,37 +80,44 @@ class Subject:
     def active(self) -> Indices:
         return self.model.active_at(self.point, self.params)
 
+    @cached_property
+    def limits(self) -> Limits:
+        return limits_of(self.model, self.study.sampler, self.params)
+
     def profiles(self, objective: int = 0) -> dict[int, Profile]:
-        """Through that point, of each active parameter."""
+        """Through that point, of each active parameter that is examined."""
         if objective not in self._profiles:
             x, model = self.point, self.model
             predictor, cube = model.predictors[objective], model.space.cube
             self._profiles[objective] = {
                 j: profile(predictor, cube, model.conditions, x, model.columns[j])
-                for j in self.active.tolist()
+                for j in np.intersect1d(self.active, model.examined).tolist()
             }
         return self._profiles[objective]
 
     @cached_property
-    def relevances(self) -> list[dict[str, float]]:
-        return [relevances(self.model, i) for i in range(len(self.signs))]
+    def effects(self) -> list[dict[str, Effect]]:
+        return [effects(self.model, i) for i in range(len(self.signs))]
+
+    def _gains_over(self, quantile: float) -> Array:
+        table = self.model.table
+        Y = table.Y[~table.failed & ~table.huge & ~table.outdated]
+        Y = Y if len(Y) else table.Y[~table.failed]
+        gains = np.array([typical(y, quantile) for y in Y.T]) - Y.min(0)
+        return np.where(gains > 0, gains, np.ptp(Y, axis=0))
 
     @cached_property
     def gains(self) -> Array:
         """From a typical first value to the best, in each objective."""
-        table = self.model.table
-        Y = table.Y[~table.failed & ~table.huge & ~table.outdated]
-        Y = Y if len(Y) else table.Y[~table.failed]
-        gains = np.median(Y[:EARLY_TRIALS], axis=0) - Y.min(0)
-        return np.where(gains > 0, gains, np.ptp(Y, axis=0))
+        return self._gains_over(0.5)
 
     @cached_property
     def little_loss(self) -> float:
         """In the units of the only objective."""
-        point = self.recommendation
-        least, most = (share * float(self.gains[0]) for share in _OF_THE_GAIN)
-        return max(min(_LITTLE * abs(point.value), most), least, point.std)
+        least = _OF_THE_GAIN[0] * min(self._gains_over(_BETTER_TRIALS)[0], self.gains[0])
+        most = _OF_THE_GAIN[1] * self.gains[0]
+        return float(max(min(_LITTLE * abs(self.recommendation.value), most), least))
 
     def require_trust(self) -> None:
         if not all(predictor.is_trusted for predictor in self.model.predictors):
-            raise CannotTellError("the model has not shown that it foresees trials")
+            raise CannotTellError("the predictions have not been seen to foresee trials")

@@ -82,9 +82,9 @@ def constraints(trial: FrozenTrial) -> Mapping[str, float]:
     return {str(i): value for i, value in enumerate(trial.system_attrs.get("constraints") or ())}
 
 
-def n_startup_trials(study: Study) -> int:
+def n_startup_trials(sampler: object) -> int:
     """The size of the random start of one of Optuna's samplers, or else 0."""
-    sampler = getattr(study.sampler, "_base_sampler", study.sampler)
+    sampler = getattr(sampler, "_base_sampler", sampler)
     size = getattr(sampler, "_n_startup_trials", None) or getattr(sampler, "population_size", 0)
     return size if isinstance(size, int) else 0
 

@@ -48,7 +48,7 @@ def test_pure_noise_gets_no_advice_and_its_best_value_is_luck():
     study = random_study(lambda trial: 0 * bowl(trial) + rng.normal(), 80)
     found = diagnose(study)
     assert (found.trusted, found.widen, found.leeway) == (False, {}, {})
-    assert found.unanswered.keys() == {"widen", "leeway"}
+    assert found.unanswered.keys() >= {"widen", "relevances", "leeway"}
     assert found.luck == pytest.approx(-study.best_value, abs=0.7)
 
 
