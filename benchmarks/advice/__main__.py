@@ -1,34 +1,50 @@
-"""Measure the answers about a study, and print the tables."""
+"""Generate studies whose truth is known, score every claim about them, and print the rates."""
 
 from __future__ import annotations
 
 import argparse
-import warnings
+import json
 from pathlib import Path
 
 import optuna
 
-from benchmarks.advice import calibrations, monitoring, predictions, ranges
-
-_PARTS = {
-    "predictions": predictions.report,
-    "ranges": ranges.report,
-    "calibrations": calibrations.report,
-    "monitoring": monitoring.report,
-    "speed": predictions.report_speed,
-}
+from benchmarks.advice import calibrations
+from benchmarks.advice.audit import audit
+from benchmarks.advice.claims import CLAIMS
+from benchmarks.advice.tables import print_rates, seeds
+from benchmarks.advice.traits import AXES, generate
 
 
 def main() -> None:
+    traits = [trait for axis in AXES.values() for trait in axis]
     parser = argparse.ArgumentParser(prog="python -m benchmarks.advice", description=__doc__)
-    parser.add_argument("--parts", nargs="+", choices=_PARTS, default=list(_PARTS))
-    parser.add_argument("--quick", action="store_true", help="the problems and seeds for tuning")
-    parser.add_argument("--data-dir", type=Path, required=True)
+    add = parser.add_argument
+    add("--quick", action="store_true", help="the objectives and seeds for tuning")
+    add("--studies", type=int, default=320)
+    add("--parts", nargs="+", choices=CLAIMS, default=list(CLAIMS))
+    add("--trait", choices=traits, help="only the studies that have it")
+    add("--by-trait", action="store_true", help="print both rates for every trait")
+    add("--cache", type=Path, help="a folder that keeps the trials; empty it if the search changes")
+    add("--scores", type=Path, help="a file of scores, from which a run resumes")
+    add("--calibrations", action="store_true", help="measure the intervals of fits instead")
+    add("--data-dir", type=Path, help="for the calibrations")
     args = parser.parse_args()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    warnings.filterwarnings("ignore", module="sklearn")
-    for part in args.parts:
-        _PARTS[part](not args.quick, args.data_dir)
+    if args.calibrations:
+        calibrations.report(not args.quick, args.data_dir)
+        return
+    if args.cache:
+        args.cache.mkdir(parents=True, exist_ok=True)
+    resumes = args.scores and args.scores.exists()
+    rows = list(map(json.loads, args.scores.read_text().splitlines())) if resumes else []
+    for seed in sorted(set(seeds(not args.quick, args.studies)) - {row["seed"] for row in rows}):
+        problem = generate(seed, not args.quick)
+        if args.trait in (None, *problem.traits.values()):
+            rows += (new := audit(problem, args.parts, args.cache))
+            if args.scores:
+                with args.scores.open("a") as file:
+                    file.writelines(json.dumps(row) + "\n" for row in new)
+    print_rates(rows, traits, args.by_trait)
 
 
 if __name__ == "__main__":

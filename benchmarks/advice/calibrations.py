@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 import optuna
 
-from benchmarks.advice.monitoring import print_table
-from benchmarks.advice.studies import TRIALS, seeds, with_error
+from benchmarks.advice.tables import print_table, seeds, with_error
 from benchmarks.problems import fits
 from benchmarks.problems.base import Array
 from optuna_newtonbo import NewtonBOSampler, diagnose, recommend, report_residuals
 
+TRIALS = 60
 _T = np.linspace(0, 10, 40)
 # Each has the true parameters, whose ranges run from a third to four times of them.
 _TUNING = {
