@@ -48,6 +48,7 @@ SEARCHES = {
     "no-mutation": _without("mutation"),
     "no-rank": _without("rank"),
     "no-restarts": _without("restart"),
+    "no-sharpen": replace(DEFAULT, first=tuple(g for g in DEFAULT.first if g.kind != "sharpen")),
     "random-restarts": DEFAULT,
     "greedy-restarts": replace(DEFAULT, generators=(*_without("restart").generators, _GREEDY)),
 }

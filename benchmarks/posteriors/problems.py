@@ -112,6 +112,12 @@ def tuning() -> dict[str, Fit]:
         "signalling": _made(_signalling, [3, 0.8, 0.01, 0.02, 0.5, 0.03], 0.1, "lwwwww"),
         "open saturation": _made(lambda v, k, c: v * _T / (k + _T) + c, [5, 40, 0.01], 0.1, "www"),
         "epidemic": _made(_epidemic, [0.6, 4, 5, 3, 0.6], 1.0, "   ln"),
+        "wide chain": _made(
+            lambda a, f, s, c: _chain(a, f + s, s) + c, [4, 2, 0.3, 0.05], 0.1, "wwww"
+        ),
+        "wide decays": _made(
+            lambda a, k, b, d: _decays(a, k + d, b, d), [3, 1.5, 1, 0.1], 0.1, "wwww"
+        ),
         "arcs": _made(_arcs, [0.03, 0.05, 0.01, 0.65, 0.11, 2, 0.6], 0.02, "lllnlln"),
         "two bells": _made(bell, [3, 3, 0.9, 2, 6.5, 1.3, 0.5, 0.4], 0.15, " n  n"),
         "three bells": _made(bell, [3, 1.5, 0.5, 2, 4, 1, 2.5, 7, 1, 0.5, 0.4], 0.2, " n  n  n"),

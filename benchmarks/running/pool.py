@@ -37,7 +37,10 @@ METHOD_NAMES = [*METHODS, *_AIDED, *SOLVERS, *PEERS]
 
 def _run_sampler(case: Case, key: RunKey, data_dir: Path) -> Curve:
     method, _, aid = key.method.partition("+")
-    aid, seed = aid or ("own" if method in ("default", BASELINE) else "none"), key.seed
+    aid, seed = (
+        aid or ("own" if method in ("default", "no-sharpen", BASELINE) else "none"),
+        key.seed,
+    )
     sampler = METHODS[method](case, seed)
     first = our_first_point(case.problem, seed) if method in _OPTUNAS else []
     if aid == "guess":
