@@ -65,7 +65,8 @@ class Emulator:
     gp: GaussianProcess
     hyperparameters: Hyperparameters
     basis: Array
-    has_penalty: bool
+    # With a penalty, the factor at which the best run's noise levels are held.
+    held: float | None
     is_stochastic: bool = False
 
     @cached_property
@@ -97,14 +98,14 @@ class Emulator:
 
     def log_density(self, at: Prediction) -> Array:
         """Up to a constant, under the likeliest noise."""
-        return -((at.coefficients @ self._form) * at.coefficients).sum(1) / 2 - at.penalties
+        misfits = ((at.coefficients @ self._form) * at.coefficients).sum(1) / (self.held or 1)
+        return -misfits / 2 - at.penalties
 
 
-def emulate(runs: Runs, start: Emulator | None = None) -> Emulator:
-    """``start`` is an earlier one of the same study, whose kernel this one goes on from."""
+def emulate(runs: Runs) -> Emulator:
     penalty = penalties(runs)
     noise, best = Noise.of_the_data(runs), runs.R[runs.best]
-    emulator = _fitted(runs, noise, best, penalty, start)
+    emulator = _fitted(runs, noise, best, penalty)
     if not _is_stochastic(emulator, runs):
         return emulator
     for _ in range(2):
@@ -119,42 +120,43 @@ def _fitted(
     noise: Noise,
     base: Array,
     penalty: Array | None,
-    start: Emulator | None,
+    start: Emulator | None = None,
     expected: tuple[Indices, Array] | None = None,
 ) -> Emulator:
-    """For a stochastic simulator, ``expected`` has the runs to hold and their mean residuals."""
+    """For a stochastic simulator, ``start`` is the emulator of the pass before, and ``expected``
+    has the runs to hold and their mean residuals.
+    """
     dim, of_runs = runs.X.shape[1], np.zeros(len(runs.X)) if penalty is None else penalty
     white = noise.whiten(runs.R - base)
     if expected is None:
         distances = np.sqrt(np.square(white).sum(1) + np.abs(of_runs))
         kept = _kept(runs, white, distances)
-        distances = distances[kept]
+        # A diverged run would set the GP's variance, and with it the floor of its noise.
+        shares = np.minimum(_FARTHEST / (distances + 1e-300), 1)
+        white, of_runs = white * shares[:, None], of_runs * shares**2
+        distances = (distances * shares)[kept]
     else:
-        kept = expected[0]
+        kept, shares = expected[0], np.ones(len(white))
         distances = np.linalg.norm(noise.whiten(expected[1] - base), axis=1)
     beyond = np.maximum(distances - reach(dim), 0)
     tolerances = np.minimum(beyond**2 / _TOLERANCE, beyond / 3)
     weights = 1 / (1 + beyond / reach(dim) + tolerances / _UNEXPLAINED / 10)
-    offsets, signal = runs.R[kept] - base, white[kept]
+    offsets, signal = ((runs.R - base) * shares[:, None])[kept], white[kept]
     scatter = 0.0 if expected is None else np.square(noise.whiten(runs.R[kept] - expected[1]))
     mixtures = _components(signal, weights, scatter) * weights
     outputs = np.column_stack([white[kept] @ (mixtures @ signal).T, of_runs[kept]])
     unit = float(np.ptp(runs.X[kept], axis=0).max()) or 1.0
-    at, variance, rounds = (
-        Hyperparameters.initial(PRIOR, dim),
-        np.square(outputs).sum(1).mean(),
-        _COLD_ROUNDS,
-    )
-    if start is not None and start.gp.Z.shape[1] == dim and 0.5 < start.unit / unit < 2:
+    at, variance = Hyperparameters.initial(PRIOR, dim), np.square(outputs).sum(1).mean()
+    rounds = _COLD_ROUNDS
+    if start is not None:
         at, variance, rounds = start.hyperparameters, start.gp.variance, _WARM_ROUNDS
     for n_steps in rounds:
         row_noise = RowNoise(tolerances**2 / (variance + 1e-300), np.zeros(len(kept)))
         found = fit(PRIOR, Data(runs.X[kept] / unit, outputs, row_noise), at, n_steps)
         at, variance = found.hyperparameters, found.gp.variance
     basis = np.vstack([base, mixtures @ offsets])
-    return Emulator(
-        noise, kept, distances, unit, found.gp, at, basis, penalty is not None, expected is not None
-    )
+    held = None if penalty is None else runs.widening
+    return Emulator(noise, kept, distances, unit, found.gp, at, basis, held, expected is not None)
 
 
 def _kept(runs: Runs, white: Array, distances: Array) -> Indices:
@@ -170,9 +172,8 @@ def _kept(runs: Runs, white: Array, distances: Array) -> Indices:
         if is_open[i]:
             kept.append(i)
             beside = np.flatnonzero(np.abs(runs.X - runs.X[i]).max(1) < _SAME_PLACE)
-            is_open[beside[np.linalg.norm(white[beside] - white[i], axis=1) < _SAME_RESIDUALS]] = (
-                False
-            )
+            gaps = np.linalg.norm(white[beside] - white[i], axis=1)
+            is_open[beside[gaps < _SAME_RESIDUALS]] = False
     return np.array(kept)
 
 

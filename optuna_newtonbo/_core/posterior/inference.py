@@ -13,11 +13,14 @@ from optuna_newtonbo._core.posterior import mcmc
 from optuna_newtonbo._core.posterior.emulator import Emulator, Prediction, emulate, reach
 from optuna_newtonbo._core.posterior.noise import NoiseDraws
 from optuna_newtonbo._core.posterior.runs import NoPosteriorError, Runs, Support, require_enough
+from optuna_newtonbo._core.space.cube import SAME_PLACE
 
 # The chains run in stages of so many rounds, until a stage agrees with the one before it.
 _WALKERS, _ROUNDS, _MOST_STAGES, _SETTLED = 256, 16, 7, 0.05
 # The limits of the checks. Each is explained at its field of `Check`.
 _MOST_ERROR, _MOST_SHIFT, _MOST_DRIFT = 2.0, 0.25, 0.15
+# At least this share of a fitted noise level's draws must be within its range.
+_LEAST_INSIDE = 0.1
 # Two places are one optimum unless the log density falls this far below both of them in between.
 _BARRIER = 5.0
 # That is tested between so many runs and so many draws, at these shares of the way.
@@ -41,7 +44,8 @@ class Check(NamedTuple):
 class Inference(NamedTuple):
     runs: Runs
     emulator: Emulator
-    # Equally weighted points, in the columns that vary.
+    # Equally weighted points, in the runs' columns and then in those of their fitted levels.
+    columns: Indices
     draws: Array
     noise: NoiseDraws
     check: Check
@@ -67,8 +71,49 @@ def infer(runs: Runs, support: Support, rng: np.random.Generator) -> Inference:
     shift = _moved(draws, hopeful[_ROUNDS // 2 :])
     check = Check(*_on_unseen_runs(emulator, runs, walkers.at), float(shift.mean()), float(drift))
     draws = support.on_grids(draws)
+    require_borne_out(check, len(runs.columns))
     optima = _optima(emulator, runs, support, draws)
-    return Inference(runs, emulator, draws, walkers.noise, check, optima)
+    columns = np.array([*runs.columns, *(level.column for level in runs.levels)])
+    if runs.levels:
+        draws = _with_levels(draws, runs, emulator, walkers, support._replace(columns=columns), rng)
+    return Inference(runs, emulator, columns, draws, walkers.noise, check, optima)
+
+
+def _with_levels(
+    draws: Array,
+    runs: Runs,
+    emulator: Emulator,
+    walkers: mcmc.Walkers,
+    support: Support,
+    rng: np.random.Generator,
+) -> Array:
+    """The learned levels have a prior that is flat in the logarithm, so they are reweighted."""
+    if emulator.is_stochastic:
+        raise NoPosteriorError(
+            "a fitted noise level cannot be told from a stochastic simulator's scatter. Leave it "
+            "out, since the noise is learned"
+        )
+    learned, cube = [], support.cube
+    for of_a_round in np.split(emulator.predict(draws).coefficients, _ROUNDS):
+        walkers.noise.sweep(of_a_round, rng)
+        learned.append(walkers.noise.levels_and_correlations()[0])
+    variances, counts = np.vstack(learned) ** 2, np.array([own.n_numbers for own in runs.series])
+    numbers = np.tile(cube.decode(support.best_point[None]), (len(draws), 1))
+    weights = np.ones(len(draws))
+    for column, series, best in runs.levels:
+        numbers[:, column] = best * np.sqrt(np.average(variances[:, series], 1, counts[series]))
+        weights *= 1 if cube.log[column] else numbers[:, column]
+    draws = np.hstack([draws, cube.encode(numbers)[:, support.columns[draws.shape[1] :]]])
+    inside = np.abs(draws - 0.5).max(1) <= 0.5
+    inside[inside] = support.holds(draws[inside])
+    if inside.mean() < _LEAST_INSIDE:
+        raise NoPosteriorError(
+            "the residuals show a noise level that is outside the range of its parameter. Widen "
+            "that range, or leave the parameter out, since the noise is learned"
+        )
+    # Systematic resampling, which keeps nearly all draws where the weights are alike.
+    edges = np.cumsum(weights * inside)
+    return draws[edges.searchsorted((np.arange(len(draws)) + 0.5) / len(draws) * edges[-1])]
 
 
 def require_borne_out(check: Check, dim: int) -> None:
@@ -76,7 +121,9 @@ def require_borne_out(check: Check, dim: int) -> None:
     if check.runs < dim + 2:
         raise NoPosteriorError(
             f"only {check.runs} distinct trials fit about as well as the best, and it takes "
-            f"{dim + 2}. The fit has not converged, or its data have no noise. {more}"
+            f"{dim + 2}. If the fit has not converged, run more trials. Otherwise its data have no "
+            "noise, or they fix the parameters more finely than their steps, or than "
+            f"{SAME_PLACE:g} of their ranges"
         )
     if check.error > _MOST_ERROR:
         raise NoPosteriorError(

@@ -87,7 +87,7 @@ class Walkers:
     ) -> None:
         self._emulator, self._support, self._stance, self._rng = emulator, support, stance, rng
         self.X, self.at = start.copy(), self._predict(start)
-        self.noise = NoiseDraws(emulator.noise, emulator.basis, len(start), emulator.has_penalty)
+        self.noise = NoiseDraws(emulator.noise, emulator.basis, len(start), emulator.held)
         self._places = [start.copy()]
 
     def run(self, n_rounds: int) -> Array:

@@ -23,6 +23,7 @@ _MOST_WITH_PROFILES = 8
 _TIES = np.array([0.5, 2.0, 8.0, 1000.0])
 # A pattern is named if the chance that there is none is below this.
 _CLEARLY_NOT = 0.05
+IN_RUNS = "come in runs of one sign"
 # Metropolis steps in one sweep, for each series' covariance and for the tie.
 _TRIES = 3
 
@@ -30,9 +31,11 @@ _TRIES = 3
 class Noise:
     """The candidate covariances of each series, and the likeliest at one residual vector."""
 
-    def __init__(self, series: Sequence[Covariances], is_stated: Mask, residuals: Array) -> None:
+    def __init__(
+        self, series: Sequence[Covariances], is_stated: Mask, residuals: Array, ties: Array = _TIES
+    ) -> None:
         """A series whose level is stated has candidates that need no further factor."""
-        self.series, self.is_stated = series, is_stated
+        self.series, self.is_stated, self.ties = series, is_stated, ties
         self.sizes = np.array([len(own.places) for own in series])
         # For each series and candidate: the mean squared innovation, and the log probability.
         self.variances, self.scores = [], []
@@ -50,7 +53,9 @@ class Noise:
             _candidates(runs, own) if is_long else covariances.independent(own.places)
             for own in runs.series
         ]
-        return cls(series, np.array([own.is_prior for own in runs.series]), runs.R[runs.best])
+        # Fitted levels make the series' variances alike, which is then no evidence of a tie.
+        ties = _TIES[:1] if runs.levels else _TIES
+        return cls(series, np.array([own.is_prior for own in runs.series]), runs.R[runs.best], ties)
 
     @classmethod
     def with_scatter(cls, runs: Runs, mean: Array, errors: Array, signal: Array) -> Noise:
@@ -102,7 +107,7 @@ def patterns(runs: Runs) -> list[str]:
     for own, scores in zip(series, noise.scores, strict=True):
         chances = softmax(scores).reshape(len(own.correlations), -1)
         words = {
-            "come in runs of one sign": chances[0].sum(),
+            IN_RUNS: chances[0].sum(),
             "change in size": chances[:, 0].sum(),
         }
         found.append(" and ".join(word for word, plain in words.items() if plain < _CLEARLY_NOT))
@@ -115,8 +120,9 @@ class NoiseDraws:
     A walker's residuals are its coefficients times the rows of ``basis``.
     """
 
-    def __init__(self, noise: Noise, basis: Array, n_walkers: int, holds_levels: bool) -> None:
-        """``holds_levels`` keeps the best run's, since a penalty is weighed against them."""
+    def __init__(self, noise: Noise, basis: Array, n_walkers: int, held: float | None) -> None:
+        """A penalty is weighed against the best run's levels. So those are kept, times ``held``."""
+        holds_levels = held is not None
         self._sizes, self._learned = noise.sizes, ~noise.is_stated & (not holds_levels)
         self._noise = noise
         self._forms, self._log_weights, self._proposals = [], [], []
@@ -128,7 +134,7 @@ class NoiseDraws:
                 )
                 forms = forms / variances[:, None, None]
                 log_determinants = log_determinants + noise.sizes[i] * np.log(variances)
-            self._forms.append(forms)
+            self._forms.append(forms / (held or 1))
             self._log_weights.append(own.log_prior - log_determinants / 2)
             # The best run's residuals look less correlated than the noise is, so this is wider.
             self._proposals.append((softmax(noise.scores[i] / 3) + softmax(own.log_prior / 2)) / 2)
@@ -147,16 +153,17 @@ class NoiseDraws:
         """Each walker's chi-squared, under its own noise."""
         return _quadratic(np.asarray(self._form), coefficients)
 
-    def medians(self) -> tuple[Array, Array]:
-        """Of each series' standard deviation, and of its correlation from one entry to the next."""
-        levels, correlations = [], []
+    def levels_and_correlations(self) -> tuple[Array, Array]:
+        """For each walker and series: the standard deviation, and the correlation of neighbours."""
+        squares, correlations = np.empty((2, *self.chosen.shape))
         for i, own in enumerate(self._noise.series):
-            candidates = [own.candidate(index) for index in self.chosen[:, i].tolist()]
-            correlations.append(np.median([c.lag_one * (1 - c.white) for c, _ in candidates]))
-            squares = np.array([np.square(profile).mean() for _, profile in candidates])
-            variances = self.variances[:, i] if self._learned[i] else self._noise.levels[i]
-            levels.append(np.sqrt(np.median(variances * squares)))
-        return np.array(levels), np.array(correlations)
+            which, profile = np.divmod(self.chosen[:, i], len(own.profiles))
+            correlations[:, i] = np.array([c.lag_one * (1 - c.white) for c in own.correlations])[
+                which
+            ]
+            squares[:, i] = np.square(own.profiles).mean(1)[profile]
+        variances = np.where(self._learned, self.variances, self._noise.levels)
+        return np.sqrt(variances * squares), correlations
 
     def sweep(self, coefficients: Array, rng: np.random.Generator) -> None:
         squares = np.column_stack(
@@ -193,7 +200,7 @@ class NoiseDraws:
             return (terms - (half + sizes / 2) * np.log(scale + squares)).sum(1)
 
         for _ in range(_TRIES * (len(sizes) > 1)):
-            ties = rng.choice(_TIES, n)
+            ties = rng.choice(self._noise.ties, n)
             common = self._common * np.exp(rng.normal(size=n) * rng.choice([0.1, 0.4, 1.5], n))
             taken = worth(self._ties, self._common) - worth(ties, common) < rng.exponential(size=n)
             self._ties[taken], self._common[taken] = ties[taken], common[taken]

@@ -12,6 +12,8 @@ from optuna_newtonbo._core.residuals.link import fit_link
 _NEGLIGIBLE = 0.05
 # So many of the farthest runs tell the value's factor on the squares, if they agree this well.
 _FAR_RUNS, _AGREEMENT = 5, 0.03
+# Far from the best run, a penalty may multiply the rise of the value by this much at most.
+_STRONGEST = 10.0
 # A script may cap its value, so runs with so many times the best sum of squares are not consulted.
 _DIVERGED = 1e6
 
@@ -28,7 +30,7 @@ def penalties(runs: Runs) -> Array | None:
     for terms in _usual_terms(runs):
         if _is_linear(terms[better] - terms[runs.best], values[better], excess[better]):
             return None
-    return values / (_factor(runs, total, values) * per_nat) - excess
+    return (values / (_factor(runs, total, values) * per_nat) - excess) / runs.widening
 
 
 def _factor(runs: Runs, total: Array, values: Array) -> float:
@@ -42,14 +44,18 @@ def _factor(runs: Runs, total: Array, values: Array) -> float:
         slopes = values[far] / (total[far] - least)
         slope = float(np.median(slopes[-_FAR_RUNS:]))
         if slope > 0 and np.median(np.abs(slopes[-_FAR_RUNS:] / slope - 1)) < _AGREEMENT:
-            return slope
-        # A strong penalty adds to most slopes. The least is then near a sum's or a mean's factor.
-        for usual in (1, 1 / 2, 1 / count, 1 / 2 / count):
-            if 2 / 3 < np.quantile(slopes, 0.1) / usual < 4 / 3:
-                return usual
+            factors = [slope]
+        else:
+            # A strong penalty adds to most slopes. The least is near a sum's or a mean's factor.
+            usual = (1, 1 / 2, 1 / count, 1 / 2 / count)
+            factors = [own for own in usual if 2 / 3 < np.quantile(slopes, 0.1) / own < 4 / 3]
+        low, high = np.quantile(slopes[-3 * _FAR_RUNS :], [0.1, 0.9])
+        if factors and factors[0] / 2 < low and high < _STRONGEST * factors[0]:
+            return factors[0]
     raise NoPosteriorError(
         "the value is neither a function of the residuals' sum of squares, nor that sum plus a "
-        'smaller penalty. Report a penalty as residuals, in a data set named "prior"'
+        "smaller penalty. Report the residuals with the weights that they have in the value, and "
+        'a penalty as a data set named "prior"'
     )
 
 

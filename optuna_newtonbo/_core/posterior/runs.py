@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,12 +11,13 @@ import numpy as np
 
 from optuna_newtonbo._core.acquisition.improvement import Bound
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
+from optuna_newtonbo._core.posterior.fitted_levels import FittedLevel, owners
 from optuna_newtonbo._core.space.cube import Cube
 from optuna_newtonbo._core.space.observations import Observations
 from optuna_newtonbo._core.space.series import Series
 
 MOST_PARAMETERS = 40
-# For each parameter and one more.
+# A posterior of D parameters takes at least this many times D + 1 runs.
 LEAST_RUNS = 3
 # Of a long study, so many of the best and of the latest runs are read.
 _BEST_RUNS, _LATEST_RUNS = 300, 1000
@@ -41,10 +42,21 @@ class Runs:
     R: Array
     squares: Array
     series: Sequence[Series]
+    # These are not among the columns. Every run's residuals are weighted by the best run's levels.
+    levels: Sequence[FittedLevel] = ()
 
     @cached_property
     def n_data(self) -> int:
         return sum(len(series.places) for series in self.series)
+
+    @cached_property
+    def widening(self) -> float:
+        """The factor on the best run's mean square that allows for its being an estimate.
+
+        With it, a normal posterior has the variance of Student's.
+        """
+        count = sum(series.n_numbers for series in self.series)
+        return count / max(count - len(self.columns) - 2, 1)
 
 
 def runs_of(table: Observations, cube: Cube, used: Mask) -> Runs:
@@ -73,7 +85,30 @@ def runs_of(table: Observations, cube: Cube, used: Mask) -> Runs:
         )
     kept = [len(own.places) > 0 for own in series]
     series = [own for own in series if len(own.places)]
-    return Runs(rows, best, columns, X[:, columns], table.Y[rows, 0], R, squares[:, kept], series)
+    runs = Runs(rows, best, columns, X[:, columns], table.Y[rows, 0], R, squares[:, kept], series)
+    return _without_fitted_levels(runs, cube, X)
+
+
+def _without_fitted_levels(runs: Runs, cube: Cube, X: Array) -> Runs:
+    # A stated prior may depend on a level.
+    if not runs.series or any(own.is_prior for own in runs.series):
+        return runs
+    columns = runs.columns[cube.continuous[runs.columns] & (cube.low[runs.columns] > 0)]
+    numbers, counts = cube.unbounded(X)[:, columns], np.array([s.n_numbers for s in runs.series])
+    if (of_series := owners(np.log(numbers), runs.values, runs.squares, counts)) is None:
+        return runs
+    R, squares, levels = runs.R.copy(), runs.squares.copy(), []
+    for k in np.unique(of_series[of_series >= 0]).tolist():
+        level = FittedLevel(columns[k], np.flatnonzero(of_series == k), numbers[runs.best, k])
+        levels.append(level)
+        factors = numbers[:, [k]] / level.best
+        R[:, np.concatenate([runs.series[i].places for i in level.series])] *= factors
+        squares[:, level.series] *= factors**2
+    columns = np.setdiff1d(runs.columns, [level.column for level in levels])
+    values = squares.sum(1)
+    return replace(
+        runs, columns=columns, X=X[:, columns], values=values, R=R, squares=squares, levels=levels
+    )
 
 
 def require_enough(runs: Runs) -> None:

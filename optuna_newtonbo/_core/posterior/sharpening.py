@@ -29,6 +29,8 @@ from optuna_newtonbo._core.space.observations import Observations
 _SETTLED, _STILL = 2.0, 3
 # The share of the trials from then on, and once the posterior is sharp. The search has the others.
 _SHARE, _SHARE_IF_SHARP = 0.7, 0.15
+# A rough simulator's is never sharp, so the share fades after so many trials for each column.
+_PATIENCE = 50
 # The emulator and its draws serve until the runs have grown by this factor.
 _GROWTH = 1.08
 # So many walkers make so many rounds, at first and when they go on from an earlier emulator.
@@ -61,7 +63,8 @@ class Sharpening:
         variance = now @ now / table.residuals.n_numbers
         if not np.square(now - then).sum() < _SETTLED * variance or n < self._refused_until:
             return False
-        return rng.random() < (_SHARE_IF_SHARP if self._is_sharp else _SHARE)
+        share = 0 if self._is_sharp else _SHARE * min(_PATIENCE * (dim + 1) / n, 1)
+        return rng.random() < max(share, _SHARE_IF_SHARP)
 
     def points(
         self,
@@ -101,7 +104,7 @@ class Sharpening:
     def _renew(
         self, runs: Runs, support: Support, earlier: Array, rng: np.random.Generator
     ) -> None:
-        self._emulator = emulator = emulate(runs, self._emulator)
+        self._emulator = emulator = emulate(runs)
         self._n_runs = len(runs.X)
         known = np.vstack([runs.X[emulator.kept], earlier[-_WALKERS:]])
         self._draws = start = mcmc.starts(emulator, support, known, _WALKERS, rng)

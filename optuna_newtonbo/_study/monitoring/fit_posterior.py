@@ -13,8 +13,8 @@ from optuna.distributions import IntDistribution
 
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
 from optuna_newtonbo._core.posterior import summaries
-from optuna_newtonbo._core.posterior.inference import Check, Inference, infer, require_borne_out
-from optuna_newtonbo._core.posterior.noise import LEAST_FOR_A_PATTERN
+from optuna_newtonbo._core.posterior.inference import Check, Inference, infer
+from optuna_newtonbo._core.posterior.noise import IN_RUNS, LEAST_FOR_A_PATTERN, patterns
 from optuna_newtonbo._core.posterior.runs import NoPosteriorError, Runs, Support, runs_of
 from optuna_newtonbo._core.space.conditions import unused_columns
 from optuna_newtonbo._study.monitoring.study_model import StudyModel, argument_of, required_model
@@ -34,6 +34,14 @@ class _Band(NamedTuple):
     coefficients: Array
     basis: Array
     sets: tuple[DataSet, ...]
+    # The entries that a fitted noise level divides, and each draw's factor on them.
+    scalings: list[tuple[Indices, Array]]
+
+    def residuals(self) -> Any:
+        rows = self.coefficients @ self.basis
+        for places, factors in self.scalings:
+            rows[:, places] *= factors
+        return put_together(self.sets, rows)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -59,7 +67,7 @@ class Posterior:
                 f"Residuals are predicted only for trials that report up to {residuals.LONGEST} "
                 "numbers, or up to 1024 if release 0.4 stored them."
             )
-        return put_together(self._band.sets, self._band.coefficients @ self._band.basis)
+        return self._band.residuals()
 
 
 def posterior(study: Study) -> Posterior:
@@ -104,27 +112,29 @@ def posterior_of(model: StudyModel, study: Study) -> Posterior:
                 "known. Give it one range, and state the limit with is_valid"
             )
     point, constraints = model.table.X[runs.rows[runs.best]], model.belief.constraints
-    is_valid = _validity(model, study, runs.columns, best.params)
+    varying = [*runs.columns.tolist(), *(level.column for level in runs.levels)]
+    is_valid = _validity(model, study, varying, best.params)
     support = Support(space.cube, point, runs.columns, constraints, is_valid)
     found = infer(runs, support, np.random.default_rng(0))
-    require_borne_out(found.check, len(runs.columns))
 
-    names = [space.names[j] for j in runs.columns.tolist()]
-    ranges = [space.parameters[j].distribution for j in runs.columns.tolist()]
-    values = space.cube.decode(support.whole(found.draws))[:, runs.columns]
-    ends = summaries.intervals(found.draws, space.cube.continuous[runs.columns])
+    columns, draws = np.sort(found.columns), found.draws[:, found.columns.argsort()]
+    support = support._replace(columns=columns)
+    names = [space.names[j] for j in columns.tolist()]
+    ranges = [space.parameters[j].distribution for j in columns.tolist()]
+    numbers = space.cube.decode(support.whole(draws))
+    ends = summaries.intervals(draws, space.cube.continuous[columns])
     end_values = space.values(support.whole(ends))
     intervals = {}
-    for i, (j, d) in enumerate(zip(runs.columns.tolist(), ranges, strict=True)):
+    for i, (j, d) in enumerate(zip(columns.tolist(), ranges, strict=True)):
         assert isinstance(d, Range)
         low, high = end_values[0][j], end_values[1][j]
         intervals[names[i]] = d.low if ends[0, i] == 0 else low, d.high if ends[1, i] == 1 else high
-    correlations = summaries.correlations(found.draws)
+    correlations = summaries.correlations(draws)
     held = {name: value for name, value in best.params.items() if name not in names}
     return Posterior(
         draws={
             name: own.round().astype(int) if isinstance(d, IntDistribution) else own
-            for name, d, own in zip(names, ranges, values.T.copy(), strict=True)
+            for name, d, own in zip(names, ranges, numbers.T[columns], strict=True)
         },
         intervals=intervals,
         correlations={
@@ -139,12 +149,12 @@ def posterior_of(model: StudyModel, study: Study) -> Posterior:
         noise=_noise(found),
         check=Check._asdict(found.check),
         notes=_notes(found, [name for name in held if not best.distributions[name].single()]),
-        _band=_band(model, found),
+        _band=_band(model, found, numbers),
     )
 
 
 def _validity(
-    model: StudyModel, study: Study, columns: Indices, params: dict[str, Any]
+    model: StudyModel, study: Study, columns: list[int], params: dict[str, Any]
 ) -> Callable[[Array], Mask] | None:
     if (is_valid := argument_of(study.sampler, "is_valid")) is None:
         if any(record.VALID_KEY in trial.system_attrs for trial in model.trials):
@@ -153,7 +163,7 @@ def _validity(
                 "sampler=NewtonBOSampler(is_valid=...)"
             )
         return None
-    names = {j: model.space.names[j] for j in columns.tolist()}
+    names = {j: model.space.names[j] for j in columns}
 
     def holds(X: Array) -> Mask:
         changes = ({name: row[j] for j, name in names.items()} for row in model.space.values(X))
@@ -166,7 +176,7 @@ def _noise(found: Inference) -> dict[str, dict[str, float]]:
     """Of a stochastic simulator's data, no level is told apart from its scatter."""
     if found.emulator.is_stochastic:
         return {}
-    levels, correlations = found.noise.medians()
+    levels, correlations = np.median(found.noise.levels_and_correlations(), axis=1)
     return {
         series.name: {"level": float(level), "correlation": float(correlation)}
         for series, level, correlation in zip(found.runs.series, levels, correlations, strict=True)
@@ -191,6 +201,10 @@ def _notes(found: Inference, held: list[str]) -> list[str]:
     notes, series = [], found.runs.series
     if held:
         notes.append(f"It holds {', '.join(held)} as in the best trial.")
+    if len(found.optima) > 1:
+        notes.append(
+            "The draws and the intervals span several optima. To see one, narrow the ranges to it."
+        )
     if found.runs.n_data < LEAST_FOR_A_PATTERN and not found.emulator.is_stochastic:
         notes.append(
             f"With fewer than {LEAST_FOR_A_PATTERN} residuals, their noise is taken to be "
@@ -200,10 +214,16 @@ def _notes(found: Inference, held: list[str]) -> list[str]:
         notes.append(
             "The simulator is stochastic. The data count as one more of its runs, plus noise."
         )
-    if found.emulator.has_penalty:
+    elif any(IN_RUNS in own for own in patterns(found.runs)):
         notes.append(
-            "The value holds more than the squares, as with a penalty or a fitted noise level. "
-            "That part counts as a prior, and each data set's noise level is that of the best fit."
+            "The residuals come in runs of one sign, which is taken for correlated noise. If the "
+            "model misses something, or a better optimum is yet to be found, these intervals are "
+            "not those of the true parameters."
+        )
+    if found.emulator.held:
+        notes.append(
+            "The value holds more than the squares, such as a penalty. That part counts as a "
+            "prior, and is weighed against the noise of the best fit."
         )
     if not series[0].is_ordered:
         notes.append(
@@ -218,7 +238,8 @@ def _notes(found: Inference, held: list[str]) -> list[str]:
     return notes
 
 
-def _band(model: StudyModel, found: Inference) -> _Band | None:
+def _band(model: StudyModel, found: Inference, numbers: Array) -> _Band | None:
+    """``numbers`` has each draw's values."""
     runs, emulator = found.runs, found.emulator
     reported = residuals.read(model.trials[runs.rows[-1]])
     if reported is None or reported.blocks or not runs.series[0].is_ordered:
@@ -227,4 +248,9 @@ def _band(model: StudyModel, found: Inference) -> _Band | None:
     basis = np.full((len(emulator.basis), len(gaps)), np.nan)
     basis[:, ~gaps] = emulator.basis
     sets = reported.sets or (DataSet("", gaps.shape),)
-    return _Band(emulator.predict(found.draws).coefficients, basis, sets)
+    scalings = []
+    for column, series, best in runs.levels:
+        places = np.concatenate([runs.series[i].places for i in series])
+        scalings.append((np.flatnonzero(~gaps)[places], best / numbers[:, [column]]))
+    coefficients = emulator.predict(found.draws[:, : len(runs.columns)]).coefficients
+    return _Band(coefficients, basis, sets, scalings)

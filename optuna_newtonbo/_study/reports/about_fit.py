@@ -52,11 +52,16 @@ def goodness(subject: Subject) -> Answer | None:
     chi2 = sum(own["chi2"] for own in sets.values())
     number = subject.model.table.numbers[runs.rows[runs.best]]
     lines = [f"In trial {number}, {_about_chi2(chi2, freedom)}"]
+    if runs.levels:
+        lines = [f"Trial {number} fits its own noise level, so its χ² says nothing about the fit."]
     patterned = [name for name, own in sets.items() if own["pattern"]]
     for name in patterned[:_PICTURES]:
         lines.append(f"The residuals{f' of {name}' if name else ''} {sets[name]['pattern']}.")
     if patterned:
-        lines.append("So the model misses something, or the noise has that pattern itself.")
+        lines.append(
+            "So the model misses something, the best fit is only a local optimum, or the noise has "
+            "that pattern itself."
+        )
     elif any(series.is_ordered for series in runs.series):
         lines.append("The residuals show no pattern.")
     rows = [

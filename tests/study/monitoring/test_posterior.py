@@ -107,6 +107,7 @@ def test_correlated_noise_widens_the_intervals_however_long_the_series(n):
     true = 1 / (1 - 0.8) / n**0.5
     found = posterior(imported(lambda a, b: a - 1 + (b - 1) * t - errors, spread=2 * true))
     assert spreads(found)["a"] == pytest.approx(true, rel=0.3)
+    assert "runs of one sign" in found.notes[0]
     if n > residuals.LONGEST:
         with pytest.raises(ValueError, match="up to 8192"):
             _ = found.residuals
@@ -125,15 +126,43 @@ def test_a_prior_counts_as_a_data_set_or_as_a_penalty(as_residuals):
     assert spreads(posterior(study)) == pytest.approx(expected, rel=0.12)
 
 
-def test_a_fitted_noise_level_gets_the_interval_of_its_likelihood():
+def test_a_penalty_allows_for_the_noise_of_few_data_being_an_estimate():
     study = imported(
-        lambda a, b, s: line(a, b) / (0.3 * s),
+        lambda a, b: a - 1 + (b - 1) * np.linspace(-1, 1, 8) - 0.2 * noise(8),
+        value=lambda r, p: r @ r + 0.5 * (p["b"] - 1) ** 2,
+    )
+    half = stats.t(6).ppf(0.975) * 0.2 / 8**0.5
+    assert np.ptp(posterior(study).intervals["a"]) / 2 == pytest.approx(half, rel=0.08)
+
+
+def test_fitted_noise_levels_get_their_own_intervals_and_scale_the_band():
+    def misfit(a, b, s, u):
+        return {"x": (a - 1 + noise()) / u, "y": line(a, b) / (0.3 * s)}
+
+    levels = {"s": FloatDistribution(0.2, 5, log=True), "u": FloatDistribution(0.2, 5)}
+    found = posterior(
+        imported(misfit, LINE | levels, lambda r, p: squares(r) + 80 * np.log(p["s"] * p["u"]))
+    )
+    for name, freedom in (("s", 38), ("u", 39)):
+        expected = np.sqrt(38 / stats.chi2(freedom).ppf([0.975, 0.025]))
+        assert found.intervals[name] == pytest.approx(expected, rel=0.04)
+    assert abs(found.correlations["s"]["u"]) < 0.1
+    drawn = misfit(**{name: own[7] for name, own in found.draws.items()})
+    assert found.residuals["x"][7] == pytest.approx(drawn["x"], abs=0.02)
+
+
+def test_a_noise_level_that_grows_with_the_signal_counts_through_the_value():
+    def levels(a, s):
+        return 0.3 * s * (1 + 0.2 * a * T)
+
+    study = imported(
+        lambda a, b, s: (line(a, b) - 0.06 * T * noise()) / levels(a, s),
         LINE | {"s": FloatDistribution(0.2, 5, log=True)},
-        lambda r, p: r @ r / 2 + 40 * np.log(p["s"]),
+        lambda r, p: r @ r / 2 + np.log(levels(p["a"], p["s"])).sum(),
         n=60,
     )
     expected = np.sqrt(38 / stats.chi2(38).ppf([0.975, 0.025]))
-    assert posterior(study).intervals["s"] == pytest.approx(expected, rel=0.05)
+    assert posterior(study).intervals["s"] == pytest.approx(expected, rel=0.06)
 
 
 def test_bounds_integers_choices_and_is_valid_are_respected():
@@ -179,6 +208,16 @@ REFUSED = {
         lambda a, b: line(a, 1 + np.sin(100 * b - 100) / 20), spread=0.01
     ),
     "neither a function": lambda: imported(line, value=lambda r, p: squares(r) ** 0.5 + 3 * p["a"]),
+    "with the weights that they have in the value": lambda: imported(
+        lambda a, b, s: line(a, b),
+        LINE | {"s": FloatDistribution(0.2, 5, log=True)},
+        lambda r, p: r @ r / 2 / p["s"] ** 8 + 40 * np.log(p["s"] ** 4),
+    ),
+    "outside the range of its parameter": lambda: imported(
+        lambda a, b, s: line(a, b) / s,
+        LINE | {"s": FloatDistribution(0.6, 5)},
+        lambda r, p: r @ r / 2 + 40 * np.log(p["s"]),
+    ),
     "no complete trial has residuals": lambda: imported(
         lambda a, b: np.array([]), value=lambda r, p: p["a"]
     ),
@@ -224,6 +263,15 @@ def test_the_sampler_sharpens_a_converged_fit_within_its_constraint_and_searches
     found = posterior(study)
     assert found.draws["a"].max() < 1.003
     assert 1 - found.draws["a"].mean() == pytest.approx(0.82 * SPREADS["a"], rel=0.2)
+
+
+def test_runs_that_diverged_leave_the_posterior_as_it_is():
+    def misfit(a, b):
+        return line(a, b) * (1e9 if max(abs(a - 1), abs(b - 1)) > 0.25 else 1)
+
+    study = imported(misfit, n=10, spread=0.1)
+    assert sum(trial.value > 1e9 for trial in study.trials) > 1
+    assert spreads(posterior(study)) == pytest.approx(SPREADS, rel=0.25)
 
 
 def test_the_report_of_a_fit_has_its_misfits_patterns_and_flags():
