@@ -104,9 +104,8 @@ def main():
     study.optimize(objective, n_trials=80)
     intervals = posterior(study).intervals
     draws, runs = reference(study.best_params, max(args.steps, 1))
-    print(
-        f"\n{'95% intervals':<16}{'truth':<8}{f'ours, {len(study.trials)} runs':<20}MCMC, {runs:,} runs"
-    )
+    heading = f"ours, {len(study.trials)} runs"
+    print(f"\n{'95% intervals':<16}{'truth':<8}{heading:<20}MCMC, {runs:,} runs")
     for name, ends in zip(RANGES, np.quantile(draws, [0.025, 0.975], axis=0).T, strict=True):
         ours, theirs = (f"{a:.3g} to {b:.3g}" for a, b in (intervals[name], ends))
         print(f"  {name:<14}{TRUTH[name]:<8g}{ours:<20}{theirs}")
