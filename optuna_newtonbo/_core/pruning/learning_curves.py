@@ -2,7 +2,8 @@
 
 At each stage, a Bayesian linear regression takes three features of a curve to its final value:
 its level, its slope, and how far its best report lies below its level. The prior says that a lead
-lasts. The complete curves overrule it where they show otherwise.
+lasts. The complete curves overrule it where they show otherwise. If one parameter explains what
+the regression misses, as a learning rate does under a schedule, its effect is added.
 
 Each curve that completes also tests the forecasts that were made without it.
 """
@@ -10,13 +11,15 @@ Each curve that completes also tests the forecasts that were made without it.
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from itertools import compress
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy.special import expit, ndtr
 
 from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.pruning.late_effects import LateEffect, Settings
 
 # The level is the mean of this last share of the reports.
 _RECENT = 1 / 3
@@ -49,19 +52,22 @@ _FAILED_BY = 2.0
 # Each failure that is not made up for multiplies the deviations by this. A forecast that holds
 # makes up for this share of one.
 _DOUBT_OF_A_FAILURE, _MADE_UP = 3.0, 0.25
+# A parameter's late effect is known up to this share of itself, since its form is a guess.
+_DOUBT_OF_AN_EFFECT = 0.5
 
 
 class Curve:
     """The finite reports of one trial, by rising step."""
 
-    def __init__(self, steps: Array, values: Array) -> None:
+    def __init__(self, steps: Array, values: Array, params: Mapping[str, Any]) -> None:
+        self.params = params
         # From 1, since steps may begin at 0 and their ratios are taken.
         self.steps, self.values = steps + 1, values
         self._sums = values.cumsum()
         self._lowest = np.minimum.accumulate(values)
 
     def first(self, count: int) -> Curve:
-        return Curve(self.steps[:count] - 1, self.values[:count])
+        return Curve(self.steps[:count] - 1, self.values[:count], self.params)
 
     def features(self, count: int) -> tuple[float, float, float]:
         """Of the first ``count`` reports."""
@@ -89,13 +95,42 @@ class Forecast(NamedTuple):
         return self.remaining >= _LEAST_SAVING and bool(chance < needed)
 
 
+class _Fit(NamedTuple):
+    prior: Array
+    coefficients: Array
+    covariance: Array
+    variance: float
+
+
 class _Regression(NamedTuple):
     # Features, with a 1 before them, count from the best complete trial's, and in this unit.
     origin: Array
     unit: float
-    coefficients: Array
-    covariance: Array
-    variance: float
+    fit: _Fit
+    jitter: float
+    # A parameter's late effect, and the fit of what it leaves.
+    late: tuple[LateEffect, _Fit] | None
+
+
+def _fit(
+    X: Array, y: Array, weights: Array, prior: Array, precisions: Array, expected: float
+) -> _Fit:
+    """``expected`` is the prior's variance of the errors."""
+    # The prior fades if it explains the complete curves worse than no feature at all would.
+    shares, residuals = weights / weights.sum(), np.array([y, y - X @ prior]).T
+    without, with_it = shares @ np.square(residuals - shares @ residuals) + 1e-12
+    prior = prior * expit(_PRIOR_EVIDENCE + len(y) / 2 * np.log(without / with_it))
+    variance, gram = expected, (X.T * weights) @ X
+    for _ in range(3):
+        covariance = cast(Array, np.linalg.inv(gram / variance + np.diag(precisions)))
+        coefficients = prior + covariance @ ((weights * (y - X @ prior)) @ X) / variance
+        determined = np.vdot(covariance, gram) / variance
+        misfit = weights @ np.square(y - X @ coefficients)
+        # In the logarithm, so that a few curves in step can rule out the prior's error.
+        freedom = max(len(y) - determined, 1e-9)
+        observed = misfit / (freedom * weights.mean()) + _LEAST_ERROR * expected
+        variance = expected * (observed / expected) ** (freedom / (freedom + _PRIOR_CURVES))
+    return _Fit(prior, coefficients, covariance, variance)
 
 
 class CurveModel:
@@ -104,6 +139,7 @@ class CurveModel:
         # Each with its final value, and with that again unless it broke a constraint.
         self._complete: list[tuple[Curve, float, float]] = []
         self._regressions: dict[float, _Regression] = {}
+        self._settings: Settings | None = None
         self._by_step = True
         # Whether each test has borne out a forecast that there was no hope.
         self.tests: list[bool] = []
@@ -118,6 +154,7 @@ class CurveModel:
         complete = [*self._complete, (curve, final, final if feasible else math.inf)]
         older = sorted(complete[:-_KEPT], key=lambda entry: entry[2])
         self._complete, self._regressions = older[:_KEPT] + complete[-_KEPT:], {}
+        self._settings = None
         # Steps may count batches, whose number differs. Then reports are matched by their count.
         ends = np.log([(own.steps[-1], len(own.steps)) for own, _, _ in self._complete])
         of_steps, of_counts = ends.std(0)
@@ -169,14 +206,20 @@ class CurveModel:
         stage = self._end(curve)
         if stage not in self._regressions:
             self._regressions[stage] = self._regress(stage)
-        origin, unit, coefficients, covariance, variance = self._regressions[stage]
+        origin, unit, fit, jitter, late = self._regressions[stage]
+        # An effect may excuse a lag. It never counts against a trial, since only reports stop one.
+        effect = min(late[0].of(curve.params), 0) if late else 0
+        fit = late[1] if late and effect else fit
         x = np.append(1, (curve.features(len(curve.values)) - origin[1:]) / unit)
-        mean, std = x @ coefficients, math.sqrt(abs(variance + x @ covariance @ x))
-        std *= self._doubt * self._unevenness
+        variance = (
+            fit.variance + jitter + x @ fit.covariance @ x + (_DOUBT_OF_AN_EFFECT * effect) ** 2
+        )
+        mean = x @ fit.coefficients + effect
+        std = math.sqrt(abs(variance)) * self._doubt * self._unevenness
         ends = {self._end(own) for own, _, _ in self._complete}
         remaining = 1 - stage / max(ends) if stage <= max(ends) else 0.5
         return Forecast(
-            origin[0] + unit * mean, unit * std, origin[0] + unit * coefficients[0], remaining
+            origin[0] + unit * mean, unit * std, origin[0] + unit * fit.coefficients[0], remaining
         )
 
     def _regress(self, stage: float) -> _Regression:
@@ -186,7 +229,7 @@ class CurveModel:
             ends.append(self._end(curve))
             rows.append((final, level, slope * (ends[-1] >= stage), dip, curve.values[-1]))
         table = np.array(rows)
-        best = table[np.argmin([score for _, _, score in self._complete])]
+        best = table[winner := int(np.argmin([score for _, _, score in self._complete]))]
         # Curves near the best one count most. They decide what wins.
         distances = np.abs(table[:, 1] - best[1])
         to_come = np.abs(table[:, 4] - table[:, 1])
@@ -201,25 +244,19 @@ class CurveModel:
         horizon = max(ends) if stage <= max(ends) else 2 * stage
         persistence = _PERSISTENCE * math.log(horizon / stage)
         prior = np.array([0, 1, persistence, float(self.returns_best_report())])
-        # It fades if it explains the complete curves worse than no feature at all would.
-        shares, residuals = weights / weights.sum(), np.array([y, y - X @ prior]).T
-        without, with_it = shares @ np.square(residuals - shares @ residuals) + 1e-12
-        prior *= expit(_PRIOR_EVIDENCE + len(y) / 2 * np.log(without / with_it))
         precisions = np.array([1e3, _DOUBT, _DOUBT + persistence, _DOUBT]) ** -2.0
         to_come = np.minimum(to_come, 10 * to_come[weights.argmax()] + unit)
-        expected = (_SURPRISE * (shares @ to_come) / unit) ** 2 + 1e-6
-        variance, gram = expected, (X.T * weights) @ X
-        for _ in range(3):
-            covariance = np.linalg.inv(gram / variance + np.diag(precisions))
-            coefficients = prior + covariance @ ((weights * (y - X @ prior)) @ X) / variance
-            determined = np.vdot(covariance, gram) / variance
-            misfit = weights @ np.square(y - X @ coefficients)
-            # In the logarithm, so that a few curves in step can rule out the prior's error.
-            freedom = max(len(y) - determined, 1e-9)
-            observed = misfit / (freedom * weights.mean()) + _LEAST_ERROR * expected
-            variance = expected * (observed / expected) ** (freedom / (freedom + _PRIOR_CURVES))
-        variance += self._jitter(stage) / unit**2
-        return _Regression(best[:4], unit, coefficients, covariance, variance)
+        expected = (_SURPRISE * (weights @ to_come) / weights.sum() / unit) ** 2 + 1e-6
+        fit = _fit(X, y, weights, prior, precisions, expected)
+        if self._settings is None:
+            self._settings = Settings([curve.params for curve, _, _ in self._complete], winner)
+        # The errors' own covariance, and what the doubt about the coefficients adds to it.
+        precision = np.linalg.inv(np.diag(fit.variance / weights) + (X / precisions) @ X.T)
+        late = None
+        if effect := self._settings.late_effect(y - X @ fit.prior, precision):
+            rest = y - [effect.of(curve.params) for curve, _, _ in self._complete]
+            late = effect, _fit(X, rest, weights, prior, precisions, expected)
+        return _Regression(best[:4], unit, fit, self._jitter(stage) / unit**2, late)
 
     def _jitter(self, stage: float) -> float:
         """The variance that the reports' own noise gives a lag.

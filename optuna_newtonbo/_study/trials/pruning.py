@@ -37,7 +37,8 @@ def curve_of(trial: FrozenTrial, sign: float) -> Curve | None:
     steps, values = np.fromiter(reports, float), np.fromiter(reports.values(), float)
     order = steps.argsort()
     order = order[np.isfinite(values[order])]
-    return Curve(steps[order], sign * values[order].clip(-_LIMIT, _LIMIT)) if len(order) else None
+    values = sign * values[order].clip(-_LIMIT, _LIMIT)
+    return Curve(steps[order], values, trial.params) if len(order) else None
 
 
 def add_complete(model: CurveModel, trials: Sequence[FrozenTrial], sign: float) -> None:

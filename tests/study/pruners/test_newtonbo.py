@@ -12,8 +12,8 @@ from optuna.trial import TrialState
 from optuna_newtonbo import NewtonBOPruner, NewtonBOSampler
 from optuna_newtonbo._core.generators import global_step, newton_step
 from optuna_newtonbo._study.storage import record
-from tests.helpers import bowl, new_study, records, run, seeds
-from tests.study.pruners import curve_scripts
+from tests.helpers import bowl, new_study, records, run, seeds, table_of
+from tests.study.pruners import curve_scripts, schedules
 
 EPOCHS = np.arange(1, 31)
 
@@ -154,6 +154,30 @@ def test_a_slow_learner_that_trains_longest_and_ends_best_is_kept():
         return final + np.exp(-5 * np.linspace(0, 1, int(60 * 6**-final))[1:])
 
     assert np.median([tune(shape, seed=seed)[1] for seed in range(5)]) == 0
+
+
+@pytest.mark.parametrize("kind", schedules.KINDS)
+def test_a_forecast_discounts_a_lag_that_a_high_rate_explains_but_no_other(kind):
+    def objective(trial):
+        rate, x = trial.suggest_float("rate", 1e-3, 1, log=True), trial.suggest_float("x", 0, 1)
+        excess = schedules.KINDS[kind](rate)
+        curve = x + excess - excess[-1] + 0.3 / schedules.EPOCHS
+        for epoch, value in enumerate(curve):
+            trial.report(value, epoch)
+            if trial.number >= 12 and epoch == 4:
+                raise optuna.TrialPruned
+        return curve[-1]
+
+    study = optuna.create_study()
+    for rate, x in itertools.product((0.002, 0.01, 0.03, 0.1), (0.02, 0.2, 0.5)):
+        study.enqueue_trial({"rate": rate, "x": x + rate / 100})
+    for rate, x in ((0.4, 0.1), (0.002, 0.3)):
+        study.enqueue_trial({"rate": rate, "x": x})
+    study.optimize(objective, 14)
+    at_a_high_rate, at_a_low_rate = table_of(study).Y[-2:, 0]
+    # They would end at 0.115 and 0.315. By its curve alone, the first would end at 0.18 to 0.64.
+    assert at_a_high_rate < 0.13
+    assert at_a_low_rate > 0.25
 
 
 def test_the_sampler_avoids_a_place_where_something_else_ends_the_trials():
