@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -30,9 +31,9 @@ _FIRST_SCATTER = 0.5
 _PATTERNS = 2.0
 # The first guess at a case's scale counts as so many trials.
 _PRIOR_TRIALS = 2.0
-# A trial stops once its chance of winning is below this.
-_LEAST_CHANCE = 0.2
-_EARLY, _POWER = 0.2, 0.5
+# A trial stops once its chance of winning is below this. Within this first share of the cases it
+# needs less, since a longer look is cheap there and it will be judged many more times.
+_LEAST_CHANCE, _EARLY = 0.2, 0.2
 # A lead below this share of its standard error over the cases is no win. Ties would never stop.
 _LEAST_LEAD = 0.25
 # A disaster on one case is no sign of a triumph on another. So for the chance of winning, a bad
@@ -40,6 +41,9 @@ _LEAST_LEAD = 0.25
 _DISASTER = 3.0
 # No further case reveals a penalty that the script adds, so a lag must be this many times its size.
 _LINK_ERRORS = 3.0
+# The differences of so many peers must have a lower Cramér-von Mises statistic than this, for the
+# cases' own order to count as random. A random order gives about 1/6.
+_TO_SHOW_NO_DRIFT, _MOST_DRIFT = 2, 0.3
 
 
 class Scored(NamedTuple):
@@ -108,8 +112,8 @@ class _Pairing:
         # A pattern or two explain less than many do.
         weight = _PATTERNS / (len(patterns) + 2)
         self._unexplained = 1 / (1 + weight * len(patterns))
-        patterns = (patterns - patterns.mean(1, keepdims=True)) * math.sqrt(weight)
-        self._features = np.vstack([np.ones(len(rival)), patterns]).T
+        self.patterns = patterns - patterns.mean(1, keepdims=True)
+        self._features = np.vstack([np.ones(len(rival)), self.patterns * math.sqrt(weight)]).T
         self._totals = self.scales @ self._features
         # The common shift has a flat prior.
         self._precision = np.diag(np.arange(len(patterns) + 1) > 0).astype(float)
@@ -174,6 +178,13 @@ class Race:
         scales = np.max([pairing.scales for pairing in self._against(self._n_rivals // 2)], 0)
         return (rng.exponential(size=len(scales)) / scales).argsort()
 
+    @cached_property
+    def listed_order_is_fair(self) -> bool:
+        """Whether the whole trials show that the first cases are like the later ones."""
+        patterns = self._against(0)[0].patterns
+        drift = np.square(patterns.cumsum(1)).sum() / max(patterns.size * patterns.shape[1], 1)
+        return len(patterns) >= _TO_SHOW_NO_DRIFT and bool(drift < _MOST_DRIFT)
+
     def judge(self, trial: Scored) -> tuple[Estimate, bool]:
         """Its estimate, and whether a rival is so likely to dominate it that it should stop."""
         cases, scores = trial.cases, self._in_units(trial.scores)
@@ -183,7 +194,7 @@ class Race:
         lags, stds, chances = np.array([pairing.lag(cases, own) for pairing, own in pairs]).T
         stds, is_behind = np.hypot(stds, self._doubt), (lags >= _LINK_ERRORS * self._doubt).all()
         share = len(cases) / self._whole.shape[1]
-        needed = _LEAST_CHANCE * min(share / _EARLY, 1) ** _POWER
+        needed = _LEAST_CHANCE * math.sqrt(min(share / _EARLY, 1))
         is_beaten = is_behind and 1 - np.prod(1 - chances) < needed
         estimate = Estimate((self._means[rival] + lags) * self._units, stds * self._units)
         return estimate, bool(is_beaten and np.isfinite(estimate).all())

@@ -13,6 +13,7 @@ from optuna.pruners import BasePruner
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_newtonbo._core.pruning.learning_curves import Curve, CurveModel
+from optuna_newtonbo._core.pruning.racing import Estimate
 from optuna_newtonbo._study.pruners.reported_cases import ReportedCases
 from optuna_newtonbo._study.samplers import isolation
 from optuna_newtonbo._study.storage import case_scores, optuna_private
@@ -55,8 +56,6 @@ class _Curves:
         running = {trial.number for trial in self.reader.running()}
         self.read_at = {number: n for number, n in self.read_at.items() if number in running}
         self.cases.catch_up()
-        if self.cases.are_in_use:
-            return
         self._arrays = caught_up(self.reader, self._arrays)
         if (left_behind := self._arrays.left_behind()) != self._left_behind:
             self.model, self._left_behind, self._read = CurveModel(), left_behind, set(left_behind)
@@ -65,12 +64,15 @@ class _Curves:
             self._read.add(trial.number)
             if trial.state != TrialState.PRUNED:
                 self._note_gaps(trial)
-        complete = (t for t in new if t.state == TrialState.COMPLETE)
-        add_complete(self.model, [t for t in complete if not case_scores.was_stopped(t)], self.sign)
+        complete = [t for t in new if t.state == TrialState.COMPLETE and not self._was_stopped(t)]
+        add_complete(self.model, complete, self.sign)
         marks = (t.system_attrs.get(PRUNER_KEY) for t in reversed(trials))
         self._n_stopped = list(takewhile(lambda mark: mark != TESTED, marks)).count(STOPPED)
         latest = reversed(self.reader.finished)
-        self._n_in_a_row = len(list(takewhile(lambda t: t.state == TrialState.PRUNED, latest)))
+        self._n_in_a_row = len(list(takewhile(self._was_stopped, latest)))
+
+    def _was_stopped(self, trial: FrozenTrial) -> bool:
+        return trial.state == TrialState.PRUNED or trial.number in self.reader.stopped
 
     def _note_gaps(self, trial: FrozenTrial) -> None:
         finite = [math.isfinite(value) for _, value in sorted(trial.intermediate_values.items())]
@@ -105,12 +107,17 @@ class _Curves:
         return is_due or min(self._n_stopped, self._n_in_a_row) >= _LONGEST_DROUGHT
 
 
-def _stop_if_beaten(study: Study, trial: FrozenTrial, cases: ReportedCases) -> bool:
-    if (found := cases.judge(trial)) is None or optuna_private.enqueued_params(trial):
+def _stops_by_its_curve(
+    study: Study, trial: FrozenTrial, curves: _Curves, curve: Curve | None
+) -> bool:
+    if not curves.is_hopeless(trial.intermediate_values, curve):
         return False
-    if not case_scores.were_written_by(trial):
-        case_scores.write(study, trial, *found)
-    return True
+    # The attributes are read only now, since on a database that costs a query.
+    mark = trial.system_attrs.get(PRUNER_KEY)
+    if mark is None and not optuna_private.enqueued_params(trial):
+        mark = TESTED if curves.is_due_for_a_test(curve) else STOPPED
+        optuna_private.set_system_attr(study, trial, PRUNER_KEY, mark)
+    return mark == STOPPED
 
 
 class NewtonBOPruner(BasePruner):
@@ -139,23 +146,23 @@ class NewtonBOPruner(BasePruner):
         return {name: value for name, value in vars(self).items() if name != "_caches"}
 
     def prune(self, study: Study, trial: FrozenTrial) -> bool:
-        reports = trial.intermediate_values
-        if not reports:
+        if not trial.intermediate_values:
             return False
         with isolation.exclusive(), np.errstate(all="ignore"):
             curves = self._curves(study, trial)
-            if curves.cases.are_in_use:
-                return _stop_if_beaten(study, trial, curves.cases)
-            curve = curve_of(trial, curves.sign)
-            if not curves.is_hopeless(reports, curve):
-                return False
-            is_due = curves.is_due_for_a_test(curve)
-        # Only now, since on a database the attributes cost a query.
-        mark = trial.system_attrs.get(PRUNER_KEY)
-        if mark is None and not optuna_private.enqueued_params(trial):
-            mark = TESTED if is_due else STOPPED
-            optuna_private.set_system_attr(study, trial, PRUNER_KEY, mark)
-        return mark == STOPPED
+            scores, estimate, is_a_curve = curves.cases.judge(trial)
+            if is_a_curve:
+                curve = curve_of(trial, curves.sign)
+                stops = _stops_by_its_curve(study, trial, curves, curve)
+                if stops and curve and (forecast := curves.model.forecast(curve)):
+                    mean, std = np.array([[curves.sign * forecast.mean], [forecast.std]])
+                    estimate = Estimate(mean, std)
+            else:
+                stops = estimate is not None and not optuna_private.enqueued_params(trial)
+        # A script that returns the mean so far leaves a complete trial. Only this marks it.
+        if stops and scores is not None and not case_scores.were_written_by(trial):
+            case_scores.write(study, trial, scores, estimate)
+        return stops
 
     def _curves(self, study: Study, trial: FrozenTrial) -> _Curves:
         """The study is read at a trial's first call, and again each time its reports double."""

@@ -138,8 +138,9 @@ class _Entry:
     def store(self, scores: Array, estimate: Estimate | None, count: int) -> None:
         case_scores.write(self._trial.study, self._frozen, scores, estimate)
         # Optuna's own samplers and plots know a pruned trial by its last report.
-        if estimate and self.n_objectives == 1 and not self._frozen.intermediate_values:
-            self._trial.report(float(estimate.mean[0]), count)
+        trial = self._trial
+        if estimate and self.n_objectives == 1 and optuna_private.frozen(trial).last_step is None:
+            trial.report(float(estimate.mean[0]), count)
 
 
 def _as_sequence(cases: Any) -> Any:

@@ -18,9 +18,9 @@ from optuna_newtonbo._study.space import ranges
 from optuna_newtonbo._study.space.encoding import Encoding
 from optuna_newtonbo._study.space.ranges import Range
 from optuna_newtonbo._study.storage import optuna_private
-from optuna_newtonbo._study.storage.record import VALID_KEY
+from optuna_newtonbo._study.storage.record import PRUNER_KEY, STOPPED, VALID_KEY
 from optuna_newtonbo._study.trials.failures import Failures
-from optuna_newtonbo._study.trials.pruning import PrunedValues
+from optuna_newtonbo._study.trials.pruning import PrunedValues, has_report
 from optuna_newtonbo._study.trials.reader import TrialReader
 from optuna_newtonbo._study.trials.residuals import TrialResiduals
 from optuna_newtonbo._study.trials.script import Script, Traits
@@ -219,12 +219,14 @@ class TrialArrays:
                 self._pruned.add_complete(trial, self._Y[row, 0])
                 if self._measured[row] and not (constraints[row] > 0).any():
                     self._front = add_to_front(self._front, self._Y, row)
-            elif self._Y.shape[1] == 1 and self._has_a_curve(trial.number):
+            elif self._Y.shape[1] == 1 and self._has_a_curve(trial):
                 self._pruned.add_pruned(row, trial)
 
-    def _has_a_curve(self, number: int) -> bool:
-        """Whether that trial was pruned by its reports, and has no estimate from a race."""
-        return number in self._reader.replay.pruned and number not in self._reader.stopped
+    def _has_a_curve(self, trial: FrozenTrial) -> bool:
+        """Whether it was pruned by its learning curve, whose forecast later trials improve."""
+        if trial.number in self._reader.stopped:
+            return trial.system_attrs.get(PRUNER_KEY) == STOPPED and has_report(trial)
+        return trial.number in self._reader.replay.pruned
 
     def _conditions_in_doubt(self, first_new: int) -> bool:
         n, cube = len(self.trials), self.space.cube
@@ -299,10 +301,11 @@ class TrialArrays:
             self._Y[row], self._measured[row] = score.values, inside
             self._traits.add(trial)
         elif (raced := self._reader.stopped.get(trial.number)) and raced.estimate:
-            self._Y[row] = self._reader.signs * raced.estimate.mean
-            self._std[row] = raced.estimate.std
-            self._spared[row] = 1 - raced.n_scored / raced.n_cases
             self._traits.n_cases.add(trial)
+            if not self._has_a_curve(trial):
+                self._Y[row] = self._reader.signs * raced.estimate.mean
+                self._std[row] = raced.estimate.std
+                self._spared[row] = 1 - raced.n_scored / raced.n_cases
         self._residuals.add(trial, has_a_value=score is not None)
 
 

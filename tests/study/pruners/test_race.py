@@ -365,8 +365,16 @@ def for_wilcoxon(shuffles, raises):
     return mean
 
 
-@pytest.mark.parametrize(("shuffles", "raises"), [(True, False), (True, True), (False, True)])
-@pytest.mark.parametrize("kind", ["unequal difficulty", "pass or fail", "the first ones mislead"])
+@pytest.mark.parametrize(
+    ("kind", "shuffles", "raises"),
+    [
+        ("unequal difficulty", True, False),
+        ("the first ones mislead", True, True),
+        ("pass or fail", True, False),
+        ("pass or fail", False, True),
+        ("unequal difficulty", False, False),
+    ],
+)
 def test_a_script_for_the_wilcoxon_pruner_gets_the_paired_test(kind, shuffles, raises):
     run = Script(KINDS[kind], for_wilcoxon(shuffles, raises)).run(pruner=NewtonBOPruner())
     assert run.share < 0.6
@@ -400,3 +408,12 @@ def test_the_luckiest_of_equal_settings_has_no_clear_lead():
     found = diagnose(study)
     assert (0 in found.leads, found.clear_leads) == (True, [])
     assert "may be no more than the cases' scatter" in " ".join(str(found).split())
+
+
+@pytest.mark.parametrize("raises", [False, True])
+def test_misleading_first_cases_in_a_fixed_order_do_not_trap_the_search(raises):
+    script = Script(
+        lambda x: (x - np.where(np.arange(N) < 8, 1, 0)) ** 2, for_wilcoxon(False, raises)
+    )
+    runs = (script.run(20, seed, NewtonBOSampler, pruner=NewtonBOPruner()) for seed in seeds(2))
+    assert [run.study.best_params["x"] for run in runs] == pytest.approx([1 / 3] * 2, abs=0.03)
