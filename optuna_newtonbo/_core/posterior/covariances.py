@@ -15,8 +15,11 @@ from optuna_newtonbo._core.arrays import Array, Indices
 
 # The prior probabilities that a series' noise is independent, and that its level is constant.
 _INDEPENDENT, _CONSTANT = 0.7, 0.9
-# A series spans its noise's memory at least so many times. Slower noise would pass for the signal.
-_LEAST_MEMORIES = 2.0
+# Noise that is correlated this strongly is often a running sum, whose steps seldom have one size.
+_STRONG, _CONSTANT_IF_STRONG = 0.8, 0.2
+# A series spans its noise's memory at least so many times. Slower noise would pass for the signal,
+# so it is allowed only in what may be a running sum.
+_LEAST_MEMORIES, _LEAST_MEMORIES_OF_A_SUM = 2.0, 0.5
 # A series may be a running sum if its first entry moves less than this share of what its last does.
 _START_OF_A_SUM = 0.4
 # A shorter series can show no correlation, or no change of its level.
@@ -74,7 +77,8 @@ _STATIONARY = {
 
 def _correlations(n: int, may_be_a_sum: bool = False) -> dict[Correlation, float]:
     """The candidates for a series of n entries, with their prior probabilities."""
-    weights = {own: w for own, w in _STATIONARY.items() if (1 - own.lag_one) * n >= _LEAST_MEMORIES}
+    least = _LEAST_MEMORIES_OF_A_SUM if may_be_a_sum else _LEAST_MEMORIES
+    weights = {own: w for own, w in _STATIONARY.items() if (1 - own.lag_one) * n >= least}
     if may_be_a_sum:
         weights[_RANDOM_WALK] = sum(weights.values())
     total = sum(weights.values()) / (1 - _INDEPENDENT)
@@ -87,7 +91,8 @@ class Covariances:
 
     places: Indices
     correlations: Mapping[Correlation, float]
-    # Rows of standard deviations along the series, and the prior probability of each.
+    # Rows of standard deviations along the series, and the prior probability of each. Where that
+    # depends on the correlation, it has a row for each.
     profiles: Array
     chances: Array
     # Rows that add their outer products to every candidate.
@@ -95,7 +100,7 @@ class Covariances:
 
     @property
     def log_prior(self) -> Array:
-        return np.log(np.outer(list(self.correlations.values()), self.chances)).ravel()
+        return np.log(np.array([*self.correlations.values()])[:, None] * self.chances).ravel()
 
     def forms(self, rows: Array) -> tuple[Array, Array]:
         """For each candidate C, the matrix rows C^-1 rows', and the log determinant of C."""
@@ -113,12 +118,12 @@ class Covariances:
         forms = gram[:, k:, k:] - mixed.swapaxes(1, 2) @ np.linalg.solve(inner, mixed)
         return forms, log_determinants + np.linalg.slogdet(inner)[1]
 
-    def candidate(self, index: int) -> tuple[Correlation, Array]:
+    def _candidate(self, index: int) -> tuple[Correlation, Array]:
         which, profile = divmod(index, len(self.profiles))
         return list(self.correlations)[which], self.profiles[profile]
 
     def whiten(self, rows: Array, index: int) -> Array:
-        (correlation, profile), k = self.candidate(index), len(self.factors)
+        (correlation, profile), k = self._candidate(index), len(self.factors)
         white = (
             correlation.innovations(np.vstack([self.factors, rows[:, self.places]]))[0] / profile
         )
@@ -138,7 +143,7 @@ def along_a_series(places: Indices, residuals: Array, signal: Array, may_vary: b
     n = len(places)
     if n < _LEAST_FOR_CORRELATION:
         return independent(places)
-    logs, chances = [np.zeros(n)], [_CONSTANT]
+    logs, shares = [np.zeros(n)], list[float]()
     if may_vary and n >= _LEAST_FOR_A_PROFILE:
         floor = signal.max() / 100 + 1e-300
         for shape, sizes in (
@@ -147,12 +152,15 @@ def along_a_series(places: Indices, residuals: Array, signal: Array, may_vary: b
             (np.log(signal + floor), (-0.5, 0.25, 0.5, 0.75, 1)),
         ):
             logs += [size * (shape - shape.mean()) for size in sizes]
-            chances += [(1 - _CONSTANT) / 4 / len(sizes)] * len(sizes)
+            shares += [1 / 4 / len(sizes)] * len(sizes)
         # The step is chosen among n places and several heights, so it has that much less chance.
         logs.append(_likeliest_step(residuals))
-        chances.append((1 - _CONSTANT) / 4 / n)
+        shares.append(1 / 4 / n)
     correlations = _correlations(n, signal[0] < _START_OF_A_SUM * signal[-1])
-    return Covariances(places, correlations, np.exp(logs), np.array(chances), np.empty((0, n)))
+    is_strong = [bool(shares) and own.lag_one >= _STRONG for own in correlations]
+    constant = np.where(is_strong, _CONSTANT_IF_STRONG, _CONSTANT)
+    chances = np.column_stack([constant, np.outer(1 - constant, shares)])
+    return Covariances(places, correlations, np.exp(logs), chances, np.empty((0, n)))
 
 
 def _likeliest_step(residuals: Array) -> Array:
