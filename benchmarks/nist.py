@@ -1,4 +1,4 @@
-"""The share of NIST's regressions that is solved, beside DFO-LS, and the intervals of diagnose."""
+"""The share of NIST's regressions that is solved, beside DFO-LS, and the intervals of posterior."""
 
 from __future__ import annotations
 
@@ -68,8 +68,11 @@ def run_peer(problem: nist.Regression, solver: str, seed: int) -> float:
 
 
 def interval_ratios(problem: nist.Regression, study: optuna.Study) -> Iterator[float]:
-    """Each interval's width over the certified one, on the parameter's own scale."""
-    intervals = optuna_newtonbo.diagnose(study).intervals
+    """Each interval's width over the certified one, on the parameter's own scale, or NaN."""
+    try:
+        intervals = optuna_newtonbo.posterior(study).intervals
+    except ValueError:
+        intervals = {}
     factor = 2 * student.ppf(0.975, problem.n_rows - len(problem.space))
     for j, (name, d) in enumerate(problem.space.items()):
         low, high = intervals.get(name, (np.nan, np.nan))
@@ -82,18 +85,22 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.nist", description=__doc__)
     parser.add_argument("--data-dir", type=Path, required=True)
     parser.add_argument("--quick", action="store_true", help="the two seeds for tuning")
+    parser.add_argument("--seeds", type=int, default=4)
+    parser.add_argument("--only", nargs="+", choices=nist.MODELS, metavar="NAME")
     args = parser.parse_args()
     optuna.logging.set_verbosity(optuna.logging.WARNING)
-    seeds = range(2) if args.quick else range(FIRST_SEED, FIRST_SEED + 4)
+    seeds = range(2) if args.quick else range(FIRST_SEED, FIRST_SEED + args.seeds)
     needed: dict[str, list[float]] = {"ours": [], "dfols": [], "dfols-noisy": []}
     ratios: list[float] = []
-    for name, seed in itertools.product(nist.MODELS, seeds):
+    for name, seed in itertools.product(args.only or nist.MODELS, seeds):
         problem = nist.load(name, args.data_dir)
         count, study = run_ours(problem, seed)
         for method, own in needed.items():
             runs = count if method == "ours" else run_peer(problem, method, seed)
             own.append(runs / (len(problem.space) + 1))
-        ratios += interval_ratios(problem, study) if count < np.inf else ()
+        if count < np.inf:
+            ratios += (own := list(interval_ratios(problem, study)))
+            print(f"{name}, widths over the certified ones:", np.round(own, 2), flush=True)
     rows = []
     for method, own in needed.items():
         shares = (np.reshape(own, (-1, len(seeds), 1)) <= _BUDGETS).mean(0).T
