@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.arrays import Array, Mask
 from optuna_newtonbo._core.posterior.emulator import Emulator, Prediction
 from optuna_newtonbo._core.posterior.noise import NoiseDraws
 from optuna_newtonbo._core.posterior.runs import Support
@@ -20,6 +20,8 @@ Stance = Callable[[Prediction], Prediction]
 _LOCAL_PARTS, _TAILS = 24, 5.0
 # The moves are learned from the walkers' places after so many of the latest rounds.
 _REMEMBERED = 4
+# The deviation of the logarithm of the factor on a walker's distance from the centre.
+_RADIAL_STEP = 0.8
 # The share of the emulator's squared error that counts as misfit. All would cut off the tails.
 _WARINESS = 0.3
 # An optimist takes the residuals to be this many of the emulator's errors nearer, up to a distance.
@@ -97,7 +99,7 @@ class Walkers:
             known = np.vstack(self._places[-_REMEMBERED:])
             if i % 2 == 0:
                 mixture = _Mixture(known, rng)
-            self.noise.sweep(self.at.coefficients, rng)
+            self._move_with_the_noise(known.mean(0))
             for _ in range(2):
                 jumps = np.add(*mixture.steps(n, rng))
                 self._move(jumps, mixture.log_density(self.X) - mixture.log_density(jumps))
@@ -121,18 +123,41 @@ class Walkers:
 
     def _move(self, proposed: Array, correction: Array | float = 0.0) -> None:
         """A Metropolis-Hastings step. ``correction`` is the log ratio of the proposal densities."""
-        inside = (np.abs(proposed - 0.5) < 0.5).all(1)
-        if not inside.any():
-            return
+        inside, at = self._at(proposed)
+        self._accept(proposed, at, inside, self._loss(at) - self._loss(self.at) - correction)
+
+    def _move_with_the_noise(self, centre: Array) -> None:
+        """A step towards the centre or away from it, with one series' covariance summed out.
+
+        Correlated noise makes the posterior much wider, so the two are slow to change in turn.
+        """
+        rng, noise, (n, dim) = self._rng, self.noise, self.X.shape
+        i, logs = int(rng.integers(noise.chosen.shape[1])), rng.normal(0, _RADIAL_STEP, n)
+        proposed = centre + np.exp(logs)[:, None] * (self.X - centre)
+        inside, at = self._at(proposed)
+        old, chances = noise.loosened(i, self.at.coefficients)
+        new, new_chances = noise.loosened(i, at.coefficients)
+        rise = new + at.penalties - old - self.at.penalties - dim * logs
+        taken = self._accept(proposed, at, inside & noise.is_loose(i), rise)
+        noise.tighten(i, np.where(taken, new_chances, chances), rng)
+        noise.sweep(self.at.coefficients, rng)
+
+    def _at(self, proposed: Array) -> tuple[Mask, Prediction]:
+        """Which points are in the cube, and their predictions. The others keep the walkers' own."""
+        inside = np.abs(proposed - 0.5).max(1) < 0.5
         at = Prediction(*(part.copy() for part in self.at))
-        for part, new in zip(at, self._predict(proposed[inside]), strict=True):
-            part[inside] = new
-        rise = self._loss(at) - self._loss(self.at) - correction
-        taken = inside & (rise < self._rng.exponential(size=len(rise)))
+        if inside.any():
+            for part, new in zip(at, self._predict(proposed[inside]), strict=True):
+                part[inside] = new
+        return inside, at
+
+    def _accept(self, proposed: Array, at: Prediction, may_move: Mask, rise: Array) -> Mask:
+        taken = may_move & (rise < self._rng.exponential(size=len(rise)))
         taken[taken] = self._support.holds(proposed[taken])
         self.X[taken] = proposed[taken]
         for part, new in zip(self.at, at, strict=True):
             part[taken] = new[taken]
+        return taken
 
 
 def starts(

@@ -26,6 +26,8 @@ _CLEARLY_NOT = 0.05
 IN_RUNS = "come in runs of one sign"
 # Metropolis steps in one sweep, for each series' covariance and for the tie.
 _TRIES = 3
+# So many of a series' likeliest covariances are summed over when it is loosened.
+_LOOSENED = 64
 
 
 class Noise:
@@ -138,6 +140,7 @@ class NoiseDraws:
             self._log_weights.append(own.log_prior - log_determinants / 2)
             # The best run's residuals look less correlated than the noise is, so this is wider.
             self._proposals.append((softmax(noise.scores[i] / 3) + softmax(own.log_prior / 2)) / 2)
+        self._likely = [scores.argsort()[-_LOOSENED:] for scores in noise.scores]
         self.chosen = np.tile(noise.likeliest, (n_walkers, 1))
         self.variances = np.tile(np.where(self._learned, noise.levels, 1.0), (n_walkers, 1))
         self._ties = np.full(n_walkers, _TIES[0])
@@ -173,16 +176,39 @@ class NoiseDraws:
             self._draw_levels(squares[:, self._learned], self._sizes[self._learned], rng)
         self._sum_up()
 
+    def loosened(self, i: int, coefficients: Array) -> tuple[Array, Array]:
+        """Each walker's loss with series i's covariance summed out, and each candidate's chance."""
+        forms, chosen, likely = self._forms[i], self.chosen[:, i], self._likely[i]
+        products = (coefficients[:, :, None] * coefficients[:, None]).reshape(len(chosen), -1)
+        squares = np.maximum(forms[likely].reshape(len(likely), -1) @ products.T, 1e-300)
+        logs = self._log_chances(i, likely[:, None], squares)
+        chances = np.exp(logs - (top := logs.max(0)))
+        own = _quadratic(forms[chosen], coefficients) / self.variances[:, i]
+        return (self.misfits(coefficients) - own) / 2 - top - np.log(chances.sum(0)), chances
+
+    def is_loose(self, i: int) -> Mask:
+        """The walkers whose covariance of series i is among those that are summed out."""
+        return np.isin(self.chosen[:, i], self._likely[i])
+
+    def tighten(self, i: int, chances: Array, rng: np.random.Generator) -> None:
+        """Draws what ``loosened`` summed out. A sweep must then draw the levels."""
+        drawn = self._likely[i][(chances / rng.exponential(size=chances.shape)).argmax(0)]
+        self.chosen[:, i] = np.where(self.is_loose(i), drawn, self.chosen[:, i])
+
+    def _log_chances(self, i: int, indices: Indices, squares: Array) -> Array:
+        """Of series i's candidates, with its level integrated out. Columns are walkers."""
+        if self._learned[i]:
+            # A single series has nothing to be tied to.
+            ties = self._ties * (self._learned.sum() > 1)
+            squares = (self._sizes[i] + ties) * np.log(squares + ties * self._common)
+        return self._log_weights[i][indices] - squares / 2
+
     def _choose(self, i: int, coefficients: Array, rng: np.random.Generator) -> Array:
         """Renews series i's covariance, with its level integrated out. Returns its squares."""
         forms, proposal, chosen = self._forms[i], self._proposals[i], self.chosen[:, i]
-        # A single series has nothing to be tied to.
-        ties = self._ties * (self._learned.sum() > 1)
 
         def worth(indices: Indices, squares: Array) -> Array:
-            if self._learned[i]:
-                squares = (self._sizes[i] + ties) * np.log(squares + ties * self._common)
-            return self._log_weights[i][indices] - np.log(proposal[indices]) - squares / 2
+            return self._log_chances(i, indices, squares) - np.log(proposal[indices])
 
         squares = _quadratic(forms[chosen], coefficients)
         for others in rng.choice(len(forms), (_TRIES * (len(forms) > 1), len(chosen)), p=proposal):

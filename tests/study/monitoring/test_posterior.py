@@ -9,9 +9,13 @@ import pytest
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 from scipy import stats
 from scipy.signal import lfilter
+from scipy.special import softmax
 
 from optuna_newtonbo import NewtonBOSampler, diagnose, posterior, report_residuals
 from optuna_newtonbo._core.posterior import inference
+from optuna_newtonbo._core.posterior.noise import Noise
+from optuna_newtonbo._study.monitoring.fit_posterior import fit_runs
+from optuna_newtonbo._study.monitoring.study_model import required_model
 from optuna_newtonbo._study.storage import record, residuals
 from tests.helpers import kinds, records, run
 
@@ -111,6 +115,24 @@ def test_correlated_noise_widens_the_intervals_however_long_the_series(n):
     if n > residuals.LONGEST:
         with pytest.raises(ValueError, match="up to 8192"):
             _ = found.residuals
+
+
+def test_a_doubt_about_the_noise_reaches_the_tails_of_the_draws():
+    """Most of the weight is on independent noise, and most of the variance on a running sum."""
+    t, errors = np.linspace(0.1, 1, 30), 0.03 * lfilter([1], [1, -0.4], noise(30))
+    study = imported(lambda a, b: (a - 1) * t + (b - 1) * t**4 - errors, spread=0.08)
+    runs = fit_runs(required_model(study, "test")[1])
+    (candidates,) = Noise.of_the_data(runs).series
+    forms, log_determinants = candidates.forms(np.array([-errors, t, t**4]))
+    inverses = np.linalg.inv(forms[:, 1:, 1:])
+    means = -(inverses @ forms[:, 1:, :1])[..., 0]
+    left = forms[:, 0, 0] + (means * forms[:, 0, 1:]).sum(1)
+    logs = (np.linalg.slogdet(inverses)[1] - log_determinants - 28 * np.log(left)) / 2
+    weights = softmax(candidates.log_prior + logs)
+    variance = weights @ (
+        inverses[:, 0, 0] * left / 26 + (means[:, 0] - weights @ means[:, 0]) ** 2
+    )
+    assert spreads(posterior(study))["a"] == pytest.approx(variance**0.5, rel=0.25)
 
 
 @pytest.mark.parametrize("as_residuals", [True, False])
