@@ -25,7 +25,7 @@ from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.observations import Observations
 
 # A fit has converged once its best residuals have moved by less than this squared distance, in
-# units of the noise, within so many trials and one more for each column.
+# units of the noise, within so many rounds of all workers and a trial for each column.
 _SETTLED, _STILL = 2.0, 3
 # The share of the trials from then on, and once the posterior is sharp. The search has the others.
 _SHARE, _SHARE_IF_SHARP = 0.7, 0.15
@@ -56,7 +56,7 @@ class Sharpening:
         losses = np.where(
             np.isfinite(table.residuals.norms) & table.may_be_centre, table.losses, np.inf
         )
-        earlier = losses[: n - dim - _STILL]
+        earlier = losses[: max(n - dim - _STILL * (1 + len(table.running)), 0)]
         if n < LEAST_RUNS * (dim + 1) or dim > MOST_PARAMETERS or not np.isfinite(earlier).any():
             return False
         then, now = (table.residuals.vectors[int(own.argmin())] for own in (earlier, losses))

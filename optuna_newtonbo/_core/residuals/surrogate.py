@@ -17,7 +17,7 @@ from optuna_newtonbo._core.model.row_noise import RowNoise
 from optuna_newtonbo._core.model.scale import CORRELATED_OUTPUTS
 from optuna_newtonbo._core.model.surrogate import Model, choose_rows
 from optuna_newtonbo._core.model.tie import FixedTie
-from optuna_newtonbo._core.residuals.link import Link, fit_link
+from optuna_newtonbo._core.residuals.link import Link, fit_link, less_the_trend
 from optuna_newtonbo._core.residuals.norm_model import NormModel
 from optuna_newtonbo._core.space.observations import Observations, typical
 
@@ -109,7 +109,8 @@ class SquaresSurrogate:
         unit = max(float(np.linalg.norm(R[0])), reach) or float(np.abs(R).max()) or 1.0
         # Near the centre a penalty may vary as much as the norm, so the link takes far points too.
         linked = np.union1d(rows, known[: len(rows)])
-        if (link := fit_link(table.residuals.norms[linked] / unit, table.Y[linked, 0])) is None:
+        norms = table.residuals.norms[linked] / unit
+        if (link := fit_link(norms, less_the_trend(X[linked], norms, table.Y[linked, 0]))) is None:
             return None
         R = R / unit
         norms = np.linalg.norm(R, axis=1)

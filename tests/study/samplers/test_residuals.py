@@ -85,6 +85,19 @@ def test_they_still_do_where_they_are_awkward(name, without):
 
 # Among the first trials the penalty outweighs them.
 @pytest.mark.filterwarnings("ignore:The reported residuals do not explain")
+def test_they_serve_a_likelihood_whose_noise_level_is_fitted_over_ten_decades():
+    noise = 0.02 * np.random.default_rng(0).normal(size=len(TIMES))
+
+    def objective(trial):
+        level = trial.suggest_float("level", 1e-5, 1e5, log=True)
+        residuals = (misfit(trial) + noise) / level
+        report_residuals(trial, residuals)
+        return residuals @ residuals / 2 + len(residuals) * np.log(level)
+
+    at_the_truth = len(noise) * (1 + np.log(noise @ noise / len(noise))) / 2
+    assert np.median([run(objective, 60, seed=s).best_value for s in range(3)]) < at_the_truth + 1
+
+
 def test_the_users_penalty_moves_the_optimum():
     study = run(lambda t: fit(t, lambda r, t: r @ r + 100 * (t.params["a"] - 2) ** 2), 40)
     assert study.best_params["a"] == pytest.approx(2, abs=0.05)
