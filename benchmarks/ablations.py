@@ -46,6 +46,7 @@ SEARCHES = {
     "no-metric": replace(DEFAULT, belief_parts=_NO_METRIC),
     "no-global": _without("global"),
     "no-mutation": _without("mutation"),
+    "no-coarse": _without("coarse"),
     "no-rank": _without("rank"),
     "no-restarts": _without("restart"),
     "no-sharpen": replace(DEFAULT, first=tuple(g for g in DEFAULT.first if g.kind != "sharpen")),

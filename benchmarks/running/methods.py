@@ -20,7 +20,15 @@ RELEASES = ["726b2b4", "de0206f", "67367ba"]
 BASELINE = RELEASES[-1]
 ABLATIONS = [
     *(f"no-{part}" for part in ("newton-point", "refinement", "metric", "global")),
-    *("no-mutation", "no-rank", "no-restarts", "no-sharpen", "random-restarts", "greedy-restarts"),
+    *(
+        "no-mutation",
+        "no-coarse",
+        "no-rank",
+        "no-restarts",
+        "no-sharpen",
+        "random-restarts",
+        "greedy-restarts",
+    ),
 ]
 
 # The paper's smallest radius, where it is not 0.05.

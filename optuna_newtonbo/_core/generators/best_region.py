@@ -5,14 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from optuna_newtonbo._core.generators.generator import Generator, Proposal, Turn, many
+from optuna_newtonbo._core.generators.generator import Generator, Proposal, Turn
 from optuna_newtonbo._core.generators.newton_step import NewtonStep
 from optuna_newtonbo._core.regions.region import BEST_REGION, Placement
 from optuna_newtonbo._core.regions.replay import Replay
-
-# In many dimensions the fine model of a rough objective leads only to the next bump, so steps
-# follow the coarse one. With so many parameters, half of them do.
-_HALF_AT = 16.0
 
 
 @dataclass(frozen=True)
@@ -21,10 +17,7 @@ class BestRegion(Generator):
     step: NewtonStep
 
     def propose(self, turn: Turn) -> Iterator[Proposal]:
-        goal, dim = turn.goal, len(turn.parameters_in_use())
-        if turn.rng.random() < goal.roughness() * many(dim, _HALF_AT):
-            goal = turn.goals.over_the_cube(smoothed=True)
-        if proposal := self.step.take(turn, goal, _placement(turn)):
+        if proposal := self.step.take(turn, turn.goal, _placement(turn)):
             yield proposal
 
     def reward(self, replay: Replay, number: int, earned: float) -> float | None:

@@ -18,11 +18,13 @@ from optuna_newtonbo._core.regions.rules import RegionRules
 from optuna_newtonbo._core.space.allowed_points import AllowedPoints
 from optuna_newtonbo._core.space.observations import Observations
 
-# Only earlier releases wrote the kinds "coarse", "probe" and "redraw".
+# Only earlier releases wrote the kinds "probe" and "redraw".
 Kind = Literal[
     "start", "fill", "reach", "step", "restart", "global", "mutation", "pes", "fallback",
     "rank", "repeat", "sharpen", "coarse", "probe", "redraw",
 ]  # fmt: skip
+# With so many parameters a space counts as half vast.
+_VAST_AT = 20.0
 
 
 class Proposal(NamedTuple):
@@ -87,6 +89,12 @@ class Traits(NamedTuple):
     stall: float
     # Of the trials that may centre a region. Empty unless one value says which are poor.
     losses: Array
+    n_trials: int
+
+    @property
+    def vast(self) -> float:
+        """How far the space has too many parameters for restarts to cover it."""
+        return many(self.n_parameters, _VAST_AT, power=4)
 
     def fading(self, weight: float, halved_at: float) -> float:
         """The weight is halved at that many parameters, and falls with the square beyond."""

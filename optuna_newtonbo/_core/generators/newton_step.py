@@ -80,11 +80,19 @@ class NewtonStep:
     solver_with_a_metric: Solver = solve_exactly
 
     def take(
-        self, turn: Turn, goal: Goal, placement: Placement, min_gradient: float = -1.0
+        self,
+        turn: Turn,
+        goal: Goal,
+        placement: Placement,
+        min_gradient: float = -1.0,
+        boldness: float = 1.0,
     ) -> Proposal | None:
         """From the goal's incumbent. None if the gradient is no larger than ``min_gradient``."""
         table, allowed, rng, radius = turn.table, turn.allowed, turn.rng, placement.radius
-        running, optimism = turn.running(placement.region), self.refinement.optimism(turn)
+        running, optimism = (
+            turn.running(placement.region),
+            boldness * self.refinement.optimism(turn),
+        )
         acquisition = goal.acquisition(running, optimism, rng)
         centre = allowed.snap(table.X[goal.incumbent][None])[0]
         quadratic = acquisition.quadratic(centre, draw_lambda(self.lambda_bound, rng))

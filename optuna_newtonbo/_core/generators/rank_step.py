@@ -11,13 +11,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices
-from optuna_newtonbo._core.generators.generator import Generator, Proposal, Traits, Turn, many
+from optuna_newtonbo._core.generators.generator import Generator, Proposal, Traits, Turn
 from optuna_newtonbo._core.space.observations import EARLY_TRIALS, typical
 
 # Its weight if every trial is a setback, and none until half are.
 _WEIGHT = 32.0
-# Below so many parameters the weight falls steeply, since restarts can cover the space.
-_HALF_AT = 20.0
 # The parents are the best one in so many of the population, and no more than the last number.
 _POPULATION, _ONE_IN, _MOST_PARENTS = 50, 5, 5
 # The length of a step in the cube, whatever the dimension.
@@ -33,8 +31,7 @@ class RankStep(Generator):
     kind = "rank"
 
     def weight(self, traits: Traits) -> float:
-        share = many(traits.n_parameters, _HALF_AT, power=4) * traits.roughness
-        return _WEIGHT * share * max(2 * share_of_setbacks(traits.losses) - 1, 0)
+        return _WEIGHT * traits.vast * traits.roughness * erratic(traits)
 
     def propose(self, turn: Turn) -> Iterator[Proposal]:
         table, allowed = turn.table, turn.allowed
@@ -48,6 +45,11 @@ class RankStep(Generator):
         steps *= _LENGTH / (np.linalg.norm(steps, axis=1, keepdims=True) + 1e-300)
         if (point := allowed.first_open(allowed.snap(mean + steps))) is not None:
             yield Proposal(self.kind, point)
+
+
+def erratic(traits: Traits) -> float:
+    """0 until half of the trials are setbacks, and 1 if all are."""
+    return max(2 * share_of_setbacks(traits.losses) - 1, 0)
 
 
 def share_of_setbacks(losses: Array, n_latest: int = _LATEST) -> float:

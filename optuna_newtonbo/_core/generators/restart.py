@@ -38,7 +38,8 @@ class Restart(Generator):
 
     def weight(self, traits: Traits) -> float:
         if_stalled = traits.fading(_IF_STALLED, _STALLED_HALVED_AT)
-        return traits.stall * if_stalled + traits.roughness * traits.fading(_IF_ROUGH, _HALVED_AT)
+        if_rough = traits.fading(_IF_ROUGH, _HALVED_AT) * (1 - traits.vast)
+        return traits.stall * if_stalled + traits.roughness * if_rough
 
     def reward(self, replay: Replay, number: int, earned: float) -> float | None:
         placement, score = replay.placements.get(number), replay.results.get(number)

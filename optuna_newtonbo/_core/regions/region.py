@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 # In the default, the region that stays at the best point. The others are restarted regions.
 BEST_REGION = 0
+# Stands for the region of a trial that belongs to none.
+NO_REGION = -1
 
 # The paper's appendix leaves these open; they are the textbook eta_0, eta_1 and a loose mu.
 _POOR_RATIO, _GOOD_RATIO, _RADIUS_PER_GRADIENT = 0.1, 0.75, 10.0

@@ -34,7 +34,7 @@ def _traits(turn: Turn, earned: Array) -> Traits:
     table = turn.table
     has_one_value = table.Y.shape[1] == 1 and not table.violations[turn.goal.incumbent]
     losses = table.losses[table.may_be_centre & has_one_value]
-    return Traits(len(in_use), discrete, turn.goal.roughness(), stall, losses)
+    return Traits(len(in_use), discrete, turn.goal.roughness(), stall, losses, len(table.X))
 
 
 def order(generators: Sequence[Generator], turn: Turn) -> list[Generator]:

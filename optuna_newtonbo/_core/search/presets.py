@@ -13,6 +13,7 @@ from optuna_newtonbo._core.belief.failures import FailureModel
 from optuna_newtonbo._core.belief.likelihoods import Gaussian, Robust
 from optuna_newtonbo._core.belief.surrogates import BeliefParts
 from optuna_newtonbo._core.generators.best_region import BestRegion
+from optuna_newtonbo._core.generators.coarse_step import CoarseStep
 from optuna_newtonbo._core.generators.entropy_search import EntropySearch
 from optuna_newtonbo._core.generators.generator import Generator, Turn
 from optuna_newtonbo._core.generators.global_step import GlobalStep
@@ -106,6 +107,7 @@ DEFAULT = Search(
         BestRegion(REFINED_STEP),
         GlobalStep(),
         Mutation(),
+        CoarseStep(REFINED_STEP),
         RankStep(),
         Restart(REFINED_STEP, pes.QUICK),
     ),

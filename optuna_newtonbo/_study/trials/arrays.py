@@ -10,6 +10,7 @@ import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
+from optuna_newtonbo._core.regions.region import NO_REGION
 from optuna_newtonbo._core.space import conditions
 from optuna_newtonbo._core.space.conditions import TRIALS_AFTER_AN_EDIT, Condition
 from optuna_newtonbo._core.space.observations import Observations
@@ -141,7 +142,7 @@ class TrialArrays:
             self._first_at[:n],
             self._front,
             points[awaited],
-            np.array([placement.region if placement else -1 for placement in placed], np.intp),
+            np.array([p.region if p else NO_REGION for p in placed], np.intp),
             residuals=self._residuals.of_today(self._traits.layout.today),
         )
 

@@ -63,7 +63,7 @@ def terraces(X, height=0.15):
 def weight_of_the_coarse_model(function, n, dim):
     """That of restarts while nothing stalls, beside the Newton step's 1."""
     noise = follow(function, n, dim, COARSE).gp.noise
-    return DEFAULT.generators[-1].weight(Traits(dim, 0, roughness_of(noise), 0, 0))
+    return DEFAULT.generators[-1].weight(Traits(dim, 0, roughness_of(noise), 0, 0, 0))
 
 
 @pytest.mark.parametrize("scale", [1, 1e-9, 1e12])

@@ -11,7 +11,9 @@ from tests.helpers import bowl, kinds, run
 def weights(*traits):
     # Four in five of the later trials are setbacks.
     losses = np.array([0, *[1] * 9, *[1, 1, 1, 1, 0] * 20], float)
-    return [generator.weight(Traits(*traits, losses)) for generator in DEFAULT.generators]
+    return [
+        generator.weight(Traits(*traits, losses, n_trials=0)) for generator in DEFAULT.generators
+    ]
 
 
 def test_shares_follow_recent_rewards_and_never_vanish():

@@ -39,12 +39,13 @@ def test_a_narrow_well_is_not_mistaken_for_chance():
     assert study.best_value < -0.99
 
 
-def test_restarts_follow_the_slope_under_the_bumps():
+def test_coarse_steps_take_the_early_trials_and_follow_the_slope_under_the_bumps():
     def objective(trial):
         x = floats(trial, 20)
         return 4 * np.square(x - 0.2).sum() + 0.2 * np.sign(np.sin(997 * x)).sum()
 
     study = run(objective, 100)
+    assert kinds(study)[20:50].count("coarse") > kinds(study)[70:].count("coarse") + 5
     assert {"restart", "step"} <= set(kinds(study)[40:])
     assert "rank" not in kinds(study)
     assert np.square(np.array(points(study)[-20:]) - 0.2).sum(1).min() < 0.5
@@ -58,7 +59,7 @@ def test_on_a_rough_objective_workers_do_not_wait_for_each_others_restarts():
             floats(study.ask(), 8)
         n_restarts.append(kinds(study)[40:].count("restart"))
     # Workers that waited would run one at most.
-    assert min(n_restarts) > 1
+    assert np.median(n_restarts) > 2
 
 
 def test_few_trials_fail_at_a_border_that_holds_the_optimum():

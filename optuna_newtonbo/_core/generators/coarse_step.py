@@ -1,0 +1,49 @@
+"""A long step on the coarse model, for rough objectives with many parameters.
+
+There the fine model leads only to the next bump. These steps seldom give a new best, yet they
+teach both models the trend. So no failure shortens them, and the bandit does not judge them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from optuna_newtonbo._core.generators.generator import Generator, Proposal, Traits, Turn, many
+from optuna_newtonbo._core.generators.newton_step import NewtonStep
+from optuna_newtonbo._core.generators.rank_step import erratic
+from optuna_newtonbo._core.regions.region import NO_REGION
+from optuna_newtonbo._core.regions.replay import Replay
+
+# Its weight while the study is young, and what remains when short steps have taken over.
+_EARLY_WEIGHT, _LATE_WEIGHT = 20.0, 0.1
+# A trend takes trials in proportion to the parameters, so the study is young for that long.
+_FIRST_TRIALS, _TRIALS_PER_PARAMETER = 10, 2
+# Early steps choose the basin, so their optimism is higher by this share.
+_EARLY_BOLDNESS = 0.5
+# No model foresees an erratic objective, so the weight falls with this power to let rank steps in.
+_GIVING_WAY = 10
+
+
+def _youth(n_trials: int, n_parameters: int) -> float:
+    return 1 - many(n_trials, _FIRST_TRIALS + _TRIALS_PER_PARAMETER * n_parameters, power=6)
+
+
+@dataclass(frozen=True)
+class CoarseStep(Generator):
+    kind = "coarse"
+    step: NewtonStep
+
+    def weight(self, traits: Traits) -> float:
+        weight = _EARLY_WEIGHT * _youth(traits.n_trials, traits.n_parameters) + _LATE_WEIGHT
+        return weight * traits.vast * traits.roughness * (1 - erratic(traits)) ** _GIVING_WAY
+
+    def reward(self, replay: Replay, number: int, earned: float) -> float | None:
+        return None
+
+    def propose(self, turn: Turn) -> Iterator[Proposal]:
+        goal = turn.goals.over_the_cube(smoothed=True)
+        placement = turn.rules.opening(NO_REGION, turn.number, turn.rules.radius.max_radius)
+        boldness = 1 + _EARLY_BOLDNESS * _youth(len(turn.table.X), len(turn.parameters_in_use()))
+        if proposal := self.step.take(turn, goal, placement, boldness=boldness):
+            yield Proposal(self.kind, proposal.point)
