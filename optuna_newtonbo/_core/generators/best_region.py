@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from optuna_newtonbo._core.generators.generator import Generator, Proposal, Turn
 from optuna_newtonbo._core.generators.newton_step import NewtonStep
 from optuna_newtonbo._core.regions.region import BEST_REGION, Placement
-from optuna_newtonbo._core.regions.replay import Replay
 
 
 @dataclass(frozen=True)
@@ -19,11 +18,6 @@ class BestRegion(Generator):
     def propose(self, turn: Turn) -> Iterator[Proposal]:
         if proposal := self.step.take(turn, turn.goal, _placement(turn)):
             yield proposal
-
-    def reward(self, replay: Replay, number: int, earned: float) -> float | None:
-        placement = replay.placements.get(number)
-        own = placement is not None and placement.region == BEST_REGION
-        return super().reward(replay, number, earned) if own else None
 
 
 def _placement(turn: Turn) -> Placement:

@@ -6,6 +6,7 @@ teach both models the trend. So no failure shortens them, and the bandit does no
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -38,8 +39,8 @@ class CoarseStep(Generator):
         weight = _EARLY_WEIGHT * _youth(traits.n_trials, traits.n_parameters) + _LATE_WEIGHT
         return weight * traits.vast * traits.roughness * (1 - erratic(traits)) ** _GIVING_WAY
 
-    def reward(self, replay: Replay, number: int, earned: float) -> float | None:
-        return None
+    def reward(self, replay: Replay, number: int, earned: float) -> float:
+        return math.nan
 
     def propose(self, turn: Turn) -> Iterator[Proposal]:
         goal = turn.goals.over_the_cube(smoothed=True)

@@ -112,6 +112,6 @@ class Generator(abc.ABC):
         """Before any reward."""
         return 1.0
 
-    def reward(self, replay: Replay, number: int, earned: float) -> float | None:
-        """From what the goal says that a trial has earned. None if the trial was another's."""
-        return earned if replay.kinds.get(number) == self.kind else None
+    def reward(self, replay: Replay, number: int, earned: float) -> float:
+        """For one of its own trials, which has earned that much. NaN if it does not count."""
+        return earned

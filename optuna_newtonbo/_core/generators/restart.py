@@ -41,11 +41,9 @@ class Restart(Generator):
         if_rough = traits.fading(_IF_ROUGH, _HALVED_AT) * (1 - traits.vast)
         return traits.stall * if_stalled + traits.roughness * if_rough
 
-    def reward(self, replay: Replay, number: int, earned: float) -> float | None:
+    def reward(self, replay: Replay, number: int, earned: float) -> float:
         placement, score = replay.placements.get(number), replay.results.get(number)
-        if placement is None or placement.region == BEST_REGION:
-            return super().reward(replay, number, earned)
-        succeeded = placement.target and score and score.beats(placement.target)
+        succeeded = placement and placement.target and score and score.beats(placement.target)
         return max(earned, _REWARD_OF_A_SUCCESS) if succeeded else earned
 
     def propose(self, turn: Turn) -> Iterator[Proposal]:

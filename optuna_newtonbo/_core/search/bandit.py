@@ -8,6 +8,8 @@ import numpy as np
 
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.generators.generator import Generator, Proposal, Traits, Turn
+from optuna_newtonbo._core.regions.region import BEST_REGION
+from optuna_newtonbo._core.regions.replay import Replay
 
 # A trial's weight falls by this with each later one, so that only so many of the latest count.
 _DISCOUNT, _MEMORY = 0.97, 128
@@ -37,15 +39,23 @@ def _traits(turn: Turn, earned: Array) -> Traits:
     return Traits(len(in_use), discrete, turn.goal.roughness(), stall, losses, len(table.X))
 
 
+def _owner(replay: Replay, number: int) -> str:
+    """The generator that a trial counts for. A restarted region's steps are the restart's."""
+    placement = replay.placements.get(number)
+    is_restarted = placement is not None and placement.region != BEST_REGION
+    return "restart" if is_restarted else replay.kinds.get(number, "")
+
+
 def order(generators: Sequence[Generator], turn: Turn) -> list[Generator]:
     """Each is drawn in proportion to its share of those that are left."""
     if len(generators) == 1:
         return list(generators)
     table, earned = turn.table, turn.goal.rewards(_MEMORY, turn.rng)
-    trials = list(zip(table.numbers[-_MEMORY:].tolist(), earned.tolist(), strict=True))
-    rewards = np.array(
-        [[g.reward(turn.replay, *trial) for trial in trials] for g in generators], float
-    )
+    rewards = np.full((len(generators), len(earned)), np.nan)
+    rows: dict[str, int] = {generator.kind: i for i, generator in enumerate(generators)}
+    for column, number in enumerate(table.numbers[-_MEMORY:].tolist()):
+        if (row := rows.get(_owner(turn.replay, number))) is not None:
+            rewards[row, column] = generators[row].reward(turn.replay, number, earned[column])
     # A trial of another script, or at other fixed values, says nothing of its generator today.
     rewards[:, ~table.reachable[-_MEMORY:]] = np.nan
     traits = _traits(turn, earned)
