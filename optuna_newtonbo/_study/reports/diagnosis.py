@@ -12,7 +12,7 @@ from typing import Any
 from optuna import Study
 
 from optuna_newtonbo._study.display import page, text
-from optuna_newtonbo._study.display.content import Content, Section
+from optuna_newtonbo._study.display.content import Content, Section, Table
 from optuna_newtonbo._study.monitoring.recommendation import Recommendation
 from optuna_newtonbo._study.reports import about_cases, about_fit, about_parameters, about_trials
 from optuna_newtonbo._study.reports.answer import Answer, CannotTellError
@@ -70,6 +70,15 @@ class Diagnosis:
     clear_leads: list[int] = field(default_factory=list)
     unanswered: dict[str, str]
     _content: Content
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of release 0.4 lacks the later fields, and its charts cannot be drawn."""
+        if not isinstance(content := state["_content"], Content):
+            title, findings, _, rows = content
+            tables = [Table(rows[0], rows[1:])] if rows else []
+            content = Content(title, [], tables, [Section(*own) for own in findings], [])
+        vars(self).update(vars(Diagnosis(unanswered={}, _content=content)), **state)
+        vars(self)["_content"] = content
 
     def __repr__(self) -> str:
         return text.as_text(self._content)

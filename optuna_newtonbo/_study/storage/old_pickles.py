@@ -1,4 +1,4 @@
-"""Pickles of version 0.1, which name private modules and hold a sampler's settings whole."""
+"""Pickles that name private modules which are gone: all of version 0.1, and reports of 0.4."""
 
 from __future__ import annotations
 
@@ -28,6 +28,8 @@ _MODULES: dict[str, dict[str, Any]] = {
     "_core.regions": {"RadiusRule": _Tuple},
     "_core.quadratic": {name: name for name in ("solve_by_cma", "solve_by_descent")},
     "_core.schedules": {name: name for name in ("in_turn", "leader_and_scouts")},
+    "_study.reports.page": {"Content": _Tuple},
+    "_study.reports.charts": {"Chart": _Tuple, "Axis": _Tuple, "Marks": _Tuple},
 }
 # The defaults of version 0.1. These values are read as None, and so become today's defaults.
 _DEFAULTS = {"n_startup_trials": 10, "min_radius": 1e-3, "initial_radius": 0.2, "max_radius": 0.8}

@@ -131,6 +131,28 @@ def test_a_stored_stopping_rule_and_recommendation_go_on():
     assert set(kinds(study)[6:]) <= SEARCHED
 
 
+def test_every_public_class_that_release_0_4_pickled_goes_on():
+    sampler, pruner, stopping, dashboard, point, regions = load("release_0_4", 4)
+    study = optuna.create_study(sampler=sampler, pruner=pruner)
+    study.optimize(bowl, n_trials=10, callbacks=[stopping, dashboard])
+    # The first trial is the winner of the earlier study in the pickle.
+    assert study.trials[0].params == pytest.approx(point.params)
+    assert regions[0].best_value == pytest.approx(point.value)
+    assert (stopping.min_gain, dashboard._min_interval) == (0.5, 2)
+    assert set(kinds(study)[6:]) <= SEARCHED
+
+
+def test_a_report_and_a_prediction_of_release_0_4_open(tmp_path):
+    report, prediction = load("report", 4), load("prediction", 4)
+    assert report.recommendation.value == pytest.approx(prediction.value, abs=1e-6)
+    assert (len(report.relevances), report.leads) == (4, {})
+    report.to_html(tmp_path / "report.html")
+    for text in (str(report), (tmp_path / "report.html").read_text("utf-8")):
+        assert "No range is seen to cut off better values." in text
+        assert "little loss" in text
+    assert str(pickle.loads(pickle.dumps(report))) == str(report)
+
+
 def test_reading_old_pickles_replaces_no_module_of_today():
     package = Path(optuna_newtonbo.__file__).parent
     for folder in package.glob("_[a-z]*/[a-z]*/__init__.py"):

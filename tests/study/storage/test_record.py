@@ -90,18 +90,20 @@ def stored_objective(trial):
 
 
 @pytest.mark.parametrize(
-    ("version", "name"),
-    [(1, "default"), (1, "paper"), (2, "default"), (3, "default"), (4, "default")],
+    ("file", "name"),
+    [
+        *((f"format_{version}", "default") for version in range(1, 5)),
+        ("format_1", "paper"),
+        ("release_0_4", "default"),
+    ],
 )
-def test_a_stored_study_opens_whole_and_continues(version, name, tmp_path):
+def test_a_stored_study_opens_whole_and_continues(file, name, tmp_path):
     """Never regenerate these fixtures: they stand for the studies that users hold."""
-    storage = open_storage(
-        "journal:" + shutil.copy(FIXTURES / f"format_{version}.journal", tmp_path)
-    )
+    storage = open_storage("journal:" + shutil.copy(FIXTURES / f"{file}.journal", tmp_path))
     make = NewtonBOSampler if name == "default" else NewtonBOSampler.paper
     sampler = make(seed=0, n_startup_trials=5)
     study = optuna.load_study(study_name=name, storage=storage, sampler=sampler)
-    expected = json.loads((FIXTURES / f"format_{version}_regions.json").read_text())[name]
+    expected = json.loads((FIXTURES / f"{file}_regions.json").read_text())[name]
     found = [vars(region) for region in trust_regions(study)]
     assert [{key: region[key] for key in expected[0]} for region in found] == expected
     assert all(record.read(trial) for trial in study.trials)
