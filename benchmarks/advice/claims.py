@@ -5,7 +5,9 @@ To add a claim, write a function that yields its ``Score``, and list it in ``CLA
 
 from __future__ import annotations
 
+import ast
 import contextlib
+import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -59,6 +61,21 @@ def recommendation(case: Case) -> Iterator[Score]:
     loss = problem.loss(point.params) if problem.is_of_today(point.params) else np.inf
     yield Score("take", is_sound and loss <= problem.loss(best.params) + error, True)
     yield Score("expect", abs(problem.sign * point.value - loss) <= error, True)
+
+
+def as_printed(case: Case) -> Iterator[Score]:
+    """Typed in, the table's values are as usable as the exact ones, and score the same."""
+    problem, point = case.problem, case.found.recommendation
+    if point is None or not problem.is_of_today(point.params):
+        return
+    content = case.found._content
+    header, rows = content.tables[0]
+    cells = {row[0]: row[header.index("value")] for row in rows}
+    typed = {name: ast.literal_eval(cell) for name, cell in cells.items() if cell}
+    error = float(found[1]) if (found := re.search(r"± (\S+)", content.verdict[0])) else 0.0
+    keeps = problem.is_usable(typed) or not problem.is_usable(point.params)
+    change = abs(problem.loss(typed) - problem.loss(point.params))
+    yield Score("as printed", problem.is_of_today(typed) and keeps and change <= error, True)
 
 
 def predictions(case: Case) -> Iterator[Score]:
@@ -259,6 +276,7 @@ CLAIMS: dict[str, Callable[[Case], Iterator[Score]]] = {
     claim.__name__: claim
     for claim in (
         recommendation,
+        as_printed,
         predictions,
         widen,
         leeway,

@@ -40,12 +40,14 @@ class Limits:
 
     def surely_allow(self, X: Array, x: Array) -> Mask:
         """The points that are safe beyond doubt, or as safe as x, which is taken to be usable."""
-        allowed = self._allow(np.vstack([x, X]), SAFETY)[1:]
-        if self._has_walls:
-            # Beyond all the trials that worked, there may be a wall that no model has a hint of.
-            low, high = self._span_that_worked
-            allowed &= ((np.minimum(low, x) <= X) & (np.maximum(high, x) >= X)).all(1)
-        return allowed
+        return self._allow(np.vstack([x, X]), SAFETY)[1:] & self.within_what_worked(X, x)
+
+    def within_what_worked(self, X: Array, x: Array, columns: slice = slice(None)) -> Mask:
+        """Beyond all the trials that worked, there may be a wall that no model has a hint of."""
+        if not self._has_walls:
+            return np.ones(len(X), bool)
+        low, high = self._span_that_worked
+        return np.all((X.clip(np.minimum(low, x), np.maximum(high, x)) == X)[:, columns], axis=1)
 
     def _allow(self, X: Array, n_deviations: float) -> Mask:
         allowed = np.ones(len(X), bool)

@@ -32,6 +32,8 @@ _MIN_POINTS_A_COLUMN = 5
 _BESIDE = 0.02
 # Between points this far apart, detail of the objective can look just like noise.
 _APART = 0.3
+# The deviation of noise is at most this multiple of the spread of so many best values.
+_OVER_THEIR_SPREAD, _BEST_VALUES = 1.5, 6
 
 
 class Verdict(NamedTuple):
@@ -69,7 +71,9 @@ def _by_scatter(X: Array, y: Array) -> Verdict:
         min(distances[nearest].mean() / _APART, 1) if is_noisy else 1
     )
     low, high = smooth.warp.invert_all(warped.min() + np.array([0, undecided]))
-    return Verdict(is_noisy, float(high - low))
+    # Noise sets the best values apart too, so their spread bounds it.
+    of_the_best = np.ptp(np.unique(y)[:_BEST_VALUES])
+    return Verdict(is_noisy, float(min(high - low, _OVER_THEIR_SPREAD * of_the_best)))
 
 
 def _noise_fits_better(X: Array, y: Array, smooth: Fit) -> bool:

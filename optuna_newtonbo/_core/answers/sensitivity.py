@@ -21,7 +21,7 @@ _FALSE_NAMES = 0.25
 _ROUGHLY = 0.1
 # As shares of the largest effect: one that matters surely exceeds the first, and one that is
 # known to be small surely stays below the second.
-_MATERIAL, _SMALL = 0.01, 0.2
+_MATERIAL, _SMALL = 0.003, 0.2
 
 
 class Effect(NamedTuple):
@@ -44,18 +44,17 @@ def effect(
     levels = np.unique(tried, axis=0)[:_MAX_CHOICES]
     if cube.ordered[columns.start] and len(levels) > _LEVELS:
         levels = on_the_grid(cube, columns.start, np.linspace(tried.min(), tried.max(), _LEVELS))
-    changes = Profile(
-        predictor, cube, conditions, x, columns, np.vstack([x[columns], levels])
-    ).changes
-    size, sure = float(np.ptp(changes.at(0))), deviations_for(len(cube.first_columns), _FALSE_NAMES)
-    std = (
-        max(
-            changes.at(2).max() - changes.at(-2).min() - size,
-            (changes.at(0) - changes.at(-2)).max(),
-        )
-        / 2
-    )
-    least = changes.at(-sure).max() - changes.at(sure).min()
+    levels, table = np.vstack([x[columns], levels]), predictor.table
+    changes = Profile(predictor, cube, conditions, x, columns, levels).changes
+    # Far from the trials a prediction can grow without end, beyond any value that was seen.
+    most = np.ptp(predictor.y[~table.failed & ~table.huge])
+
+    def at(n_deviations: float) -> Array:
+        return changes.at(n_deviations).clip(-most, most)
+
+    size, sure = float(np.ptp(at(0))), deviations_for(len(cube.first_columns), _FALSE_NAMES)
+    std = max(at(2).max() - at(-2).min() - size, (at(0) - at(-2)).max()) / 2
+    least = at(-sure).max() - at(sure).min()
     return Effect(size, float(np.hypot(std, _ROUGHLY * size)), float(least))
 
 

@@ -155,7 +155,11 @@ def scale(log: bool, values: Array) -> dict[str, Any]:
     if not log or not len(positive := values[values > 0]):
         return {"type": "linear"}
     if (decades := float(np.ptp(np.log10(positive)))) >= 2:
-        return {"type": "log", "dtick": math.ceil(decades / 5)}
+        # Written out, numbers of many digits would run into each other.
+        is_long = np.abs(np.log10(positive)).max() > 4.5
+        return {"type": "log", "dtick": math.ceil(decades / 5)} | (
+            {"tickformat": "~e"} if is_long else {}
+        )
     return {"type": "log"} | ({"dtick": "D2"} if decades > 0.7 else {})
 
 

@@ -50,15 +50,17 @@ class Outlook(NamedTuple):
     # How far the best trial has lately pulled ahead. A prediction may be sure and wrong, as on a
     # slope that bends, but a search that still leaves its other trials behind is not done.
     lead: float
-    # The deviation of the recommended settings' own value.
-    std: float
+    # How far the recommended settings' own value is in doubt.
+    doubt: float
     has_had_time: bool
     is_exhausted: bool = False
+    # How far the value lies above a floor, if it seems to have one.
+    room: float = math.inf
 
     @property
     def possible_gain(self) -> float:
         """By as many trials again, of our sampler."""
-        return self.hope + (self.lead + self.std) / 2
+        return min(self.hope + self.lead + self.doubt, self.room)
 
 
 def least_results(n_params: int) -> int:
@@ -95,12 +97,15 @@ def outlook(
         values[rows] = predictor.mean(table.X[rows])
         since = ~table.failed & (table.numbers >= model.script.since)
         n_params, n_since = len(point.params), int(since.sum())
+        room = convergence.room(known, reader.signs[0] * point.value + 2 * point.std)
         wait = least_results(n_params) * (_LONGER_WAIT if _has_an_untuned_branch(model) else 1)
         return Outlook(
-            convergence.hope(predictor, moves, limits),
+            min(convergence.hope(predictor, moves, limits), room),
             convergence.lead(values[~table.failed], n_since // 2, n_params),
-            point.std,
+            # Where noise hides every pattern, the recommended settings may be no better than any.
+            point.std * (2 if predictor.is_noisy and not predictor.is_trusted else 1),
             n_since >= wait and not _is_starting(reader, model, sampler),
+            room=room,
         )
 
 

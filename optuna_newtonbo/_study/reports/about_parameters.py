@@ -11,7 +11,7 @@ from optuna.distributions import IntDistribution
 from optuna_newtonbo._core.answers.profiles import Profile, approach, deviations_for, fall_towards
 from optuna_newtonbo._core.answers.sensitivity import Effect, important, is_small
 from optuna_newtonbo._core.arrays import Array
-from optuna_newtonbo._study.display.formatting import listed, shown, shown_size
+from optuna_newtonbo._study.display.formatting import listed, shortest, shown, shown_size
 from optuna_newtonbo._study.monitoring.recommendation import lacks_is_valid
 from optuna_newtonbo._study.reports.answer import Answer, CannotTellError
 from optuna_newtonbo._study.reports.subject import Subject, one_or_each
@@ -22,13 +22,21 @@ _MATERIAL = 0.002
 # By the predictions' deviations, so many bounds and ends of a leeway may be wrong in one study.
 _FALSE_BOUNDS, _FALSE_ENDS = 0.35, 0.1
 # The ends of a leeway are expected to lose no more than this share of what is stated.
-_OF_THE_TOLERANCE = 0.75
+_OF_THE_TOLERANCE = 0.6
+# Without noise, doubt raises the tolerance to no more than this share of the best value.
+_OF_THE_VALUE = 0.5
+# With fewer results for each parameter, the predictions may take one that acts for idle.
+_RESULTS_A_PARAMETER = 5
 # The tolerance covers the predictions' doubt about a move by this share of a range.
 _SHORT_MOVE = 0.01
+# A bound is looked at only if the best point lies within this share of the range from it.
+_NEAR_THE_BOUND = 0.6
 # With several objectives, about so many members of the front are asked.
 _MEMBERS = 7
 # A range that has kept clear of 0 or 1 comes only so many times closer to it.
 _CLOSER = 10
+# A new bound is rounded by this share of its distance from the old one, and from 0 or 1.
+_ROUNDED = 0.06
 
 
 def what_matters(subject: Subject) -> Answer:
@@ -49,9 +57,11 @@ def what_matters(subject: Subject) -> Answer:
             for own, top in zip(effects, largest, strict=True)
         )
     ]
+    held = "the best trial" if len(effects) == 1 else "a trial in the middle of the front"
     lines = [
-        f"Known to matter: {listed(names)}. The table says how far each moves the prediction "
-        "across its tried range, with the others held at the best trial."
+        f"Known to matter: {listed(names) if len(names) < n_params else 'all of them'}. The table "
+        "says how far each moves the prediction across its tried range, with the others held at "
+        f"{held}."
     ]
     if small:
         lines.append(f"Known to matter far less, if at all: {listed(small)}.")
@@ -81,16 +91,21 @@ def _tolerance(subject: Subject, profiles: list[Profile], n_deviations: float) -
             short = np.abs(distances - _SHORT_MOVE).argmin()
             doubts.append(own.changes.at(n_deviations)[short] - own.changes.at(0)[short])
     resolution = float(np.median(doubts)) / _OF_THE_TOLERANCE if doubts else 0.0
-    return float(shown_size(max(subject.little_loss, 2 * subject.recommendation.std, resolution)))
+    doubt, point = max(2 * subject.recommendation.std, resolution), subject.recommendation
+    if not subject.model.predictors[0].is_noisy:
+        # An exact value can be kept by staying close, so the spans shrink before the loss is large.
+        doubt = min(doubt, _OF_THE_VALUE * abs(point.value))
+    return float(shown_size(max(subject.little_loss, doubt)))
 
 
 def leeway(subject: Subject) -> Answer:
     point, model, space = subject.recommendation, subject.model, subject.model.space
     if not model.predictors[0].is_tested:
         raise CannotTellError("too few trials have values that differ, to test the predictions")
-    if model.predictors[0].is_noisy:
-        # Noise may hide any effect, and every range would then look free.
-        subject.require_trust()
+    if len(model.predictors[0].known) < (needed := _RESULTS_A_PARAMETER * len(subject.active)):
+        raise CannotTellError(f"it takes {needed} results of today's script")
+    if model.predictors[0].is_noisy and not important(subject.effects[0]):
+        raise CannotTellError("the noise hides every parameter's effect")
     if lacks_is_valid(subject.reader, subject.study.sampler):
         raise CannotTellError(
             "the study ran with is_valid, and its sampler now lacks that function"
@@ -143,7 +158,9 @@ def _beyond(d: Range, upwards: bool) -> float:
             wanted = max(wanted, d.low / _CLOSER)
     old = d.high if upwards else d.low
     if not d.step:
-        return float(f"{wanted:.12g}")
+        spare = _ROUNDED * min(abs(wanted - old), abs(wanted) if d.low >= 0 else math.inf)
+        spare = min(spare, _ROUNDED * abs(1 - wanted)) if d.low >= 0 else spare
+        return shortest(wanted, wanted - spare, wanted + spare)
     new = old + d.step * math.trunc(round((wanted - old) / d.step, 9))
     return int(new) if isinstance(d, IntDistribution) else float(f"{new:.12g}")
 
@@ -151,6 +168,8 @@ def _beyond(d: Range, upwards: bool) -> float:
 def _improves_at(subject: Subject, x: Array, j: int, side: int) -> bool:
     """Whether x gains in an objective, and loses in none, as it nears a bound that it may cross."""
     model, cube = subject.model, subject.model.space.cube
+    if abs(x[j] - side) > _NEAR_THE_BOUND:
+        return False
     points, sure = approach(cube, x, j, side), deviations_for(len(model.columns), _FALSE_BOUNDS)
     falls = np.array([fall_towards(predictor, points, sure) for predictor in model.predictors])
     if falls.min() < 0 or not (falls > _MATERIAL * subject.gains).any():

@@ -25,8 +25,11 @@ from optuna_newtonbo._study.space.ranges import Range
 _SETTLED, _GROWING = 0.05, 0.1
 # A gain within the best value's error is not worth more trials, up to this share of the study's.
 _HIDDEN_BY_NOISE = 0.1
-# More trials are likely to help if both the hope and the lead exceed this share of a little loss.
-_PROMISING = 0.3
+# More trials are likely to help if both the hope and the lead exceed the first multiple of a little
+# loss, or if the hope alone exceeds the second.
+_PROMISING, _CLEAR_HOPE = 0.3, 1.25
+# Where neither promises a gain, they are unlikely to help up to this multiple of a little loss.
+_WITHOUT_PROMISE = 2.0
 
 
 def best_point(subject: Subject) -> Answer:
@@ -61,7 +64,7 @@ def trust(subject: Subject) -> Answer:
 def _more_trials(helps: bool | None, reason: str, doubt: str, **data: float) -> Answer:
     if helps is None:
         return Answer(data, [f"The trials cannot tell: {doubt}.", reason], withheld=doubt)
-    verdict = f"More trials are {'likely' if helps else 'unlikely'} to help."
+    verdict = f"More trials in today's ranges are {'likely' if helps else 'unlikely'} to help."
     line = f"{'Likely' if helps else 'Unlikely'}. {reason}"
     return Answer({"more_trials_help": helps, **data}, [line], verdict)
 
@@ -92,16 +95,16 @@ def more_trials(subject: Subject) -> Answer:
         raise CannotTellError(str(error)) from None
     if found.is_exhausted:
         return _more_trials(False, "Every setting has been tried.", "", possible_gain=0.0)
-    little = max(subject.little_loss, min(2 * point.std, _HIDDEN_BY_NOISE * subject.gains[0]))
-    helps = (
-        min(found.hope, found.lead) > _PROMISING * little and found.possible_gain > little
-    ) or None
+    hidden = 3 * point.std if subject.model.predictors[0].is_noisy else 0.0
+    little = max(subject.little_loss, min(hidden, _HIDDEN_BY_NOISE * subject.gains[0]))
+    agree = min(found.hope, found.lead) > _PROMISING * little and found.possible_gain > little
+    helps = agree or found.hope > _CLEAR_HOPE * little or None
     if not found.has_had_time:
         return _more_trials(
             helps, "The search has had too few trials to settle.", "it is too early"
         )
     gain = float(shown_size(max(found.possible_gain, little)))
-    if found.possible_gain <= little:
+    if found.possible_gain <= little * (1 if helps else _WITHOUT_PROMISE):
         barring = "barring a better basin that no trial has come near"
         reason = f"As many again should gain under {shown(gain)}, {barring}."
         return _more_trials(False, reason, "", possible_gain=gain)

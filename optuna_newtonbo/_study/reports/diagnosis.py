@@ -24,7 +24,7 @@ from optuna_newtonbo._study.samplers import isolation
 _STATES = {"COMPLETE": "complete", "PRUNED": "pruned", "FAIL": "failed"}
 # Each question's title, its field, and who answers it. That gives None if it does not arise.
 _QUESTIONS: list[tuple[str, str, Callable[[Subject], Answer | None]]] = [
-    ("Which settings to take", "recommendation", about_trials.best_point),
+    ("Was the best trial lucky?", "recommendation", about_trials.best_point),
     ("Can the predictions be trusted?", "trusted", about_trials.trust),
     ("Is a range too narrow?", "widen", about_parameters.narrow_ranges),
     ("Which parameters matter", "relevances", about_parameters.what_matters),

@@ -15,6 +15,7 @@ from optuna_newtonbo._core.arrays import Array, Mask
 from optuna_newtonbo._study.display.charts import MAX_POINTS, Axis, Chart, Marks, thinned
 from optuna_newtonbo._study.display.content import Section
 from optuna_newtonbo._study.display.formatting import shown, shown_estimate, shown_exactly
+from optuna_newtonbo._study.monitoring.relevances import best_rows, with_branches
 from optuna_newtonbo._study.reports.answer import CannotTellError
 from optuna_newtonbo._study.reports.branches import applies_when
 from optuna_newtonbo._study.reports.subject import Subject
@@ -139,12 +140,11 @@ def _effects(subject: Subject, summary: Summary) -> Iterator[Chart]:
 
 def _of_another_branch(subject: Subject, i: int, j: int) -> tuple[Profile, int] | None:
     """Through the best trial that has this parameter. Also returns that trial's number."""
-    model, table = subject.model, subject.model.table
-    rows = np.flatnonzero(table.measured & ~table.outdated & ~table.huge & ~model.absent[:, j])
-    if not len(rows) or model.space.parameters[j].pin is not None:
+    model = subject.model
+    if (row := (best := best_rows(model, i))[j]) < 0 or model.space.parameters[j].pin is not None:
         return None
-    row = min(rows, key=lambda row: (table.violations[row], table.Y[row, i]))
-    predictor, x = model.predictors[i], table.X[row]
+    x = with_branches(model, model.table.X[row], model.absent[row], best)
+    predictor = model.predictors[i]
     found = profile(predictor, model.space.cube, model.conditions, x, model.columns[j])
     return found, model.trials[row].number
 
@@ -188,6 +188,9 @@ def _effect(subject: Subject, summary: Summary, i: int, j: int) -> Chart | None:
         y = y - y[own] + summary.point.value
         notes[own] = f"{name} = {shown_exactly(summary.params[name])}: {summary.expected}"
     runs = ~_avoided(subject, summary, name, levels) if not moves else np.ones(len(y), bool)
+    points = found.as_run
+    runs &= subject.limits.may_allow(points, points[own])
+    runs &= subject.limits.within_what_worked(points, points[own], found.columns)
     runs[own] = True
     y = np.where(runs, y, np.nan)
     limits = _limits(sign * table.Y[table.measured & ~table.huge, i], y[runs])

@@ -21,7 +21,7 @@ from optuna_newtonbo._study.monitoring.recommendation import (
     limits_of,
     recommendation,
 )
-from optuna_newtonbo._study.monitoring.relevances import effects
+from optuna_newtonbo._study.monitoring.relevances import best_rows, effects, with_branches
 from optuna_newtonbo._study.monitoring.study_model import MIN_RESULTS, StudyModel, current_model
 from optuna_newtonbo._study.monitoring.user_params import point_of
 from optuna_newtonbo._study.reports.answer import CannotTellError
@@ -87,7 +87,9 @@ class Subject:
     def profiles(self, objective: int = 0) -> dict[int, Profile]:
         """Through that point, of each active parameter that is examined."""
         if objective not in self._profiles:
-            x, model = self.point, self.model
+            model = self.model
+            absent = np.array([p.name not in self.params for p in model.space.parameters])
+            x = with_branches(model, self.point, absent, best_rows(model, objective))
             predictor, cube = model.predictors[objective], model.space.cube
             self._profiles[objective] = {
                 j: profile(predictor, cube, model.conditions, x, model.columns[j])

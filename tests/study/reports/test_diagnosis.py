@@ -24,7 +24,29 @@ def test_it_names_the_ranges_that_cut_off_the_optimum_and_keeps_their_scales_and
 
     found = diagnose(run(objective, 50, seed=seeds(1)[0], directions=["maximize"]))
     assert found.widen == {"above": (-1, 3), "rate": (1e-4, 0.1), "count": (2, 20)}
+    assert "widen its range: 0.0001 to 0.1" in " ".join(str(found).split())
     assert "decay is best at 0, which may be its natural limit" in str(found)
+
+
+def test_a_value_that_has_reached_its_floor_needs_no_wider_range():
+    def objective(trial, floor):
+        return max(1 - trial.suggest_float("x", 0, 1), floor) + 0 * trial.suggest_float("y", 0, 1)
+
+    assert diagnose(random_study(lambda trial: objective(trial, 0), 40)).widen == {"x": (0, 2)}
+    assert diagnose(random_study(lambda trial: objective(trial, 0.07), 40)).widen == {}
+
+
+def test_a_parameter_that_hardly_moved_since_an_edit_is_not_called_unimportant():
+    def objective(trial):
+        steep = trial.suggest_float("steep", 0, 1)
+        added = trial.suggest_float("added", 0, 1) if trial.number >= 10 else 0
+        return 5 * (steep - 0.3) ** 2 + (added - 0.6) ** 2
+
+    study = random_study(objective, 10)
+    for i in range(20):
+        study.enqueue_trial({"steep": 0.3 + 1e-3 * (i % 3)})
+    study.optimize(objective, 20)
+    assert diagnose(study).relevances.get("steep", 2.4) > 1
 
 
 def test_relevances_and_leeway_follow_the_curvature():
@@ -41,6 +63,20 @@ def test_relevances_and_leeway_follow_the_curvature():
     )
     assert np.ptp(found.leeway["gentle"]) > 2.5 * np.ptp(found.leeway["steep"]) > 0
     assert (found.leeway["idle"], found.leeway["kind"]) == ((1, 9), ["a", "b"])
+
+
+def test_in_a_steep_valley_a_little_loss_and_the_gain_to_come_are_small_beside_the_best_value():
+    days = np.arange(30.0)
+    data = 4 * np.exp(0.15 * days) + np.random.default_rng(0).normal(0, 2, 30)
+
+    def misfit(a, b):
+        return float(np.square(a * np.exp(b * days) - data).sum())
+
+    study = run(lambda t: misfit(t.suggest_float("a", 1, 10), t.suggest_float("b", 0, 0.5)), 36)
+    found, best = diagnose(study), study.best_value
+    ends = [study.best_params | {name: end} for name in "ab" for end in found.leeway[name]]
+    assert max(misfit(**params) for params in ends) <= best + found.tolerance < 2 * best
+    assert found.possible_gain < 4 * best
 
 
 def test_pure_noise_gets_no_advice_and_its_best_value_is_luck():

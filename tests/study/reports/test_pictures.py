@@ -69,6 +69,27 @@ def test_effects_agree_with_the_text_and_keep_to_what_can_happen(study):
     assert "only if solver is 'sgd'" in str(found)
 
 
+def test_a_switch_moves_its_chart_as_far_as_the_table_says(study):
+    found = diagnose(study)
+    bars = charts_of(found, "Effects")["solver"].marks[0]
+    assert np.ptp(bars.y) == pytest.approx(found.relevances["solver"], rel=0.02)
+
+
+def test_an_effect_ends_where_too_few_trials_failed_to_blame_the_parameter():
+    def objective(trial):
+        x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
+        return (y - 0.3) ** 2 - x if x < 0.6 else math.inf
+
+    study = random_study(objective, 0)
+    for x in [0.9, *np.linspace(0, 0.58, 24).tolist()]:
+        study.enqueue_trial({"x": x})
+    study.optimize(objective, 25)
+    found = diagnose(study)
+    line = charts_of(found, "Effects")["x"].marks[1]
+    assert not found.failing
+    assert 0.5 < line.x[np.isfinite(line.y)].max() < 0.6
+
+
 def test_a_front_is_drawn_in_every_objective_and_its_points_name_their_trials():
     def objective(trial):
         x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", 0, 1)
