@@ -48,11 +48,8 @@ def _ours(fit: Fit, deciles: Any, seed: int) -> dict[str, Any]:
     except ValueError as refusal:
         return {"refusal": str(refusal)}
     seconds, draws = time.process_time() - start, np.column_stack(list(found.draws.values()))
-    return {
-        "error": references.error(fit.to_cube(draws), deciles),
-        "seconds": seconds,
-        **found.check,
-    }
+    error = references.error(fit.to_cube(draws), deciles)
+    return {"error": error, "seconds": seconds, "check": found.check}
 
 
 def _error(draw: Callable[[], Any], deciles: Any) -> float:

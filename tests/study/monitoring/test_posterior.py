@@ -224,7 +224,7 @@ REFUSED = {
     "more residuals than parameters": lambda: imported(lambda a, b: np.array([a, b])),
     "fit about as well as the best": lambda: imported(lambda a, b: line(a, b) + 0.2999 * noise()),
     "only to within": lambda: imported(
-        lambda a, b: line(a + 0.1 * np.sin(40 * a * b), b), spread=0.04
+        lambda a, b: line(a + 0.14 * np.sin(60 * a * b), b), spread=0.04
     ),
     "where no trial has been": lambda: imported(
         lambda a, b: line(a, 1 + np.sin(100 * b - 100) / 20), spread=0.01
