@@ -8,7 +8,6 @@ from pathlib import Path
 
 import optuna
 
-from benchmarks.advice import calibrations
 from benchmarks.advice.audit import audit
 from benchmarks.advice.claims import CLAIMS
 from benchmarks.advice.tables import print_rates, seeds
@@ -26,13 +25,8 @@ def main() -> None:
     add("--by-trait", action="store_true", help="print both rates for every trait")
     add("--cache", type=Path, help="a folder that keeps the trials; empty it if the search changes")
     add("--scores", type=Path, help="a file of scores, from which a run resumes")
-    add("--calibrations", action="store_true", help="measure the intervals of fits instead")
-    add("--data-dir", type=Path, help="for the calibrations")
     args = parser.parse_args()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    if args.calibrations:
-        calibrations.report(not args.quick, args.data_dir)
-        return
     if args.cache:
         args.cache.mkdir(parents=True, exist_ok=True)
     resumes = args.scores and args.scores.exists()

@@ -37,9 +37,12 @@ _MEMBERS = 7
 _CLOSER = 10
 # A new bound is rounded by this share of its distance from the old one, and from 0 or 1.
 _ROUNDED = 0.06
+_UNTESTED = "too few trials have values that differ, to test the predictions"
 
 
 def what_matters(subject: Subject) -> Answer:
+    if not any(predictor.is_tested for predictor in subject.model.predictors):
+        raise CannotTellError(_UNTESTED)
     effects, n_params = subject.effects, len(subject.model.space.indices)
     by_objective = [important(own) for own in effects]
     if not (names := list(dict.fromkeys(name for own in by_objective for name in own))):
@@ -101,7 +104,7 @@ def _tolerance(subject: Subject, profiles: list[Profile], n_deviations: float) -
 def leeway(subject: Subject) -> Answer:
     point, model, space = subject.recommendation, subject.model, subject.model.space
     if not model.predictors[0].is_tested:
-        raise CannotTellError("too few trials have values that differ, to test the predictions")
+        raise CannotTellError(_UNTESTED)
     if len(model.predictors[0].known) < (needed := _RESULTS_A_PARAMETER * len(subject.active)):
         raise CannotTellError(f"it takes {needed} results of today's script")
     if model.predictors[0].is_noisy and not important(subject.effects[0]):

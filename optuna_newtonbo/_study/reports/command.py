@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import argparse
 import json
-import os
 import re
 import sys
+from collections import deque
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
@@ -58,7 +58,7 @@ def _open_journal(location: str) -> tuple[BaseStorage, Path]:
             cause = "a line of it is " + ("not JSON" if error.doc.strip() else "blank")
     else:
         if journal.get_all_studies():
-            _note_a_cut_line(path)
+            _note_a_lost_line(path)
             return journal, path
         cause = "it holds no study"
     raise ValueError(
@@ -67,16 +67,19 @@ def _open_journal(location: str) -> tuple[BaseStorage, Path]:
     )
 
 
-def _note_a_cut_line(journal: Path) -> None:
+def _note_a_lost_line(journal: Path) -> None:
     """Optuna passes over it in silence, and it may hold a trial's result."""
     with journal.open("rb") as file:
-        file.seek(-1, os.SEEK_END)
-        if file.read() != b"\n":
-            print(
-                "optuna-newtonbo: the journal's last line is unfinished, and is left out. "
-                "Its writer has died, or is still at work.",
-                file=sys.stderr,
-            )
+        (last,) = deque(file, maxlen=1)
+    if not last.endswith(b"\n"):
+        cause = "is unfinished, and is left out. Its writer has died, or is still at work"
+    else:
+        try:
+            json.loads(last.strip() or "{}")
+            return
+        except ValueError:
+            cause = "is not JSON, and is left out"
+    print(f"optuna-newtonbo: the journal's last line {cause}.", file=sys.stderr)
 
 
 def _read_only(url: URL) -> tuple[URL, Path]:

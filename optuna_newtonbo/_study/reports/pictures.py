@@ -53,8 +53,8 @@ def pictures(subject: Subject, summary: Summary) -> list[Section]:
         origin = "the settings to take" if summary.point else "a trial in the middle of the front"
         lines = [
             f"The prediction as one parameter moves away from {origin}. The band is two standard "
-            "deviations, cut off where the values end. Settings that are expected to fail or to "
-            "break a limit are left out."
+            "deviations, cut off where the values end. Settings that may fail or break a limit are "
+            "left out."
         ]
         sections.append(Section("Effects", lines, charts=list(_effects(subject, summary))))
     return [section for section in sections if section.charts]

@@ -192,7 +192,9 @@ class Summary:
         filled = {header: cells for header, cells in columns.items() if cells}
         first = [*data.get("important", ()), *data.get("relevances", ())]
         names = dict.fromkeys([*first, *(name for cells in filled.values() for name in cells)])
-        rows = [[name, *(cells.get(name, "") for cells in filled.values())] for name in names]
+        # The parameters of a branch that is not taken come last.
+        ordered = sorted(names, key=lambda name: name not in self.params)
+        rows = [[name, *(cells.get(name, "") for cells in filled.values())] for name in ordered]
         return Table(["parameter", *filled], rows)
 
     def _range(self, name: str) -> BaseDistribution:

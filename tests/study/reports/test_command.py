@@ -87,6 +87,9 @@ def test_a_journal_that_ends_within_a_line_is_read_with_a_note(tmp_path, capsys)
     out, err = capsys.readouterr()
     assert "1 complete" in out
     assert "last line is unfinished" in err
+    file.write_bytes(file.read_bytes() + b"\n")
+    main(["report", str(file)])
+    assert "last line is not JSON" in capsys.readouterr().err
 
 
 def test_what_is_no_storage_is_named_and_never_made_into_one(tmp_path):

@@ -79,6 +79,11 @@ def test_in_a_steep_valley_a_little_loss_and_the_gain_to_come_are_small_beside_t
     assert found.possible_gain < 4 * best
 
 
+def test_four_trials_do_not_show_what_matters():
+    found = diagnose(random_study(lambda t: t.suggest_int("a", 0, 1) + bowl(t, 1) / 10, 4))
+    assert "too few trials" in found.unanswered["relevances"]
+
+
 def test_pure_noise_gets_no_advice_and_its_best_value_is_luck():
     rng = np.random.default_rng(0)
     study = random_study(lambda trial: 0 * bowl(trial) + rng.normal(), 80)
