@@ -18,8 +18,9 @@ from optuna_newtonbo._core.regions.replay import Replay
 
 # Its weight while the study is young, and what remains when short steps have taken over.
 _EARLY_WEIGHT, _LATE_WEIGHT = 20.0, 0.1
-# A trend takes trials in proportion to the parameters, so the study is young for that long.
-_FIRST_TRIALS, _TRIALS_PER_PARAMETER = 10, 2
+# A trend takes trials in proportion to the parameters, so the study is young for that long. The
+# last number leaves short steps their turn within the few hundred trials that users can afford.
+_FIRST_TRIALS, _TRIALS_PER_PARAMETER, _MOST_TRIALS = 10, 2, 130
 # Early steps choose the basin, so their optimism is higher by this share.
 _EARLY_BOLDNESS = 0.5
 # No model foresees an erratic objective, so the weight falls with this power to let rank steps in.
@@ -27,7 +28,8 @@ _GIVING_WAY = 10
 
 
 def _youth(n_trials: int, n_parameters: int) -> float:
-    return 1 - many(n_trials, _FIRST_TRIALS + _TRIALS_PER_PARAMETER * n_parameters, power=6)
+    span = min(_FIRST_TRIALS + _TRIALS_PER_PARAMETER * n_parameters, _MOST_TRIALS)
+    return 1 - many(n_trials, span, power=6)
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,9 @@ def climb_and_round(
 ) -> Array:
     cube, x, best = allowed.cube, start, allowed.best_values[None].clip(0, 1)
     movable = allowed.movable(x) & cube.ordered
-    low, high = best.min(0, initial=_INSET), best.max(0, initial=1 - _INSET)
+    # A front reaches the faces, where an objective such as a size or a time is least.
+    inset = _INSET if acquisition.boxes is None else 0.0
+    low, high = best.min(0, initial=inset), best.max(0, initial=1 - inset)
     x = np.where(movable, x.clip(low, high), x)
     box = TrustBox(x, (low - x) * movable, (high - x) * movable, movable.astype(float))
     x = box.points(climb(acquisition, box))
