@@ -82,6 +82,8 @@ class Predictor:
     uses_residuals: bool = False
     # The user's word that the same point always gives the same value.
     is_deterministic: bool = False
+    # How much luck the best value may hold, by its scatter over the cases of a race.
+    possible_luck: float = 0.0
 
     @classmethod
     def of_objective(cls, belief: Belief, index: int, is_deterministic: bool = False) -> Predictor:
@@ -244,6 +246,9 @@ class Predictor:
 
     def _moments(self, means: Array, std: Array | float, mean_std: Array | float) -> Moments:
         undecided = self._noise.undecided
+        # A race leaves too few whole trials for their values to show noise.
+        if not (self.is_noisy or self.is_deterministic or self.table.is_repeated.any()):
+            undecided = max(undecided, self.possible_luck)
         mean_std = np.hypot(mean_std, undecided)
         return self._with_outliers(means, np.maximum(std, mean_std), mean_std)
 

@@ -23,6 +23,7 @@ from optuna_newtonbo._core.goals.goals import suited
 from optuna_newtonbo._core.search.presets import DEFAULT
 from optuna_newtonbo._core.space.conditions import Condition, unused_columns
 from optuna_newtonbo._core.space.observations import Observations
+from optuna_newtonbo._study.pruners.leads import possible_luck
 from optuna_newtonbo._study.samplers import isolation
 from optuna_newtonbo._study.samplers.newtonbo import NewtonBOSampler
 from optuna_newtonbo._study.space.encoding import Encoding
@@ -116,11 +117,13 @@ def model_study(reader: TrialReader, is_deterministic: bool = False) -> StudyMod
         )
         belief = Belief.afresh(surrogates, table)
         broken = np.flatnonzero((table.constraints > 0).any(0)).tolist()
+        predictors = [
+            replace(Predictor.of_objective(belief, i, is_deterministic), possible_luck=luck)
+            for i, luck in enumerate(possible_luck(reader).tolist())
+        ]
         return StudyModel(
             space, table, arrays.trials, columns, arrays.absent, arrays.conditions, arrays.script,
-            belief,
-            [Predictor.of_objective(belief, i, is_deterministic) for i in range(table.Y.shape[1])],
-            [Predictor.of_constraint(belief, i) for i in broken],
+            belief, predictors, [Predictor.of_constraint(belief, i) for i in broken],
         )  # fmt: skip
 
 

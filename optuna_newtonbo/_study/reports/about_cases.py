@@ -2,29 +2,22 @@
 
 from __future__ import annotations
 
-import numpy as np
 from scipy.special import stdtrit
 
 from optuna_newtonbo._study.display.formatting import shown_estimate
-from optuna_newtonbo._study.pruners.standings import Standings
+from optuna_newtonbo._study.pruners.leads import RUNNERS_UP, final_standings, finish_of
 from optuna_newtonbo._study.reports.answer import Answer, CannotTellError, Table
 from optuna_newtonbo._study.reports.subject import Subject
-from optuna_newtonbo._study.storage import case_scores, optuna_private
+from optuna_newtonbo._study.storage import optuna_private
 
-_RUNNERS_UP, _MAX_ENQUEUED = 3, 5
+_MAX_ENQUEUED = 5
 # The chance that scatter passes for a lead. It is shared among all trials, since the winner was
 # chosen as the best of them on these very cases.
 _FALSE_LEAD = 0.05
 
 
-def _standings(subject: Subject) -> Standings | None:
-    """None for a study in which nothing has raced."""
-    raced = any(case_scores.KEY in trial.system_attrs for trial in subject.reader.finished)
-    return Standings(subject.reader) if raced else None
-
-
 def savings(subject: Subject) -> Answer | None:
-    if (standings := _standings(subject)) is None or not standings.scores.n_scored:
+    if (standings := final_standings(subject.reader)) is None or not standings.scores.n_scored:
         return None
     scored, skipped = standings.scores.n_scored, standings.scores.n_skipped
     share = skipped / (scored + skipped)
@@ -36,22 +29,18 @@ def savings(subject: Subject) -> Answer | None:
 
 
 def leads(subject: Subject) -> Answer | None:
-    standings = _standings(subject)
-    if standings is None or len(subject.signs) > 1 or (layout := standings.scores.latest) is None:
+    if len(subject.signs) > 1 or (standings := final_standings(subject.reader)) is None:
         return None
-    if (referee := standings.referee(layout)) is None:
-        raise CannotTellError("it takes two cases or more, and feasible trials that scored all")
-    trials, sign = subject.reader.trials, subject.signs[0]
+    if (finish := finish_of(standings)) is None or len(finish.referee.ranking) < 2:
+        raise CannotTellError("it takes two cases, and two feasible trials that scored them all")
+    (_, layout, referee), trials, sign = finish, subject.reader.trials, subject.signs[0]
     winner, *others = referee.ranking
     enqueued = [n for n in others if optuna_private.enqueued_params(trials[n])][:_MAX_ENQUEUED]
-    if not others:
-        raise CannotTellError("no other trial scored every case")
-
-    found, own = {}, standings.scores.of(trials[winner], layout)
-    for number in dict.fromkeys(others[:_RUNNERS_UP] + enqueued):
-        differences = referee.slopes * (standings.scores.of(trials[number], layout) - own)
-        error = float(np.std(differences, ddof=1) / layout.n_cases**0.5)
-        found[number] = sign * (trials[number].values[0] - trials[winner].values[0]), error
+    errors = {n: float(finish.error(finish.whole(n))[0]) for n in others[:RUNNERS_UP] + enqueued}
+    found = {
+        number: (sign * (trials[number].values[0] - trials[winner].values[0]), error)
+        for number, error in errors.items()
+    }
     n_candidates = len(referee.ranking) + len(subject.reader.stopped)
     needed = stdtrit(layout.n_cases - 1, 1 - _FALSE_LEAD / n_candidates)
     clear = [number for number, (lead, error) in found.items() if lead > needed * error]

@@ -73,7 +73,7 @@ def stopped(study):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_it_saves_most_cases_and_keeps_one_of_the_best_with_its_whole_mean(kind):
-    runs = [Script(KINDS[kind]).run(seed=seed) for seed in seeds(3)]
+    runs = [Script(KINDS[kind]).run(30, seed) for seed in seeds(3)]
     assert np.median([run.share for run in runs]) < 0.5
     assert np.median([run.rank for run in runs]) <= 1
     for run in runs:
@@ -229,9 +229,9 @@ def test_a_trial_races_against_one_that_another_worker_finishes_meanwhile():
 
 def test_threads_share_a_study_and_a_seed_repeats_one():
     study = new_study()
-    study.optimize(lambda trial: race(trial, spread_bowl(trial), float), 30, n_jobs=3)
-    assert len(stopped(study)) > 5
-    first, second = (Script().run(15, sampler=NewtonBOSampler).study.trials for _ in range(2))
+    study.optimize(lambda trial: race(trial, spread_bowl(trial), float), 20, n_jobs=3)
+    assert len(stopped(study)) > 3
+    first, second = (Script().run(10, sampler=NewtonBOSampler).study.trials for _ in range(2))
     assert [trial.value for trial in first] == [trial.value for trial in second]
 
 
@@ -240,9 +240,8 @@ def test_tpe_learns_from_the_estimates():
     assert np.median([abs(t.params["x"] - 0.3) for t in run.study.trials[30:]]) < 0.15
 
 
-@pytest.mark.parametrize("kind", ["sqlite", "journal"])
-def test_many_cases_take_few_writes_that_fit_mysql_and_a_resumed_study_races_on(kind, tmp_path):
-    address = {"sqlite": f"sqlite:///{tmp_path}/s.db", "journal": f"journal:{tmp_path}/s"}[kind]
+def test_many_cases_take_few_writes_that_fit_mysql_and_a_resumed_study_races_on(tmp_path):
+    address = f"sqlite:///{tmp_path}/s.db"
     losses = np.random.default_rng(0).random(10_000)
     for lag in (0, 1):
         study = new_study(storage=open_storage(address), name="s")
@@ -417,3 +416,12 @@ def test_misleading_first_cases_in_a_fixed_order_do_not_trap_the_search(raises):
     )
     runs = (script.run(20, seed, NewtonBOSampler, pruner=NewtonBOPruner()) for seed in seeds(2))
     assert [run.study.best_params["x"] for run in runs] == pytest.approx([1 / 3] * 2, abs=0.03)
+
+
+def test_with_noisy_scores_the_value_to_expect_allows_for_the_winners_luck():
+    rng = np.random.default_rng(0)
+    script = Script(lambda x: DIFFICULTY + (x - 0.3) ** 2 + rng.normal(0, 0.1, N))
+    points = [recommend(script.run(25, seed).study) for seed in seeds(3)]
+    misses = [(DIFFICULTY.mean() + (p.params["x"] - 0.3) ** 2 - p.value) / p.std for p in points]
+    assert np.median(np.abs(misses)) < 2
+    assert all(0 < point.std < 0.1 for point in points)

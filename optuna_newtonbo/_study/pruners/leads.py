@@ -1,0 +1,56 @@
+"""How much the other trials of a race scatter around its winner, from case to case."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.pruning.racing import Scored
+from optuna_newtonbo._study.pruners.standings import Referee, Standings
+from optuna_newtonbo._study.storage import case_scores
+from optuna_newtonbo._study.trials.cases import Layout
+from optuna_newtonbo._study.trials.reader import TrialReader
+
+RUNNERS_UP = 3
+# If all of a lead's standard error were noise, the best of many trials would hold this much luck.
+_LUCK = 1.4
+
+
+class Finish(NamedTuple):
+    standings: Standings
+    layout: Layout
+    referee: Referee
+
+    def whole(self, number: int) -> Scored:
+        scores = self.standings.scores.of(self.standings.reader.trials[number], self.layout)
+        return Scored(np.arange(len(scores)), scores)
+
+    def error(self, other: Scored) -> Array:
+        """The standard error of the winner's lead over all cases, in each objective."""
+        differences = other.scores - self.whole(self.referee.ranking[0]).scores[other.cases]
+        return (self.referee.slopes * differences).std(0, ddof=1) / self.layout.n_cases**0.5
+
+
+def final_standings(reader: TrialReader) -> Standings | None:
+    """None for a study in which nothing has raced."""
+    raced = any(case_scores.KEY in trial.system_attrs for trial in reader.finished)
+    return Standings(reader) if raced else None
+
+
+def finish_of(standings: Standings) -> Finish | None:
+    """None until a feasible trial has scored all of two cases or more."""
+    if (layout := standings.scores.latest) and (referee := standings.referee(layout)):
+        return Finish(standings, layout, referee)
+    return None
+
+
+def possible_luck(reader: TrialReader) -> Array:
+    """In each objective. Noise shows in every lead, so the steadiest one limits it."""
+    if (standings := final_standings(reader)) and (finish := finish_of(standings)):
+        stopped = (s for s in standings.scores.stopped[finish.layout.n_cases] if len(s.cases) > 1)
+        furthest = sorted(stopped, key=lambda own: len(own.cases))[-1:]
+        if others := [*map(finish.whole, finish.referee.ranking[1 : 1 + RUNNERS_UP])] or furthest:
+            return _LUCK * np.min([finish.error(other) for other in others], 0)
+    return np.zeros(len(reader.signs))
