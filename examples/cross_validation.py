@@ -1,53 +1,69 @@
-"""Tune a support vector machine by racing over ten folds, and count the fits beside TPE."""
+"""Tune a kernel classifier by racing over ten folds, and count the fits beside TPE."""
+
+import argparse
 
 import optuna
-from sklearn.datasets import load_diabetes
-from sklearn.model_selection import KFold, cross_val_score
+from sklearn.datasets import load_breast_cancer
+from sklearn.decomposition import PCA
+from sklearn.kernel_approximation import Nystroem
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import StratifiedKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.svm import SVR
 
 from optuna_newtonbo import NewtonBOSampler, race
 
-FITS = 300
-X, y = load_diabetes(return_X_y=True)
-splits = list(KFold(10, shuffle=True, random_state=0).split(X))
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--fits", type=int, default=300, help="the budget of each sampler")
+parser.add_argument("--seeds", type=int, default=3, help="how many comparisons to make")
+args = parser.parse_args()
+
+X, y = load_breast_cancer(return_X_y=True)
+splits = list(StratifiedKFold(10, shuffle=True, random_state=0).split(X, y))
 
 
 def make_model(trial: optuna.Trial):
-    regressor = SVR(
-        C=trial.suggest_float("C", 0.1, 1e4, log=True),
-        gamma=trial.suggest_float("gamma", 1e-4, 10, log=True),
-        epsilon=trial.suggest_float("epsilon", 0.1, 100, log=True),
+    return make_pipeline(
+        StandardScaler(),
+        PCA(trial.suggest_int("components", 1, 30, log=True)),
+        Nystroem(
+            gamma=trial.suggest_float("gamma", 1e-4, 10, log=True),
+            n_components=trial.suggest_int("landmarks", 5, 100, log=True),
+            random_state=0,
+        ),
+        LogisticRegression(C=trial.suggest_float("C", 1e-2, 1e4, log=True), solver="liblinear"),
     )
-    return make_pipeline(StandardScaler(), regressor)
 
 
 def tune(sampler: optuna.samplers.BaseSampler, races: bool) -> list[tuple[int, float]]:
-    """After each trial, the fits so far and the best mean R²."""
-    fits, progress = [], []
+    """After each trial, the fits so far and the best mean loss."""
+    losses, progress = [], []
 
     def objective(trial: optuna.Trial) -> float:
         model = make_model(trial)
 
-        def score(split) -> float:
-            fits.append(cross_val_score(model, X, y, cv=[split])[0])
-            return fits[-1]
+        def loss(split) -> float:
+            losses.append(-cross_val_score(model, X, y, cv=[split], scoring="neg_log_loss")[0])
+            return losses[-1]
 
-        return race(trial, splits, score) if races else sum(map(score, splits)) / len(splits)
+        return race(trial, splits, loss) if races else sum(map(loss, splits)) / len(splits)
 
-    study = optuna.create_study(sampler=sampler, direction="maximize")
-    while len(fits) < FITS:
+    study = optuna.create_study(sampler=sampler)
+    while not progress or len(losses) < args.fits:
         study.optimize(objective, n_trials=1)
-        progress.append((len(fits), study.best_value))
+        progress.append((len(losses), study.best_value))
     return progress
 
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
-ours = tune(NewtonBOSampler(seed=0), races=True)
-tpe = tune(optuna.samplers.TPESampler(seed=0), races=False)
-for name, progress in [("Newton-BO with race", ours), ("TPE on every fold", tpe)]:
-    print(f"{name}: R² {progress[-1][1]:.4f} after {len(progress)} trials, {progress[-1][0]} fits")
-level = min(ours[-1][1], tpe[-1][1])
-needed = [next(fits for fits, best in progress if best >= level) for progress in (ours, tpe)]
-print(f"To reach R² {level:.4f}, racing needed {needed[0]} fits and TPE {needed[1]}.")
+for seed in range(args.seeds):
+    ours = tune(NewtonBOSampler(seed=seed), races=True)
+    tpe = tune(optuna.samplers.TPESampler(seed=seed), races=False)
+    level = max(ours[-1][1], tpe[-1][1])
+    print(f"Seed {seed}")
+    for name, progress in [("Newton-BO with race", ours), ("TPE on every fold", tpe)]:
+        needed = next(fits for fits, best in progress if best <= level)
+        print(
+            f"  {name:<19}  needed {needed:>3} fits for a log loss of {level:.4f}, "
+            f"and ended at {progress[-1][1]:.4f} after {len(progress)} trials"
+        )

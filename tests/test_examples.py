@@ -119,3 +119,9 @@ def test_the_calibration_example_needs_fewest_runs_with_residuals(example):
     assert len(rows) == 5
     for low, high, *reference in ([*map(float, row)] for row in rows):
         assert [low, high] == pytest.approx(reference, abs=0.3 * (high - low))
+
+
+def test_the_cross_validation_example_races_more_trials_in_the_same_fits(example):
+    output = example("cross_validation", "--fits", 40, "--seeds", 1)
+    raced, whole = map(int, re.findall(r"needed +\d+ fits .* after (\d+) trials", output))
+    assert raced > whole == 4
