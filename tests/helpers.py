@@ -18,7 +18,18 @@ from optuna_newtonbo._study.trials.reader import read_study
 FIRST_SEED = int(os.environ.get("NEWTONBO_FIRST_SEED", 0))
 ROOT = Path(__file__).parents[1]
 # The kinds of trial that the model chooses.
-SEARCHED = {"step", "restart", "global", "mutation", "coarse", "rank", "repeat", "fill", "reach"}
+SEARCHED = {
+    "step",
+    "restart",
+    "global",
+    "mutation",
+    "coarse",
+    "rank",
+    "repeat",
+    "sharpen",
+    "fill",
+    "reach",
+}
 
 
 def seeds(count):

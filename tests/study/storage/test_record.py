@@ -6,7 +6,7 @@ import numpy as np
 import optuna
 import pytest
 
-from optuna_newtonbo import NewtonBOPruner, NewtonBOSampler, trust_regions
+from optuna_newtonbo import NewtonBOPruner, NewtonBOSampler, report_residuals, trust_regions
 from optuna_newtonbo._core.generators.generator import Proposal
 from optuna_newtonbo._core.model.metric import Metric, can_be_learned
 from optuna_newtonbo._core.space.cube import Cube
@@ -89,18 +89,26 @@ def stored_objective(trial):
     return bowl(trial, 2) + (size - 20) ** 2 / 1000 + trial.suggest_categorical("kind", [1, 0])
 
 
+def stored_fit(trial):
+    times = np.linspace(0, 3, 12)
+    curve = trial.suggest_float("size", 1, 9) * np.exp(-trial.suggest_float("rate", 0, 2) * times)
+    report_residuals(trial, errors := curve - 5 * np.exp(-times) - np.sin(times**3) / 5)
+    return errors @ errors
+
+
 @pytest.mark.parametrize(
     ("file", "name"),
     [
-        *((f"format_{version}", "default") for version in range(1, 5)),
+        *((f"format_{version}", "default") for version in range(1, record.VERSION + 1)),
         ("format_1", "paper"),
+        ("format_5", "fit"),
         ("release_0_4", "default"),
     ],
 )
 def test_a_stored_study_opens_whole_and_continues(file, name, tmp_path):
     """Never regenerate these fixtures: they stand for the studies that users hold."""
     storage = open_storage("journal:" + shutil.copy(FIXTURES / f"{file}.journal", tmp_path))
-    make = NewtonBOSampler if name == "default" else NewtonBOSampler.paper
+    make = NewtonBOSampler if name != "paper" else NewtonBOSampler.paper
     sampler = make(seed=0, n_startup_trials=5)
     study = optuna.load_study(study_name=name, storage=storage, sampler=sampler)
     expected = json.loads((FIXTURES / f"{file}_regions.json").read_text())[name]
@@ -109,9 +117,11 @@ def test_a_stored_study_opens_whole_and_continues(file, name, tmp_path):
     assert all(record.read(trial) for trial in study.trials)
 
     n_stored = len(study.trials)
-    study.optimize(stored_objective, n_trials=5)
+    study.optimize(stored_fit if name == "fit" else stored_objective, n_trials=5)
     assert set(kinds(study)[n_stored:]) <= SEARCHED
-    assert_distinct(points(study))
+    assert_distinct([p for p, k in zip(points(study), kinds(study), strict=True) if k != "repeat"])
+    if file == "format_5":
+        assert ("sharpen" if name == "fit" else "repeat") in kinds(study)[:n_stored]
 
 
 def test_stored_residuals_and_marks_of_the_pruner_mean_what_they_did(tmp_path):
