@@ -18,7 +18,7 @@ from optuna_newtonbo._core.space.cube import SAME_PLACE
 # The chains run in stages of so many rounds, until a stage agrees with the one before it.
 _WALKERS, _ROUNDS, _MOST_STAGES, _SETTLED = 256, 16, 7, 0.05
 # The limits of the checks. Each is explained at its field of `Check`.
-_MOST_ERROR, _MOST_SHIFT, _MOST_DRIFT = 3.0, 0.25, 0.15
+_MOST_ERROR, _MOST_SHIFT, _MOST_DRIFT = 2.0, 0.25, 0.15
 # At least this share of a fitted noise level's draws must be within its range.
 _LEAST_INSIDE = 0.1
 # Two places are one optimum unless the log density falls this far below both of them in between.
