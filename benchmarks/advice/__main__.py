@@ -8,6 +8,7 @@ from pathlib import Path
 
 import optuna
 
+from benchmarks.advice import racing
 from benchmarks.advice.audit import audit
 from benchmarks.advice.claims import CLAIMS
 from benchmarks.advice.tables import print_rates, seeds
@@ -25,8 +26,13 @@ def main() -> None:
     add("--by-trait", action="store_true", help="print both rates for every trait")
     add("--cache", type=Path, help="a folder that keeps the trials; empty it if the search changes")
     add("--scores", type=Path, help="a file of scores, from which a run resumes")
+    add("--racing", action="store_true", help="audit studies that race over cases instead")
     args = parser.parse_args()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
+    if args.racing:
+        raced = [row for seed in seeds(not args.quick, args.studies) for row in racing.audit(seed)]
+        print_rates(raced, racing.TRAITS, args.by_trait)
+        return
     if args.cache:
         args.cache.mkdir(parents=True, exist_ok=True)
     resumes = args.scores and args.scores.exists()
