@@ -15,6 +15,7 @@ TICKS_A_TRIAL = 10
 _SETTINGS = {
     "epochs": ("training", "learning curves"),
     "seconds": ("timed", "training times"),
+    "cases": ("cases", "cases to race over"),
     "earlier": ("sisters", "sister tasks"),
     "misled": ("sisters", "sister tasks"),
 }
@@ -28,6 +29,7 @@ class Case:
     workers: int = 1
     paper_protocol: bool = False
     # epochs, seconds: the budget is that of ``trials`` whole trainings, or mean ones.
+    # cases: the budget is the evaluations of ``trials`` trials that score every case.
     # earlier, misled: studies of other tasks exist, which optimised the right or the wrong way.
     setting: str | None = None
 
@@ -37,6 +39,9 @@ class Case:
         if self.setting == "epochs":
             assert self.problem.training
             return self.trials * self.problem.training.epochs
+        if self.setting == "cases":
+            assert self.problem.cases
+            return self.trials * self.problem.cases.count
         return self.trials * (TICKS_A_TRIAL if self.setting == "seconds" else 1)
 
     @classmethod

@@ -10,6 +10,7 @@ from pathlib import Path
 from benchmarks import results, suites
 from benchmarks.reporting import figures, speed_tables, tables
 from benchmarks.reporting.tables import Runs
+from benchmarks.scorecard import racing
 from benchmarks.scorecard import tables as scorecard
 from benchmarks.scorecard.regret import Regrets
 
@@ -42,6 +43,7 @@ def main() -> None:
         parser.error(f"{args.results} holds no results")
     regrets = Regrets(scored)
     blocks = suite_tables(Runs(of_suites)) | scorecard.tables(regrets, scored)
+    blocks |= racing.tables(regrets, scored)
     blocks["versions"] = "\n".join(sorted({f"- {curve.versions}" for curve in scored.values()}))
     path = args.results / "speed.json"
     if speed := path.exists() and json.loads(path.read_text()):

@@ -9,6 +9,7 @@ from benchmarks.problems import (
     fronts,
     hyperparameters,
     lasso,
+    means,
     mopta,
     practical,
     rover,
@@ -30,6 +31,7 @@ PROBLEMS = {
         fronts,
         corners,
         fits,
+        means,
     )
     for problem in module.PROBLEMS
 }

@@ -55,6 +55,22 @@ class Training:
 
 
 @dataclass(frozen=True)
+class Cases:
+    """What racing needs of a problem whose value is a mean of positive losses."""
+
+    count: int
+    # Of the parameters and a case's number. Only a noisy problem draws from the generator.
+    score: Callable[[dict[str, Any], int, np.random.Generator], float]
+    # The mean loss on cases, or rows, that no search sees.
+    held_out: Callable[[dict[str, Any]], float]
+
+    def mean(self, params: dict[str, Any]) -> float:
+        """With noise of its own, the same for all parameters, so that a lucky draw wins nothing."""
+        scores = (self.score(params, i, np.random.default_rng(i)) for i in range(self.count))
+        return sum(scores) / self.count
+
+
+@dataclass(frozen=True)
 class Problem:
     """A minimisation problem. ``build(seed, data_dir)`` makes a fresh objective for each run."""
 
@@ -68,6 +84,7 @@ class Problem:
     suggest: Suggest | None = None
     training: Training | None = None
     timed: Callable[[Path], TimedObjective] | None = None
+    cases: Cases | None = None
     # The same model on other data.
     sisters: tuple[str, ...] = ()
     # Whether the first trial is a random point, the same for all methods, and not the midpoint.

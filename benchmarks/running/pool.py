@@ -22,14 +22,15 @@ from benchmarks.running.earlier import earlier_studies
 from benchmarks.running.external import PEERS, run_peer
 from benchmarks.running.methods import BASELINE, METHODS
 from benchmarks.running.pruning import PRUNERS, run_pruned_study
+from benchmarks.running.racing import SCRIPTS, run_raced_study
 from benchmarks.running.study import our_first_point, run_study
 from optuna_newtonbo import NewtonBOSampler
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _PACKAGES = ("optuna", "numpy", "scipy", "torch", "botorch", "cmaes", "scikit-learn")
-# After a plus, what replaces the sampler's own aid: another pruner, the earlier studies' winners
-# or the problem's guess as its first trials, or none.
-_AIDS = (*PRUNERS, "winners", "guess")
+# After a plus, what replaces the sampler's own aid: another pruner or script, the earlier studies'
+# winners or the problem's guess as its first trials, or none.
+_AIDS = dict.fromkeys([*PRUNERS, *SCRIPTS, "winners", "guess"])
 _AIDED = [f"{m}+{aid}" for m in ("default", "tpe-default") for aid in _AIDS]
 _OPTUNAS = ("tpe-default", "gp", "cmaes", "nsga2")
 METHOD_NAMES = [*METHODS, *_AIDED, *SOLVERS, *PEERS]
@@ -48,6 +49,8 @@ def _run_sampler(case: Case, key: RunKey, data_dir: Path) -> Curve:
         first = [case.problem.guess]
     if case.setting == "epochs":
         return run_pruned_study(case, sampler, aid, seed, data_dir, first)
+    if case.setting == "cases":
+        return run_raced_study(case, sampler, aid, seed, first)
     if case.setting == "seconds":
         sampler = NewtonBOSampler(seed=seed, cost_func=cost_of) if aid == "own" else sampler
         return run_timed_study(case, sampler, data_dir, first)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from benchmarks.cases import Case
-from benchmarks.problems import corners, fits, fronts, practical
+from benchmarks.problems import corners, fits, fronts, means, practical
 from benchmarks.problems.base import Problem
 from benchmarks.problems.hyperparameters import real_training, taskset, trade_offs, yahpo
 from benchmarks.results import RunKey
@@ -148,6 +148,12 @@ FAMILIES = {
         _each(20, _named([p for p in real_training.REPORTED if p.training], ":20:epochs")),
         _each(1, ["tpe-default+hyperband", "default+none"]),
         _HEADLINE_SEED,
+    ),
+    "racing": Family(
+        _each(2, _named(means.TUNING, ":30:cases")),
+        _each(6, _named(means.REPORTED, ":30:cases")),
+        _each(1, ["tpe-default+wilcoxon", "default+none", "default+one-case", "default+reports"]),
+        _EARLIER_SEED,
     ),
     "calibration": Family(
         _each(6, _named(fits.TUNING)),

@@ -118,6 +118,13 @@ def mean_and_resampled(pairs: list[Array], seed: int = 0) -> tuple[Array, Array]
     return np.mean([p.mean(0) for p in pairs], 0), sum(p.mean(1) for p in drawn) / len(pairs)
 
 
+def percent_change(log_ratios: list[Array]) -> list[str]:
+    """Each case has a row for each seed. Gives each column's mean change and its 95% interval."""
+    means, resampled = mean_and_resampled(log_ratios)
+    changes = np.expm1([means, *np.quantile(resampled, [0.025, 0.975], axis=0)]).T
+    return ["{:+.1%} [{:+.1%}, {:+.1%}]".format(*change) for change in changes]
+
+
 def needed(pairs: list[Array], budget: int) -> str:
     """What the second method needs of the budget to reach the first one's mean result."""
 

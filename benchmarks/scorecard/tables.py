@@ -20,6 +20,7 @@ from benchmarks.scorecard.regret import (
     differences,
     mean_and_resampled,
     needed,
+    percent_change,
 )
 
 # The README's name of each family, and what its budget counts.
@@ -81,11 +82,7 @@ def _held_out(runs: Mapping[RunKey, Curve]) -> str:
                 by_case.setdefault(key.case, []).append(ratios)
         # One seed gives no interval.
         if min(map(len, by_case.values()), default=0) > 1:
-            means, resampled = mean_and_resampled([np.array(own) for own in by_case.values()])
-            changes = np.expm1([means, *np.quantile(resampled, [0.025, 0.975], axis=0)]).T
-            rows.append(
-                [label(method), *("{:+.1%} [{:+.1%}, {:+.1%}]".format(*c) for c in changes)]
-            )
+            rows.append([label(method), *percent_change(list(map(np.array, by_case.values())))])
     return markdown(["our winner beside that of", "validation loss", "held-out loss"], rows)
 
 

@@ -23,7 +23,7 @@ def _statsmodels(name: str) -> Any:
     return importlib.import_module(f"statsmodels.datasets.{name}").load_pandas()
 
 
-def _table(name: str) -> Rows:
+def load_table(name: str) -> Rows:
     if name == "visits":
         data = _statsmodels("randhie")
         return Rows(data.exog.to_numpy(), np.log1p(data.endog.to_numpy()), 0)
@@ -38,7 +38,7 @@ def _table(name: str) -> Rows:
 @cache
 def _split(name: str) -> list[Rows]:
     """Thirds: to train on, to validate, and held out."""
-    X, y, n_classes = _table(name)
+    X, y, n_classes = load_table(name)
     X, y = (X - X.mean(0)) / (X.std(0) + 1e-9), y if n_classes else (y - y.mean()) / y.std()
     order = np.random.default_rng(0).permutation(len(y))[:_MAX_ROWS]
     return [Rows(X[part], y[part], n_classes) for part in np.array_split(order, 3)]
@@ -52,7 +52,7 @@ def _errors(predict: Predictor, rows: Rows) -> Array:
     return np.linalg.norm(found - np.eye(rows.n_classes)[rows.y.astype(int)], axis=1)
 
 
-def _loss(predict: Predictor, rows: Rows) -> float:
+def loss_of(predict: Predictor, rows: Rows) -> float:
     return float(np.mean(_errors(predict, rows) ** 2))
 
 
@@ -63,7 +63,7 @@ def _trained(learner: str, table: str, params: dict[str, Any]) -> Iterator[Predi
 
 
 def _curve(learner: str, table: str, params: dict[str, Any]) -> Iterator[float]:
-    return (_loss(predict, _split(table)[1]) for predict in _trained(learner, table, params))
+    return (loss_of(predict, _split(table)[1]) for predict in _trained(learner, table, params))
 
 
 def _objective(learner: str, table: str, seed: int, data_dir: Path) -> Objective:
@@ -71,7 +71,7 @@ def _objective(learner: str, table: str, seed: int, data_dir: Path) -> Objective
 
     def outcome(predict: Predictor) -> Outcome:
         errors = _errors(predict, validation)
-        return Outcome((float(np.mean(errors**2)),), held_out=_loss(predict, held), errors=errors)
+        return Outcome((float(np.mean(errors**2)),), held_out=loss_of(predict, held), errors=errors)
 
     def objective(params: dict[str, Any]) -> Outcome:
         if not patience:
