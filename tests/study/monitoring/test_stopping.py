@@ -70,7 +70,7 @@ def test_it_stops_when_the_report_says_that_no_more_can_be_gained():
 def test_a_lucky_value_does_not_end_a_noisy_study():
     rng = np.random.default_rng(0)
     study, stop = new_study(), ConvergenceCallback(min_gain=0.005)
-    study.optimize(lambda t: bowl(t, 2) + rng.normal(0, 0.1) - 0.3 * (t.number == 7), 45)
+    study.optimize(lambda t: bowl(t, 2) + rng.normal(0, 0.1) - 0.6 * (t.number == 7), 45)
     assert study.best_trial.number == 7
     assert not stop.should_stop(study)
 

@@ -39,7 +39,7 @@ def assert_legible(card):
 def test_the_real_dashboard_draws_our_cards_legibly_in_a_narrow_window(page, tmp_path):
     url, callback = str(tmp_path / "study.log"), DashboardCallback(min_interval=1000)
     study = new_study(name="two of thirty parameters matter")
-    study.optimize(sparse, n_trials=130, callbacks=[callback])
+    study.optimize(sparse, n_trials=150, callbacks=[callback])
     front = new_study(name="front", directions=["minimize"] * 3)
     front.set_metric_names(NAMES)
     front.optimize(lambda t: [bowl(t, 2, bottom) for bottom in (0.1, 0.5, 0.9)], n_trials=20)
@@ -61,7 +61,7 @@ def test_the_real_dashboard_draws_our_cards_legibly_in_a_narrow_window(page, tmp
             page.goto(f"http://127.0.0.1:{port}/dashboard/studies/0")
             regions, relevances = card(page, "Trust Regions"), card(page, "How much each parameter")
             n_restarts = kinds(study).count("restart")
-            assert regions.locator(".scatterlayer .point").count() == 130 + n_restarts
+            assert regions.locator(".scatterlayer .point").count() == 150 + n_restarts
             assert regions.locator(".y2tick").count() >= 2
             assert {"x7", "x21"} <= set(relevances.locator(".ytick").all_text_contents())
             assert "Expect" in card(page, "Findings").text_content()
