@@ -36,6 +36,16 @@ def seeds(count):
     return range(FIRST_SEED, FIRST_SEED + count)
 
 
+def mostly(holds, all_seeds):
+    """Whether it holds for most seeds, as for their median. It stops once that is decided."""
+    verdicts = []
+    for seed in all_seeds:
+        verdicts.append(bool(holds(seed)))
+        if 2 * verdicts.count(verdicts[-1]) > len(all_seeds):
+            return verdicts[-1]
+    return False
+
+
 def bowl(trial, dim=4, bottom=0.3):
     return sum((trial.suggest_float(f"x{i}", 0, 1) - bottom) ** 2 for i in range(dim))
 

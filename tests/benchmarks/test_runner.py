@@ -14,15 +14,15 @@ from benchmarks.running.methods import METHODS
 from benchmarks.running.pool import METHOD_NAMES, _run_sampler
 from benchmarks.running.study import hypervolume, run_study, score
 from benchmarks.scorecard.families import FAMILIES, FIRST_SEED
-from tests.helpers import ROOT, python
+from tests.helpers import ROOT
 
 
 def test_the_smoke_suite_runs_resumes_survives_a_failure_and_reports(tmp_path, monkeypatch, capfd):
     common = ["--results", str(tmp_path), "--data-dir", str(tmp_path), "--jobs", "1"]
-    some = ["--cases", "rover", "branin_2:14", "--seeds", 1]
-    first = python("-m", "benchmarks.run", *common, *some, check=False)
-    assert first.returncode == 1
-    assert "rover_obstacles.csv is missing" in first.stdout
+    some = ["--cases", "rover", "branin_2:14", "--seeds", "1"]
+    monkeypatch.setattr("sys.argv", ["run", *common, *some])
+    assert run.main() == 1
+    assert "rover_obstacles.csv is missing" in capfd.readouterr().out
     with (tmp_path / "default.jsonl").open("a") as file:
         file.write('{"case":"cut short by a kill')
 

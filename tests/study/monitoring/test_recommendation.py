@@ -106,8 +106,7 @@ def test_it_says_why_it_cannot_recommend(make, error, message):
 
 
 @pytest.mark.parametrize("noise", [0, 0.05])
-@pytest.mark.parametrize("loaded", [False, True])
-def test_a_refused_point_is_never_recommended(loaded, noise):
+def test_a_refused_point_is_never_recommended(noise):
     def is_valid(params):
         return (params["x0"] - 0.5) ** 2 + (params["x1"] - 0.5) ** 2 > 0.06
 
@@ -116,9 +115,9 @@ def test_a_refused_point_is_never_recommended(loaded, noise):
         # The first trial is exempt from the test, and the best.
         study.optimize(lambda t, rng=rng: bowl(t, 2, 0.5) + noise * rng.normal(), n_trials=30)
         assert not is_valid(study.trials[0].params)
-        if loaded:
-            study = optuna.load_study(study_name=study.study_name, storage=study._storage)
+        loaded = optuna.load_study(study_name=study.study_name, storage=study._storage)
         assert is_valid(recommend(study).params)
+        assert is_valid(recommend(loaded).params)
 
 
 def test_a_study_that_is_mostly_pruned_gets_its_best_complete_trial():

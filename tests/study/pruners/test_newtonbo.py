@@ -12,7 +12,7 @@ from optuna.trial import TrialState
 from optuna_newtonbo import NewtonBOPruner, NewtonBOSampler
 from optuna_newtonbo._core.generators import global_step, newton_step
 from optuna_newtonbo._study.storage import record
-from tests.helpers import bowl, new_study, records, run, seeds, table_of
+from tests.helpers import bowl, mostly, new_study, records, run, seeds, table_of
 from tests.study.pruners import curve_scripts, schedules
 
 EPOCHS = np.arange(1, 31)
@@ -95,7 +95,7 @@ def test_it_prunes_little_where_early_values_do_not_predict_the_end():
     def shape(final, rng):
         return np.where(EPOCHS < 30, rng.random() + 1 / EPOCHS, final)
 
-    assert np.median([tune(shape, seed=seed)[0] for seed in range(7)]) > 0.6
+    assert mostly(lambda seed: tune(shape, seed=seed)[0] > 0.6, range(7))
 
 
 def marks(study):
@@ -153,7 +153,7 @@ def test_a_slow_learner_that_trains_longest_and_ends_best_is_kept():
     def shape(final, rng):
         return final + np.exp(-5 * np.linspace(0, 1, int(60 * 6**-final))[1:])
 
-    assert np.median([tune(shape, seed=seed)[1] for seed in range(5)]) == 0
+    assert mostly(lambda seed: tune(shape, seed=seed)[1] == 0, range(5))
 
 
 @pytest.mark.parametrize("kind", schedules.KINDS)

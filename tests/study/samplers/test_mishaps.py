@@ -5,7 +5,7 @@ import optuna
 import pytest
 
 from optuna_newtonbo._core.belief.belief import Belief
-from tests.helpers import bowl, kinds, new_study, points, run
+from tests.helpers import bowl, kinds, mostly, new_study, points, run
 
 
 def test_the_model_starts_from_the_first_valid_result():
@@ -41,7 +41,7 @@ def test_unlucky_runs_do_not_bend_the_model(collapse):
 
         return run(objective, 60, seed=seed).best_value
 
-    assert np.median([regret(seed) for seed in range(5)]) < 2e-4
+    assert mostly(lambda seed: regret(seed) < 2e-4, range(5))
 
 
 @pytest.mark.parametrize(("unlucky", "n_bounds"), [({20}, 0), ({15, 20, 25, 30}, 1)])

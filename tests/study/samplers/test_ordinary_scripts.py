@@ -12,7 +12,17 @@ from optuna.distributions import FloatDistribution
 from optuna_newtonbo import NewtonBOSampler, PESSampler
 from optuna_newtonbo._core.acquisition import pes
 from optuna_newtonbo._core.model import selection
-from tests.helpers import assert_distinct, bowl, kinds, new_study, points, records, run, terraces
+from tests.helpers import (
+    assert_distinct,
+    bowl,
+    kinds,
+    mostly,
+    new_study,
+    points,
+    records,
+    run,
+    terraces,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -117,7 +127,7 @@ def test_a_parameter_added_to_a_grid_is_tuned_in_the_best_cell():
         return cost + (bowl(trial, 1) + 0.5 if trial.number >= 4 else 0)
 
     # The first four trials lack the 0.5, which looks like noise, so single seeds scatter.
-    assert np.median([late(run(objective, 25, seed=seed), 4) for seed in range(5)]) < 0.501
+    assert mostly(lambda seed: late(run(objective, 25, seed=seed), 4) < 0.501, range(5))
 
 
 @pytest.mark.parametrize("error", [optuna.TrialPruned, ZeroDivisionError])
@@ -195,7 +205,7 @@ def test_reports_count_although_no_two_trials_share_a_step():
                 raise optuna.TrialPruned
         return value
 
-    assert np.median([run(objective, 30, seed=seed).best_value for seed in range(5)]) < 1e-3
+    assert mostly(lambda seed: run(objective, 30, seed=seed).best_value < 1e-3, range(5))
 
 
 def test_a_penalty_is_recognised_when_most_trials_get_it():

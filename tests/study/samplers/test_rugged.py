@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.helpers import bowl, kinds, new_study, points, run
+from tests.helpers import bowl, kinds, mostly, new_study, points, run
 
 
 def floats(trial, dim):
@@ -21,7 +21,7 @@ def jackpots(seed):
 
 
 def test_an_erratic_objective_is_climbed():
-    assert np.median([run(jackpots(seed), 130, seed=seed).best_value for seed in range(3)]) < -1.8
+    assert mostly(lambda seed: run(jackpots(seed), 130, seed=seed).best_value < -1.8, range(3))
 
 
 def test_rank_steps_take_over_on_an_erratic_objective_and_keep_to_its_limits():
@@ -99,4 +99,4 @@ def test_failures_that_strike_by_chance_do_not_halt_the_search():
         study = run(lambda trial: bowl(trial, 12) + (np.nan if rng.random() < 0.3 else 0), 70)
         return study.best_value
 
-    assert np.median([best(seed) for seed in range(3)]) < 0.02
+    assert mostly(lambda seed: best(seed) < 0.02, range(3))
