@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from optuna_newtonbo._core.arrays import Array, Indices
+from optuna_newtonbo._core.arrays import Array, Indices, Mask
 from optuna_newtonbo._core.model.fit import Data, fit
 from optuna_newtonbo._core.model.gp import GaussianProcess
 from optuna_newtonbo._core.model.hyperparameters import Hyperparameters
@@ -36,6 +36,8 @@ _COLD_ROUNDS, _WARM_ROUNDS = [3, 3, 3, 3], [2, 1]
 # A simulator is stochastic if so many closest pairs of runs differ by more than the GP explains,
 # and by more than this distance.
 _PAIRS, _LEAST_SCATTER = 5, 0.5
+# A place is known if the GP's deviation is below this share of that at a point far from any run.
+_MOST_UNKNOWN, _NOWHERE = 0.5, 1e6
 # So many runs at least tell the scatter of a stochastic simulator.
 _LEAST_FOR_SCATTER = 20
 
@@ -87,6 +89,11 @@ class Emulator:
         # What a deterministic simulator's GP takes for noise is an error like any other.
         variances = sigmas**2 + self.gp.variance * self.gp.noise * (not self.is_stochastic)
         return self.from_outputs(means, self._calibration * variances)
+
+    def knows(self, X: Array) -> Mask:
+        """Far from all runs the GP falls back on the best run's residuals, a perfect fit."""
+        sigmas = self.gp.predict(np.vstack([X / self.unit, np.full(X.shape[1], _NOWHERE)]))[1]
+        return sigmas[:-1] < _MOST_UNKNOWN * sigmas[-1]
 
     def from_outputs(self, outputs: Array, doubts: Array) -> Prediction:
         return Prediction(np.insert(outputs[:, :-1], 0, 1, axis=1), outputs[:, -1], doubts)

@@ -59,7 +59,8 @@ def infer(runs: Runs, support: Support, rng: np.random.Generator) -> Inference:
     start = mcmc.starts(emulator, support, runs.X[emulator.kept], _WALKERS, rng)
     if not len(start):
         raise NoPosteriorError("no trial near the best fit is expected to keep the constraints")
-    walkers = mcmc.Walkers(emulator, support, mcmc.wary, start, rng)
+    known = support._replace(is_known=emulator.knows)
+    walkers = mcmc.Walkers(emulator, known, mcmc.wary, start, rng)
     stages = [walkers.run(_ROUNDS)[_ROUNDS // 2 :]]
     for _ in range(_MOST_STAGES - 1):
         stages.append(walkers.run(_ROUNDS))
@@ -67,7 +68,7 @@ def infer(runs: Runs, support: Support, rng: np.random.Generator) -> Inference:
             break
     draws = np.concatenate(stages[1:][-2:])
     draws = np.concatenate(draws[:: len(draws) // _ROUNDS])
-    hopeful = mcmc.Walkers(emulator, support, mcmc.hopeful, walkers.X, rng).run(_ROUNDS)
+    hopeful = mcmc.Walkers(emulator, known, mcmc.hopeful, walkers.X, rng).run(_ROUNDS)
     shift = _moved(draws, hopeful[_ROUNDS // 2 :])
     check = Check(*_on_unseen_runs(emulator, runs, walkers.at), float(shift.mean()), float(drift))
     draws = support.on_grids(draws)

@@ -141,6 +141,8 @@ class Support(NamedTuple):
     # The models of the constraints and of failure, and the user's own test of whole points.
     constraints: Sequence[Bound]
     is_valid: Callable[[Array], Mask] | None = None
+    # Whether the emulator can say anything of a point.
+    is_known: Callable[[Array], Mask] | None = None
 
     def whole(self, U: Array) -> Array:
         X = np.tile(self.best_point, (len(U), 1))
@@ -157,6 +159,8 @@ class Support(NamedTuple):
     def holds(self, U: Array) -> Mask:
         """For points within the cube. Each test sees only those that passed the cheaper ones."""
         X, held = self.whole(self.on_grids(U)), np.ones(len(U), bool)
+        if self.is_known is not None:
+            held = self.is_known(X[:, self.columns])
         for bound in self.constraints:
             if held.any():
                 held[held] = bound.gp.predict(X[held])[0] <= bound.threshold

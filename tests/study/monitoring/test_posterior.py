@@ -13,6 +13,7 @@ from scipy.special import softmax
 
 from optuna_newtonbo import NewtonBOSampler, diagnose, posterior, report_residuals
 from optuna_newtonbo._core.posterior import inference
+from optuna_newtonbo._core.posterior.emulator import emulate
 from optuna_newtonbo._core.posterior.noise import Noise
 from optuna_newtonbo._study.monitoring.fit_posterior import fit_runs
 from optuna_newtonbo._study.monitoring.study_model import required_model
@@ -285,6 +286,12 @@ def test_the_sampler_sharpens_a_converged_fit_within_its_constraint_and_searches
     found = posterior(study)
     assert found.draws["a"].max() < 1.003
     assert 1 - found.draws["a"].mean() == pytest.approx(0.82 * SPREADS["a"], rel=0.2)
+
+
+def test_the_emulator_does_not_know_wide_ranges_that_no_run_has_come_near():
+    study = imported(lambda a, b: line(np.exp(3 * a - 3), b), spread=0.03)
+    emulator = emulate(fit_runs(required_model(study, "test")[1]))
+    assert emulator.knows(np.array([[0.5, 0.51], [50, 50]])).tolist() == [True, False]
 
 
 def test_runs_that_diverged_leave_the_posterior_as_it_is():
