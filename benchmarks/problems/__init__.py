@@ -14,6 +14,7 @@ from benchmarks.problems import (
     practical,
     rover,
     synthetic,
+    wide_fits,
 )
 
 PROBLEMS = {
@@ -32,6 +33,7 @@ PROBLEMS = {
         corners,
         fits,
         means,
+        wide_fits,
     )
     for problem in module.PROBLEMS
 }

@@ -91,6 +91,8 @@ class Problem:
     random_start: bool = False
     # The settings that a user would have without tuning.
     guess: dict[str, Any] | None = None
+    # No score is lower than this, so a run that reaches it ends.
+    floor: float | None = None
 
     @property
     def dim(self) -> int:

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.problems.base import Array, Objective, Outcome, Problem, as_vector, unit_cube
+from benchmarks.problems.base import Array
 from benchmarks.problems.data import UnavailableError
 from benchmarks.problems.data_fit import Fit, runge_kutta
 from benchmarks.problems.practical.job import Axis
@@ -39,7 +39,7 @@ def _parameters(folder: Path, with_noise: bool = False) -> tuple[list[Axis], lis
     return [Axis(low, high, True) for low, high in ends], column(rows, "nominalValue").tolist()
 
 
-def _decayed(first: Array, second: Array, t: Array) -> Array:
+def decayed(first: Array, second: Array, t: Array) -> Array:
     """The integral of exp(-first s - second (t - s)) over s from 0 to t."""
     gap = np.abs(first - second) * t + 1e-300
     return t * np.exp(-np.minimum(first, second) * t) * -np.expm1(-gap) / gap
@@ -49,7 +49,7 @@ def viral_load(t: Array, clearance: Array, death: Array) -> Array:
     virus, cells, infection, burst = 1.86e6, 15061.32075, 3.9e-7 * 11000, 480
     # The formula divides by the rates' difference.
     death = np.where(np.isclose(death, clearance, 1e-6, 0), clearance * (1 + 1e-6), death)
-    once = _decayed(death, clearance, t)
+    once = decayed(death, clearance, t)
     twice = (t * np.exp(-clearance * t) - once) / (death - clearance)
     made = death * burst * (cells * once + infection * virus * twice)
     return virus * np.exp(-clearance * t) + made
@@ -91,7 +91,7 @@ def carotenoids(t: Array, *p: Array) -> Array:
         return lambda t: first * np.exp(-rate * t)
 
     def made(first: Array, rate: Array, spent: Array, lost: Array) -> Callable[[Array], Array]:
-        return lambda t: first * rate * _decayed(spent, lost, t)
+        return lambda t: first * rate * decayed(spent, lost, t)
 
     series = [
         left(b10, kb2),
@@ -163,21 +163,3 @@ def load(name: str, data_dir: Path) -> Fit:
             "https://github.com/Benchmarking-Initiative/Benchmark-Models-PEtab (commit 4d20850)."
         )
     return read(path)
-
-
-def problem(name: str, trials: int) -> Problem:
-    """On the unit cube, from a random start. A solve that diverges is a failed trial."""
-
-    def build(seed: int, data_dir: Path) -> Objective:
-        fit = load(name, data_dir)
-
-        def objective(params: dict[str, float]) -> Outcome:
-            value, sets = fit.run(fit.from_cube(as_vector(params)))
-            if not np.isfinite(value):
-                return Outcome(())
-            return Outcome((value,), residuals=np.concatenate(list(sets.values())))
-
-        return objective
-
-    label = "_".join(["petab", *name.lower().replace(",", "").split()])
-    return Problem(label, unit_cube(FITS[name][2]), trials, build, random_start=True)

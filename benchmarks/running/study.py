@@ -104,7 +104,7 @@ def run_study(
     curve = Curve()
     clock = objective_seconds = 0.0
     started = time.process_time()
-    while len(outcomes) < case.trials:
+    while len(outcomes) < case.trials and curve.final != problem.floor:
         if not (case.paper_protocol and running):
             for _ in range(min(case.workers, case.trials - len(outcomes)) - len(running)):
                 trial, params = _ask(study, problem)
@@ -124,7 +124,8 @@ def run_study(
         if reports_residuals and outcome.residuals is not None:
             optuna_newtonbo.report_residuals(trial, outcome.residuals)
         study.tell(trial, outcome.values or None, None if outcome.values else TrialState.FAIL)
-        if len(outcomes) % TIMING_INTERVAL == 0 or len(outcomes) == case.trials:
+        is_last = len(outcomes) == case.trials or curve.final == problem.floor
+        if is_last or len(outcomes) % TIMING_INTERVAL == 0:
             curve.sampler_seconds.append(round(time.process_time() - started, 3))
     curve.objective_seconds = round(objective_seconds, 3)
     curve.held_out = min(outcomes, key=lambda outcome: outcome.values or (math.inf,)).held_out

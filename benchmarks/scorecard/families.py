@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from benchmarks.cases import Case
-from benchmarks.problems import corners, fits, fronts, means, practical
+from benchmarks.problems import corners, fits, fronts, means, practical, wide_fits
 from benchmarks.problems.base import Problem
 from benchmarks.problems.hyperparameters import real_training, taskset, trade_offs, yahpo
 from benchmarks.results import RunKey
@@ -18,6 +18,8 @@ _RIVAL_SEEDS = 5
 FIRST_SEED = 7000
 # Families whose rivals are slow keep theirs. Those in the README take new ones for each release.
 _EARLIER_SEED, _HEADLINE_SEED = 5000, 9100
+# Sixteen workers get twice the runs of one.
+ON_A_CLUSTER = f":{2 * wide_fits.TRIALS}:w16"
 
 
 class Family(NamedTuple):
@@ -43,6 +45,10 @@ def _each(n_seeds: int, cases: Sequence[str]) -> dict[str, int]:
 
 def _named(problems: Sequence[Problem], setting: str = "") -> list[str]:
     return [problem.name + setting for problem in problems]
+
+
+def _alone_and_on_a_cluster(problems: Sequence[Problem]) -> list[str]:
+    return [*_named(problems), *_named(problems, ON_A_CLUSTER)]
 
 
 def _tasks(first: int, scenarios: Sequence[yahpo.Scenario]) -> list[str]:
@@ -161,6 +167,11 @@ FAMILIES = {
         _each(1, ["tpe-default", "dfols", "dfols-noisy", "least-squares", "default+none"]),
         _HEADLINE_SEED,
         rivals_take_all_seeds=True,
+    ),
+    "wide-fits": Family(
+        _each(3, _alone_and_on_a_cluster(wide_fits.TUNING)),
+        _each(6, _alone_and_on_a_cluster(wide_fits.REPORTED)),
+        {},
     ),
     "hard-residuals": Family(
         _each(6, _named(fits.HARD_TUNING)),

@@ -7,11 +7,12 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from benchmarks.cases import Case
+from benchmarks.problems import wide_fits
 from benchmarks.problems.base import Array
 from benchmarks.reporting.tables import Runs, final_values, label, markdown
 from benchmarks.results import Curve, RunKey
 from benchmarks.running.methods import ABLATIONS
-from benchmarks.scorecard.families import FAMILIES, keys_of
+from benchmarks.scorecard.families import FAMILIES, ON_A_CLUSTER, keys_of
 from benchmarks.scorecard.regret import (
     COLUMNS,
     Comparison,
@@ -96,6 +97,22 @@ def _calibration(regrets: Regrets) -> str:
     return markdown(["regret after", *(f"{n} runs" for n in _CALIBRATION_PERCENTS)], rows)
 
 
+def _solved(runs: Mapping[RunKey, Curve]) -> str:
+    """How many runs found the best known value, and the median trial at which those did."""
+    keys, rows = keys_of(FAMILIES["wide-fits"], True, "default"), []
+
+    def cell(case: str) -> str:
+        curves = [runs[key] for key in keys if key.case == case and key in runs]
+        ends = [curve.changes[-1][0] for curve in curves if curve.final == 0]
+        return f"{len(ends)} of {len(curves)}" + (f", {np.median(ends):.0f}" if ends else "")
+
+    for problem in wide_fits.REPORTED:
+        cases = problem.name, problem.name + ON_A_CLUSTER
+        rows.append([f"`{problem.name}`", str(problem.dim), *map(cell, cases)])
+    budgets = f"1 worker, {wide_fits.TRIALS} runs", f"16 workers, {2 * wide_fits.TRIALS} runs"
+    return markdown(["fit", "parameters", *budgets], rows)
+
+
 def _by_family(regrets: Regrets, methods: Iterable[str] | None, header: str) -> str:
     """At the end of the budget. Without ``methods``, each family's rivals."""
     rows = []
@@ -123,6 +140,7 @@ def tables(regrets: Regrets, runs: Mapping[RunKey, Curve]) -> dict[str, str]:
         "held-out": _held_out(runs),
         "many-parameters": final_values(Runs(of_paper), list(paper.reported), ran),
         "calibration": _calibration(regrets),
+        "wide-fits": _solved(runs),
         "rivals": _by_family(regrets, None, "how far the others trail"),
         "ablation": _by_family(regrets, ABLATIONS, "what a change loses"),
         "by-budget": markdown(["family", "method", "runs", *COLUMNS], by_budget),

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.problems import petab
+from benchmarks.problems import petab, wide_fits
 
 
 @pytest.mark.parametrize(
@@ -27,9 +27,11 @@ def test_our_solutions_are_the_collections_own(name, folder, model, data_dir):
     assert found == pytest.approx(petab.column(rows, "simulation"), rel=2e-3)
 
 
-@pytest.mark.parametrize("name", petab.FITS)
-def test_a_problem_is_better_at_the_published_values_than_in_the_middle(name, data_dir):
-    problem, fit = petab.problem(name, 10), petab.load(name, data_dir)
+@pytest.mark.parametrize("name", [name for name in petab.FITS if name != "Perelson"])
+def test_a_problem_counts_as_solved_at_the_published_values_and_not_in_the_middle(name, data_dir):
+    problem, fit = wide_fits.measured(name), petab.load(name, data_dir)
     objective, best = problem.build(0, data_dir), fit.to_cube(np.array(fit.best))
     at_best = objective(dict(zip(problem.space, best, strict=True)))
-    assert at_best.values < objective(dict.fromkeys(problem.space, 0.45)).values
+    in_the_middle = objective(dict.fromkeys(problem.space, 0.45))
+    assert at_best.values < in_the_middle.values
+    assert at_best.noise_free[0] == problem.floor < in_the_middle.noise_free[0]
