@@ -124,7 +124,14 @@ class Predictor:
         table, rows = self.table, self._ordinary
         if self.is_deterministic or len(rows) < 2:
             return noise.Verdict(False)
-        return noise.verdict(table.X[rows], self.y[rows], table.first_at[rows])
+        found = noise.verdict(table.X[rows], self.y[rows], table.first_at[rows])
+        estimated = self.known[self.std[self.known] > 0][-PRIOR.max_points :]
+        if found.is_noisy or not len(estimated):
+            return found
+        # A pruner leaves too few whole trials to show noise, so the others' estimates count too.
+        rows = np.union1d(rows, estimated)
+        of_all = noise.verdict(table.X[rows], self.y[rows], table.first_at[rows])
+        return of_all._replace(undecided=max(of_all.undecided, found.undecided))
 
     @property
     def is_noisy(self) -> bool:
