@@ -63,7 +63,10 @@ class Robust(Gaussian):
 
     def errors(self, table: Observations, objective: int) -> Errors | None:
         std = table.std[:, objective]
-        return Errors(std, table.outdated) if std.any() or table.outdated.any() else None
+        # A new constraint often replaces a penalty, so the values before it may be shifted too.
+        lacks_one = table.measured & ~table.reachable & np.isnan(table.constraints).any(1)
+        offset = table.outdated | lacks_one
+        return Errors(std, offset) if std.any() or offset.any() else None
 
     def constraint(self, values: Array) -> Array:
         return with_short_tails(super().constraint(values))

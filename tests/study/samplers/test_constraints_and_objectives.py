@@ -46,7 +46,7 @@ def test_constraints_may_be_missing_from_some_trials():
     for study in studies:
         study.optimize(cut_bowl, n_trials=40)
         assert "fallback" not in kinds(study)
-    assert np.median([study.best_value for study in studies]) < 0.2
+    assert np.median([study.best_value for study in studies]) < 0.185
 
 
 def concave_front(trial):
