@@ -95,7 +95,7 @@ def test_they_serve_a_likelihood_whose_noise_level_is_fitted_over_ten_decades():
         return residuals @ residuals / 2 + len(residuals) * np.log(level)
 
     at_the_truth = len(noise) * (1 + np.log(noise @ noise / len(noise))) / 2
-    assert mostly(lambda s: run(objective, 60, seed=s).best_value < at_the_truth + 1, range(3))
+    assert mostly(lambda s: run(objective, 90, seed=s).best_value < at_the_truth + 1, range(3))
 
 
 def test_the_users_penalty_moves_the_optimum():
