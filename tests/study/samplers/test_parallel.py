@@ -23,10 +23,10 @@ def test_a_batch_is_spread_by_the_liar_and_still_useful():
         study = run(lambda trial: bowl(trial, 6), 12, constant_liar=liar)
         start = np.median([trial.value for trial in study.trials[:5]])
         batch = ask_batch(study, 6, lambda trial: bowl(trial, 6))
-        gaps[liar] = np.median(pdist(points(study)[12:]))
+        gaps[liar] = pdist(points(study)[12:]).min()
         assert np.median([value for _, value in batch]) < start
         assert_distinct(points(study))
-    assert gaps[True] > gaps[False]
+    assert gaps[True] > 3 * gaps[False]
 
 
 def test_forty_asks_before_any_tell_are_distinct():
