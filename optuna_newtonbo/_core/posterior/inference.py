@@ -73,6 +73,8 @@ def infer(runs: Runs, support: Support, rng: np.random.Generator) -> Inference:
     check = Check(*_on_unseen_runs(emulator, runs, walkers.at), float(shift.mean()), float(drift))
     draws = support.on_grids(draws)
     require_borne_out(check, len(runs.columns))
+    if emulator.is_stochastic:
+        _require_spanned(runs.X[emulator.kept[emulator.near]], draws)
     optima = _optima(emulator, runs, support, draws)
     columns = np.array([*runs.columns, *(level.column for level in runs.levels)])
     if runs.levels:
@@ -139,6 +141,16 @@ def require_borne_out(check: Check, dim: int) -> None:
         raise NoPosteriorError(
             "the chains have not settled, as on a long, thin ridge. Fix a parameter that the data "
             "cannot tell from another, narrow its range, or state a prior"
+        )
+
+
+def _require_spanned(near: Array, draws: Array) -> None:
+    """Within a tight cluster of stochastic runs the slopes are noise, and so is all beyond it."""
+    low, high = np.quantile(draws, [0.05, 0.95], axis=0)
+    if (np.ptp(near, axis=0) < high - low).any():
+        raise NoPosteriorError(
+            "the simulator is stochastic, and the trials that fit well lie too close together to "
+            "show how far the parameters may move. More trials of NewtonBOSampler go further out"
         )
 
 

@@ -220,6 +220,14 @@ def test_a_stochastic_simulators_own_scatter_counts():
     assert "stochastic" in found.notes[0]
 
 
+def test_a_stochastic_simulator_is_not_extrapolated_from_a_tight_cluster():
+    """Only a + b acts, and the runs never went along that ridge."""
+    rng = np.random.default_rng(1)
+    study = imported(lambda a, b: line(a + b - 1, 1) + rng.normal(0, 0.3, 40), n=60, spread=0.02)
+    with pytest.raises(ValueError, match="too close together"):
+        posterior(study)
+
+
 REFUSED = {
     "at least 9 trials": lambda: imported(line, n=8),
     "more residuals than parameters": lambda: imported(lambda a, b: np.array([a, b])),
