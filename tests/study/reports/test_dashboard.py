@@ -23,7 +23,7 @@ BOXES = """texts => texts.filter(text => text.textContent).map(text => {
 
 def card(page, title):
     found = page.locator(".js-plotly-plot", has_text=title).first
-    found.locator(".point, .cell-text").first.wait_for(state="attached")
+    found.locator(".point, .cell-text, .js-line").first.wait_for(state="attached")
     return found
 
 
