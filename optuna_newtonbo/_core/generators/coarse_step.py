@@ -21,6 +21,9 @@ _EARLY_WEIGHT, _LATE_WEIGHT = 20.0, 0.1
 # A trend takes trials in proportion to the parameters, so the study is young for that long. The
 # last number leaves short steps their turn within the few hundred trials that users can afford.
 _FIRST_TRIALS, _TRIALS_PER_PARAMETER, _MOST_TRIALS = 10, 2, 130
+# Those trials show no trend in more parameters than these. The fine model, which can leave most of
+# them out, then does better.
+_TOO_MANY = 100
 # Early steps choose the basin, so their optimism is higher by this share.
 _EARLY_BOLDNESS = 0.5
 # No model foresees an erratic objective, so the weight falls with this power to let rank steps in.
@@ -39,6 +42,7 @@ class CoarseStep(Generator):
 
     def weight(self, traits: Traits) -> float:
         weight = _EARLY_WEIGHT * _youth(traits.n_trials, traits.n_parameters) + _LATE_WEIGHT
+        weight *= 1 - many(traits.n_parameters, _TOO_MANY, power=12)
         return weight * traits.vast * traits.roughness * (1 - erratic(traits)) ** _GIVING_WAY
 
     def reward(self, replay: Replay, number: int, earned: float) -> float:

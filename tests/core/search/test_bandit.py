@@ -7,6 +7,8 @@ from optuna_newtonbo._core.search import bandit
 from optuna_newtonbo._core.search.presets import DEFAULT
 from tests.helpers import bowl, kinds, run
 
+IS_COARSE = np.array([generator.kind == "coarse" for generator in DEFAULT.generators])
+
 
 def weights(*traits):
     # Four in five of the later trials are setbacks.
@@ -31,7 +33,15 @@ def test_no_weight_jumps_with_the_dimension_or_the_roughness():
     by_dim = [weights(dim, 0.2, 0.16, 1) for dim in np.geomspace(5, 300, 60)]
     by_noise = [weights(9, 0.2, roughness_of(n), 1) for n in np.geomspace(1e-3, 0.2, 100)]
     for found in (by_dim, by_noise):
-        assert np.abs(np.diff(np.log(found), axis=0)).max() < 0.3
+        assert np.abs(np.diff(np.log(found), axis=0))[:, ~IS_COARSE].max() < 0.3
+
+
+def test_the_coarse_steps_share_rises_and_falls_gradually_with_the_dimension():
+    traits = [Traits(dim, 0, 1, 0, np.empty(0), 20) for dim in np.geomspace(5, 300, 60)]
+    found = np.array([[g.weight(own) for g in DEFAULT.generators] for own in traits])
+    share = found[:, IS_COARSE][:, 0] / found.sum(1)
+    assert max(share[0], share[-1]) < 0.01 < 0.8 < share.max()
+    assert np.abs(np.diff(share)).max() < 0.25
 
 
 def test_restarts_wait_while_other_trials_gain():
