@@ -80,7 +80,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=300, help="the most for each sampler")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--steps", type=int, default=1000, help="of the reference's chains")
+    parser.add_argument("--steps", type=int, default=3000, help="of the reference's chains")
     args = parser.parse_args()
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     target, studies = GOOD * np.sum(residuals_of(TRUTH) ** 2), []

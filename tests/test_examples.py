@@ -112,7 +112,7 @@ def test_the_boosting_example_tunes_three_studies(example):
 
 
 def test_the_calibration_example_needs_fewest_runs_with_residuals(example):
-    output = example("calibration", "--trials", 50, "--steps", 200)
+    output = example("calibration", "--trials", 50, "--steps", 800)
     assert int(re.search(r"with residuals +(\d+)", output)[1]) < 50
     assert len(re.findall(r"(without|TPE) +over 50", output)) == 2
     rows = re.findall(r"([\d.]+) to ([\d.]+) +([\d.]+) to ([\d.]+)", output)
