@@ -6,7 +6,16 @@ from functools import partial
 import numpy as np
 import pytest
 
-from benchmarks.problems import PROBLEMS, control, corners, lasso, mopta, rover, synthetic
+from benchmarks.problems import (
+    PROBLEMS,
+    control,
+    corners,
+    lasso,
+    mopta,
+    rover,
+    synthetic,
+    wide_fits,
+)
 from benchmarks.problems.data import DNA, UnavailableError
 from benchmarks.running.study import midpoint
 
@@ -65,11 +74,10 @@ def test_closed_forms_have_their_known_values(function, u, value):
 
 
 DEFINE_AND_RUN = {name for name, problem in PROBLEMS.items() if problem.suggest is None}
+NEED_DATA = {*REFERENCED, "mopta08", "errors_lasso_dna", *(p.name for p in wide_fits.REPORTED)}
 
 
-@pytest.mark.parametrize(
-    "name", sorted(DEFINE_AND_RUN - {*REFERENCED, "mopta08", "errors_lasso_dna"})
-)
+@pytest.mark.parametrize("name", sorted(DEFINE_AND_RUN - NEED_DATA))
 def test_a_problem_is_fixed_by_its_seed(name, tmp_path):
     problem = PROBLEMS[name]
     params = {key: midpoint(distribution) for key, distribution in problem.space.items()}
