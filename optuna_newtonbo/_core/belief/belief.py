@@ -14,7 +14,7 @@ from optuna_newtonbo._core.belief.surrogates import Noises, Surrogates
 from optuna_newtonbo._core.model.gp import GaussianProcess
 from optuna_newtonbo._core.model.hyperparameters import Prior
 from optuna_newtonbo._core.model.surrogate import Model, Surrogate
-from optuna_newtonbo._core.residuals.link import explain, less_the_trend
+from optuna_newtonbo._core.residuals.link import explain
 from optuna_newtonbo._core.residuals.surrogate import Squares, foresees_as_well
 from optuna_newtonbo._core.space.observations import Observations
 
@@ -176,8 +176,7 @@ class Belief:
         table, rows = self.table, self.with_residuals
         if len(rows) < _LEAST_RESIDUALS or not table.residuals or not self._surrogates.squares:
             return None
-        norms = table.residuals.norms[rows]
-        if not explain(norms, less_the_trend(table.X[rows], norms, table.Y[rows, 0])):
+        if not explain(table.X[rows], table.residuals.norms[rows], table.Y[rows, 0]):
             return None
         best = table.best_row(table.may_be_centre)
         return self._surrogates.squares[0].update(table, rows, best)

@@ -71,9 +71,9 @@ def less_the_trend(X: Array, norms: Array, y: Array) -> Array:
     return y - X @ slopes[2:] if is_clear else y
 
 
-def explain(norms: Array, y: Array) -> bool:
-    """Whether the value rises with the norm."""
-    y = y[distinct(norms)]
+def explain(X: Array, norms: Array, y: Array) -> bool:
+    """Whether the value, less any trend in the point, rises with the norm."""
+    y = less_the_trend(X, norms, y)[distinct(norms)]
     by_norm = np.arange(len(y)) - (len(y) - 1) / 2
     by_value = by_norm[(-y).argsort(kind="stable")[::-1].argsort()]
     return bool(by_norm @ by_value > _EXPLAINED**0.5 * (by_norm @ by_norm))

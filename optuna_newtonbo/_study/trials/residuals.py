@@ -10,7 +10,7 @@ import numpy as np
 from optuna.trial import FrozenTrial
 
 from optuna_newtonbo._core.arrays import Array, Indices
-from optuna_newtonbo._core.residuals.link import explain, less_the_trend
+from optuna_newtonbo._core.residuals.link import explain
 from optuna_newtonbo._core.space.observations import Observations, Residuals
 from optuna_newtonbo._core.space.series import InOrder, Series
 from optuna_newtonbo._study.storage import residuals
@@ -88,9 +88,7 @@ def are_of_no_use(table: Observations) -> bool:
         return False
     rows = np.isfinite(table.residuals.norms) & ~table.outdated
     norms, y = table.residuals.norms[rows], table.Y[rows, 0]
-    if len(y) < _TELLING or not np.ptp(y):
-        return False
-    return not explain(norms, less_the_trend(table.X[rows], norms, y))
+    return len(y) >= _TELLING and bool(np.ptp(y)) and not explain(table.X[rows], norms, y)
 
 
 def warn_of_no_use() -> None:

@@ -65,6 +65,7 @@ def test_a_sketch_keeps_inner_products_and_never_changes():
 def test_the_rounding_of_a_converged_study_does_not_hide_that_the_norm_explains_the_value():
     rng = np.random.default_rng(0)
     norms = np.append(np.linspace(9, 2, 20), 1 + 1e-7 * rng.random(300))
-    assert link.explain(norms, norms**2 + 1e-6 * rng.random(320))
-    assert not link.explain(norms, -norms)
-    assert not link.explain(norms, np.ones(320))
+    X = rng.random((320, 2))
+    assert link.explain(X, norms, norms**2 + 1e-6 * rng.random(320))
+    assert not link.explain(X, norms, -norms)
+    assert not link.explain(X, norms, np.ones(320))
