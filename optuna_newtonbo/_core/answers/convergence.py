@@ -9,7 +9,7 @@ import numpy as np
 from optuna_newtonbo._core.answers.limits import Limits
 from optuna_newtonbo._core.answers.predictor import Predictor
 from optuna_newtonbo._core.arrays import Array, Mask
-from optuna_newtonbo._core.space.conditions import Condition, unused_columns
+from optuna_newtonbo._core.space.conditions import Condition, without_unused
 from optuna_newtonbo._core.space.cube import Cube
 from optuna_newtonbo._core.space.observations import typical
 
@@ -36,7 +36,7 @@ class Moves(NamedTuple):
 
     def as_run(self, X: Array) -> Array:
         X = np.where(self.free, self.cube.snap(X), self.x)
-        return np.where(unused_columns(self.conditions, self.cube, X), self.cube.absent_point, X)
+        return without_unused(self.conditions, self.cube, X)
 
 
 def hope(predictor: Predictor, moves: Moves, limits: Limits) -> float:

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from optuna_newtonbo._core.answers.predictor import Changes, Predictor
 from optuna_newtonbo._core.arrays import Array, Mask
-from optuna_newtonbo._core.space.conditions import Condition, unused_columns
+from optuna_newtonbo._core.space.conditions import Condition, unused_columns, without_unused
 from optuna_newtonbo._core.space.cube import CHOSEN, Cube
 
 _EVEN_LEVELS, _SHORT_MOVES = np.linspace(0, 1, 21), np.geomspace(1e-4, 0.1, 13)
@@ -50,8 +50,7 @@ class Profile:
     @property
     def as_run(self) -> Array:
         """The points, less the parameters of the branches that each leaves."""
-        unused = unused_columns(self.conditions, self.cube, points := self.points)
-        return np.where(unused, self.cube.absent_point, points)
+        return without_unused(self.conditions, self.cube, self.points)
 
     @property
     def keeps_the_branch(self) -> Mask:

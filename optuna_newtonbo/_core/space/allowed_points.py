@@ -10,7 +10,7 @@ from itertools import chain
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Mask
-from optuna_newtonbo._core.space.conditions import Condition, unused_columns
+from optuna_newtonbo._core.space.conditions import Condition, unused_columns, without_unused
 from optuna_newtonbo._core.space.cube import CHOSEN, Cube
 
 _MAX_NEIGHBOURS = 256
@@ -55,11 +55,9 @@ class AllowedPoints:
 
     def snap(self, X: Array) -> Array:
         X = self.cube.snap(X)
-        return self._as_stored(X if self.free.all() else np.where(self.free, X, self.given))
-
-    def _as_stored(self, X: Array) -> Array:
-        """Resets unused parameters as the table does, or the model would think the point new."""
-        return np.where(self.unused(X), self.cube.absent_point, X) if self.conditions else X
+        return without_unused(
+            self.conditions, self.cube, X if self.free.all() else np.where(self.free, X, self.given)
+        )
 
     def completed(self, x: Array) -> Array:
         """x with its unused parameters at their best values, in case the script asks for them."""
@@ -92,7 +90,7 @@ class AllowedPoints:
         changed = cube.owners == cube.owners[columns[moves], None]
         moved = np.where(changed, 0, np.where(unused, self.best_snapped, x))
         moved[np.arange(len(moves)), columns[moves]] = values[moves]
-        return self._as_stored(moved)
+        return without_unused(self.conditions, self.cube, moved)
 
     def untried_near(self, x: Array, rng: np.random.Generator) -> Array:
         """x if it is new and valid, else such a point near it; x if none is easily found."""

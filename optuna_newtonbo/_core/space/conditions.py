@@ -135,3 +135,8 @@ def outdated(conditions: list[Condition], X: Array, absent: Mask) -> Mask:
         elif condition.added:
             rows |= missing & condition.holds(X)
     return rows
+
+
+def without_unused(conditions: list[Condition], cube: Cube, X: Array) -> Array:
+    """Each unused parameter goes where the table has it, so that it promises nothing new."""
+    return np.where(unused_columns(conditions, cube, X), cube.absent_point, X) if conditions else X
