@@ -42,7 +42,7 @@ class CoarseStep(Generator):
 
     def weight(self, traits: Traits) -> float:
         weight = _EARLY_WEIGHT * _youth(traits.n_trials, traits.n_parameters) + _LATE_WEIGHT
-        weight *= 1 - many(traits.n_parameters, _TOO_MANY, power=12)
+        weight = traits.fading(weight, _TOO_MANY, power=12)
         return weight * traits.vast * traits.roughness * (1 - erratic(traits)) ** _GIVING_WAY
 
     def reward(self, replay: Replay, number: int, earned: float) -> float:

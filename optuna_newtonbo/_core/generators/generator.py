@@ -96,9 +96,9 @@ class Traits(NamedTuple):
         """How far the space has too many parameters for restarts to cover it."""
         return many(self.n_parameters, _VAST_AT, power=4)
 
-    def fading(self, weight: float, halved_at: float) -> float:
-        """The weight is halved at that many parameters, and falls with the square beyond."""
-        return weight * (1 - many(self.n_parameters, halved_at))
+    def fading(self, weight: float, halved_at: float, power: int = 2) -> float:
+        """The weight is halved at that many parameters, and falls with that power beyond."""
+        return weight * (1 - many(self.n_parameters, halved_at, power))
 
 
 class Generator(abc.ABC):

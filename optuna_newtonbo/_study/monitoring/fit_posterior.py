@@ -13,7 +13,7 @@ from optuna.distributions import IntDistribution
 
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
 from optuna_newtonbo._core.posterior import summaries
-from optuna_newtonbo._core.posterior.inference import Check, Inference, infer
+from optuna_newtonbo._core.posterior.inference import Inference, infer
 from optuna_newtonbo._core.posterior.noise import IN_RUNS, LEAST_FOR_A_PATTERN, patterns
 from optuna_newtonbo._core.posterior.runs import NoPosteriorError, Runs, Support, runs_of
 from optuna_newtonbo._core.space.conditions import unused_columns
@@ -147,7 +147,7 @@ def posterior_of(model: StudyModel, study: Study) -> Posterior:
             [*runs.rows[found.optima], *_other_choices(model, runs)]
         ].tolist(),
         noise=_noise(found),
-        check=Check._asdict(found.check),
+        check=found.check._asdict(),
         notes=_notes(found, [name for name in held if not best.distributions[name].single()]),
         _band=_band(model, found, numbers),
     )
