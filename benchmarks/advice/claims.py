@@ -113,8 +113,10 @@ def predictions(case: Case) -> Iterator[Score]:
 def widen(case: Case) -> Iterator[Score]:
     def holds(name: str, span: tuple[float, float]) -> bool:
         own = case.problem.space[name]
-        return name in case.optimum and all(
-            truth.gain_beyond(case.problem, case.optimum, name, bound) > _rounding(case)
+        point = case.found.recommendation
+        starts = [case.optimum, *([point.params] if point else [])]
+        return all(
+            truth.holds_better(case.problem, starts, name, bound)
             for bound in set(span) - {own.low, own.high}
         )
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.advice.problem import Number, Params, Problem
+from benchmarks.advice.problem import Number, Params, Problem, Space
 
 # A range counts as cutting off the optimum if a wider one gains this share of the spread.
 _MATERIAL = 0.01
@@ -31,11 +31,14 @@ def optimum(problem: Problem, tried: list[Params]) -> Params:
             params,
             params | {n: _within(problem.space[n], [problem.centre[n]])[0] for n in known},
         ]
-    best = min(starts, key=lambda params: _score(problem, params))
+    return _descend(problem, min(starts, key=lambda params: _score(problem, params)), problem.space)
+
+
+def _descend(problem: Problem, best: Params, space: Space) -> Params:
     switches = {switch for switch, _ in problem.needs.values()}
     for reach in (1.0, 0.4, 0.1, 0.03):
         for name in sorted(best.keys() - switches):
-            levels = own = problem.space[name]
+            levels = own = space[name]
             if isinstance(own, Number):
                 levels = _within(own, own.share(best[name]) + reach * np.linspace(-1, 1, 8))
             moved = [best, *(best | {name: level} for level in levels)]
@@ -50,6 +53,25 @@ def gain_beyond(problem: Problem, best: Params, name: str, bound: float) -> floa
     levels = {own.value(edge + share * (own.share(bound) - edge)) for share in _BEYOND}
     moved = [best | {name: level} for level in levels if not own.low <= level <= own.high]
     return problem.loss(best) - min((_score(problem, params) for params in moved), default=np.inf)
+
+
+def holds_better(problem: Problem, starts: list[Params], name: str, bound: float) -> bool:
+    """Whether a search out to that new bound ends lower than one within today's range.
+
+    The first start is the optimum. The other parameters move too, since a valley may be slanted.
+    """
+    own, rounding = problem.space[name], 1e-9 * problem.spread
+    if name in starts[0] and gain_beyond(problem, starts[0], name, bound) > rounding:
+        return True
+    edge = own.high if bound > own.high else own.low
+    added = problem.space | {name: Number(*sorted([edge, bound]), own.log)}
+    for start in (params for params in starts if name in params):
+        beyond = _descend(problem, start | {name: edge}, added)
+        within = _descend(problem, beyond | {name: edge}, problem.space)
+        best = min(_score(problem, within), _score(problem, starts[0]))
+        if _score(problem, beyond) < best - rounding:
+            return True
+    return False
 
 
 def cut_off(problem: Problem, best: Params) -> set[str]:
