@@ -11,7 +11,6 @@ from optuna_newtonbo._core.answers.predictor import Predictor
 from optuna_newtonbo._core.arrays import Array, Mask
 from optuna_newtonbo._core.space.conditions import Condition, without_unused
 from optuna_newtonbo._core.space.cube import Cube
-from optuna_newtonbo._core.space.observations import typical
 
 # The most hopeful point is looked for in so many rounds of random moves, of at least this length.
 _ROUNDS, _MOVES, _SHORTEST_MOVE = 6, 128, 0.003
@@ -19,8 +18,6 @@ _ROUNDS, _MOVES, _SHORTEST_MOVE = 6, 128, 0.003
 _HOPE = 1.0
 # The best trial's lead is measured over the trial of this rank, plus one for so many parameters.
 _RANK, _PARAMETERS_A_RANK = 5, 3
-# Zero counts as a floor once the best value is below this share of a typical one.
-_NEAR_ZERO = 0.05
 # A space counts as exhausted if none of so many random points for each trial is new.
 _DRAWS_A_TRIAL = 20
 
@@ -61,11 +58,6 @@ def lead(values: Array, n_recent: int, n_params: int) -> float:
     ranked = np.sort(values)[: _RANK + 1 + n_params // _PARAMETERS_A_RANK]
     before = values[: len(values) - n_recent].min(initial=np.inf)
     return float(min(ranked[-1], before) - ranked[0])
-
-
-def room(seen: Array, value: float) -> float:
-    """Errors and sums of squares close in on zero without crossing it, and can gain no more."""
-    return value if seen.min() >= 0 and 0 <= value < _NEAR_ZERO * typical(seen) else np.inf
 
 
 def is_exhausted(moves: Moves, limits: Limits, tried: Array) -> bool:

@@ -14,26 +14,31 @@ from optuna_newtonbo._core.belief import failures
 from optuna_newtonbo._core.belief.priors import FINE, NO_NOISE
 from optuna_newtonbo._core.model.fit import Data, Fit, fit_afresh
 from optuna_newtonbo._core.model.kernels import ROUGH
-from optuna_newtonbo._core.space.observations import SAME_VALUE
+from optuna_newtonbo._core.space.observations import SAME_VALUE, typical
 
 # Fewer scattered values than these cannot show noise.
 _LEAST_VALUES = 10
 # An equal repeat proves nothing where this share of the other points gave that value too.
 _COMMON_VALUE = 0.1
 # Noise sets the nearest pairs of points apart too. Kinks and ripples, which a smooth fit takes for
-# noise, do not: so many pairs then differ by less than this share of it.
-_NEAREST_PAIRS, _MIN_PAIR_SHARE = 10, 0.3
-# Noise is certain if it gains this many nats. Scattered points cannot show that much, so noise
-# above this share of the values' spread is believed unless it loses the last number of nats.
-_CERTAIN_GAIN, _MIN_NOISE_SHARE, _STRONG_EVIDENCE = 8.0, 0.02, 3.0
-# With fewer points a column, much of any objective is left unexplained, and would pass for noise.
-_MIN_POINTS_A_COLUMN = 5
+# noise, do not: so many pairs then differ by less than the first multiple of it. Beyond the second,
+# the pairs lie too far apart to show anything but the objective's slope.
+_NEAREST_PAIRS, _OF_THE_NOISE = 10, (0.3, 2.5)
+# A fit with noise must gain the second number of nats. If the pairs bear it out, it may even lose.
+_GAIN_IF_SEEN, _CERTAIN_GAIN = -1.0, 8.0
+# Less than this share of the values' spread is what a smooth fit leaves of any objective.
+_LEAST_SHARE = 0.005
 # An outlier shows chance if an ordinary value lies this near to it in every column.
 _BESIDE = 0.02
 # Between points this far apart, detail of the objective can look just like noise.
 _APART = 0.3
 # The deviation of noise is at most this multiple of the spread of so many best values.
 _OVER_THEIR_SPREAD, _BEST_VALUES = 1.5, 6
+# Where the values close in on zero, noise that never takes one below it is at most this share of
+# the best.
+_OF_THE_ROOM = 0.25
+# Zero counts as a floor once the best value is below this share of a typical one.
+_NEAR_ZERO = 0.05
 
 
 class Verdict(NamedTuple):
@@ -41,6 +46,11 @@ class Verdict(NamedTuple):
     # The deviation near the best value, in its units, that may be noise or detail for all that the
     # trials show. Either way it is a doubt about a point's mean.
     undecided: float = 0.0
+
+
+def room(seen: Array, value: float) -> float:
+    """Errors and sums of squares close in on zero without crossing it, and can gain no more."""
+    return value if seen.min() >= 0 and 0 <= value < _NEAR_ZERO * typical(seen) else np.inf
 
 
 def verdict(X: Array, y: Array, first_at: Indices) -> Verdict:
@@ -66,24 +76,25 @@ def _by_scatter(X: Array, y: Array) -> Verdict:
     warped, noise = smooth.warp(y), math.sqrt(smooth.gp.noise * smooth.gp.variance)
     nearest = (distances := pdist(X)).argsort(kind="stable")[:_NEAREST_PAIRS]
     of_pairs = math.sqrt(pdist(warped[:, None], "sqeuclidean")[nearest].mean() / 2)
-    is_noisy = of_pairs > _MIN_PAIR_SHARE * noise and _noise_fits_better(X, y, smooth)
+    least, most = noise * np.array(_OF_THE_NOISE)
+    needed = _GAIN_IF_SEEN if of_pairs < most else _CERTAIN_GAIN
+    is_noisy = noise > _LEAST_SHARE * warped.std() and of_pairs > least
+    is_noisy = bool(is_noisy and _gain_of_noise(X, y, smooth) > needed)
     undecided = min(noise, of_pairs) * (
         min(distances[nearest].mean() / _APART, 1) if is_noisy else 1
     )
     low, high = smooth.warp.invert_all(warped.min() + np.array([0, undecided]))
     # Noise sets the best values apart too, so their spread bounds it.
-    of_the_best = np.ptp(np.unique(y)[:_BEST_VALUES])
-    return Verdict(is_noisy, float(min(high - low, _OVER_THEIR_SPREAD * of_the_best)))
+    of_the_best = _OVER_THEIR_SPREAD * np.ptp(np.unique(y)[:_BEST_VALUES])
+    of_the_room = _OF_THE_ROOM * room(y, y.min())
+    return Verdict(is_noisy, float(min(high - low, of_the_best, of_the_room)))
 
 
-def _noise_fits_better(X: Array, y: Array, smooth: Fit) -> bool:
+def _gain_of_noise(X: Array, y: Array, smooth: Fit) -> float:
     try:
-        gain = fit_afresh(replace(FINE, noise=NO_NOISE), Data(X, y)).loss - smooth.loss
+        return fit_afresh(replace(FINE, noise=NO_NOISE), Data(X, y)).loss - smooth.loss
     except np.linalg.LinAlgError:
-        return True
-    is_large = smooth.gp.noise * smooth.gp.variance > _MIN_NOISE_SHARE**2 * smooth.warp(y).var()
-    is_plausible = is_large and len(X) >= _MIN_POINTS_A_COLUMN * X.shape[1]
-    return gain > (-_STRONG_EVIDENCE if is_plausible else _CERTAIN_GAIN)
+        return math.inf
 
 
 def are_chance(X: Array, outliers: Indices, others: Indices) -> bool:

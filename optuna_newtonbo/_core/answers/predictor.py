@@ -124,14 +124,11 @@ class Predictor:
         table, rows = self.table, self._ordinary
         if self.is_deterministic or len(rows) < 2:
             return noise.Verdict(False)
-        found = noise.verdict(table.X[rows], self.y[rows], table.first_at[rows])
-        estimated = self.known[self.std[self.known] > 0][-PRIOR.max_points :]
-        if found.is_noisy or not len(estimated):
-            return found
         # A pruner leaves too few whole trials to show noise, so the others' estimates count too.
-        rows = np.union1d(rows, estimated)
-        of_all = noise.verdict(table.X[rows], self.y[rows], table.first_at[rows])
-        return of_all._replace(undecided=max(of_all.undecided, found.undecided))
+        # At a repeated point, though, an estimate's error would pass for proof of it.
+        estimated = self.known[~(table.measured | table.is_repeated)[self.known]]
+        rows = np.union1d(rows, estimated[-PRIOR.max_points :])
+        return noise.verdict(table.X[rows], self.y[rows], table.first_at[rows])
 
     @property
     def is_noisy(self) -> bool:
@@ -319,8 +316,10 @@ class Predictor:
         mean, std, offset = self._as_seen(X, at._replace(std=std))
         return self.emulator.to_values(mean - n_deviations * std) + offset
 
-    def changes(self, X: Array, origin: int) -> Changes:
-        at, gp = self._as_seen(X, self._latent(X)[0]), self.emulator.gp
+    def changes(self, X: Array, origin: int, smooth: bool = False) -> Changes:
+        """Smooth changes leave out the detail of the values that are known exactly."""
+        at, gp = self._latent(X)[0], self.emulator.gp
+        at = at if smooth else self._as_seen(X, at)
         covariance, detail = gp.joint(X)[1], gp.noise * gp.variance * (not self.is_noisy)
         stds = np.sqrt(np.maximum(covariance.diagonal(), 0) + detail + 1e-300)
         with_origin = covariance[origin] + detail * (X[origin] == X).all(1)

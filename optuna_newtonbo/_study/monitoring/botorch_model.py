@@ -28,6 +28,8 @@ from optuna_newtonbo._study.samplers import isolation
 _FAMILIES = {RBF: gpytorch.kernels.RBFKernel, MATERN_52: gpytorch.kernels.MaternKernel}
 # The step of the central differences that give the gradients of a mean and a deviation.
 _STEP = 1e-5
+# A deviation below this share of the values' spread counts as none.
+_EXACT = 1e-4
 
 
 def _tensor(values: Any) -> Any:
@@ -125,9 +127,12 @@ class _Exported:
 
     def __init__(self, predictor: Predictor, units: Array) -> None:
         self.predictor, self.units, self.gp = predictor, units, predictor.emulator.gp
-        # What an exact study's fit leaves over is detail of the function, and no noise.
-        self.nugget = 0.0 if predictor.is_noisy else self.gp.noise
-        self.X = predictor.table.X[predictor.emulator.rows] / units
+        tried, y = (own[predictor.emulator.rows] for own in (predictor.table.X, predictor.y))
+        self.X = tried / units
+        # Where tried points are known exactly, what the fit leaves over is detail, and no noise.
+        is_exact = predictor.predict(tried).mean_std.min() <= _EXACT * y.std()
+        self.nugget = self.gp.noise if is_exact else 0.0
+        self._moments = predictor.as_if_untried if is_exact else predictor.predict
         self.level, self.unit = 0.0, 1.0
 
     def mean(self, X: Array) -> Array:
@@ -136,7 +141,7 @@ class _Exported:
     def scale(self, X: Array) -> Array:
         X, gp = X * self.units, self.gp
         own = np.sqrt(gp.predict(X)[1] ** 2 / gp.variance + self.nugget)
-        return self.predictor.as_if_untried(X).mean_std / own / self.unit
+        return self._moments(X).mean_std / own / self.unit
 
 
 def _single(predictor: Predictor, units: Array) -> Any:

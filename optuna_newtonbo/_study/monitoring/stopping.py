@@ -13,7 +13,7 @@ from optuna.samplers import BaseSampler
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from optuna_newtonbo._core.answers import convergence
+from optuna_newtonbo._core.answers import convergence, noise
 from optuna_newtonbo._core.space.observations import typical
 from optuna_newtonbo._study.monitoring.recommendation import (
     NoRecommendationError,
@@ -97,7 +97,7 @@ def outlook(
         values[rows] = predictor.mean(table.X[rows])
         since = ~table.failed & (table.numbers >= model.script.since)
         n_params, n_since = len(point.params), int(since.sum())
-        room = convergence.room(known, reader.signs[0] * point.value + 2 * point.std)
+        room = noise.room(known, reader.signs[0] * point.value + 2 * point.std)
         wait = least_results(n_params) * (_LONGER_WAIT if _has_an_untuned_branch(model) else 1)
         return Outlook(
             min(convergence.hope(predictor, moves, limits), room),

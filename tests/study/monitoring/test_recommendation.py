@@ -155,6 +155,27 @@ def test_the_best_of_pure_noise_is_not_promised_to_be_better():
     assert sum(abs(point.value) > 2 * point.std for point in points) <= 1
 
 
+def test_noise_is_seen_when_a_lucky_trial_has_nearly_all_later_ones_pruned():
+    def objective(trial):
+        luck = -0.5 if trial.number == 5 else np.random.default_rng(trial.number).normal(0, 0.15)
+        trial.report(value := bowl(trial, 2) + luck, 0)
+        if trial.number > 5:
+            raise optuna.TrialPruned
+        return value
+
+    point = recommend(random_study(objective, 70))
+    assert abs(point.value - bowl(FixedTrial(point.params), 2)) < 2 * point.std < 0.3
+
+
+def test_the_best_trial_of_a_smooth_objective_stands_after_a_short_random_search():
+    def objective(trial):
+        return np.log1p(4 * sum(abs(trial.suggest_float(n, 0, 1) - 0.4) ** 1.5 for n in "abc"))
+
+    for seed in range(4):
+        study = random_study(objective, 25, seed=seed)
+        assert recommend(study).value == study.best_value
+
+
 def test_for_wins_and_losses_it_gives_the_chance_of_a_win():
     def game(trial):
         return float(np.random.default_rng([seed, trial.number]).random() < 0.7 - bowl(trial, 2))
