@@ -115,10 +115,10 @@ def fall_towards(predictor: Predictor, points: Array, n_deviations: float) -> fl
     It is below 0 for a rise. It is 0 where the trials cannot tell, or the fall levels off before
     the bound, or leads to no better value than that at the point itself.
     """
-    changes = predictor.changes(points, 0)
+    changes = predictor.changes(points, 0, smooth=True)
     _, last, whole, *_, at_the_point = changes.at(0)
     lengths = np.abs(points - points[0]).max(1)
-    is_sure = (changes.at(-np.sign(whole) * n_deviations)[2:-1] * whole > 0).any()
+    is_sure = (changes.at(-np.sign(whole) * n_deviations)[1:4] * whole > 0).any()
     is_elsewhere = lengths[-1] > lengths[2] and at_the_point * whole < 0
     # A parabola whose minimum is on the bound would fall with the square of the distance.
     if not is_sure or is_elsewhere or last / whole <= (lengths[1] / lengths[2]) ** 2:

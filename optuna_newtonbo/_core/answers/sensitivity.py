@@ -59,13 +59,17 @@ def effect(
 
 
 def important(effects: Mapping[str, Effect]) -> list[str]:
-    """The largest effects, down to the first that is in doubt. The later ones may be below it."""
-    names, largest = [], max((own.size for own in effects.values()), default=0.0)
-    for name in sorted(effects, key=lambda name: -effects[name].size):
-        if effects[name].least <= _MATERIAL * largest:
-            break
-        names.append(name)
-    return names
+    """The largest effects, down to the first that is in doubt, or that another may well exceed."""
+    ranked = sorted(effects, key=lambda name: -effects[name].size)
+    if not ranked:
+        return []
+    sizes, stds, least = np.array([effects[name] for name in ranked]).T
+    n_sure = np.append((least > _MATERIAL * sizes[0]) & (sizes > stds), False).argmin()
+    may_reach = sizes + deviations_for(len(ranked), _FALSE_NAMES) * stds
+    for count in range(n_sure, 0, -1):
+        if (sizes + 2 * stds)[:count].min() >= may_reach[count:].max(initial=0):
+            return ranked[:count]
+    return []
 
 
 def is_small(own: Effect, largest: Effect) -> bool:

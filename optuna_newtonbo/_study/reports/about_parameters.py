@@ -10,25 +10,27 @@ from optuna.distributions import IntDistribution
 
 from optuna_newtonbo._core.answers.profiles import Profile, approach, deviations_for, fall_towards
 from optuna_newtonbo._core.answers.sensitivity import Effect, important, is_small
-from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.arrays import Array, Mask
 from optuna_newtonbo._study.display.formatting import listed, shortest, shown, shown_size
 from optuna_newtonbo._study.monitoring.recommendation import lacks_is_valid
 from optuna_newtonbo._study.reports.answer import Answer, CannotTellError
 from optuna_newtonbo._study.reports.subject import Subject, one_or_each
 from optuna_newtonbo._study.space.ranges import Range
 
-# A bound matters if the prediction falls towards it by this share of what the study has gained.
-_MATERIAL = 0.002
+# A bound matters if the prediction falls towards it by the first share of what the study has
+# gained. A rise by the second in another objective makes it a trade.
+_MATERIAL, _TRADE = 0.01, 0.002
 # By the predictions' deviations, so many bounds and ends of a leeway may be wrong in one study.
 _FALSE_BOUNDS, _FALSE_ENDS = 0.35, 0.1
 # The ends of a leeway are expected to lose no more than this share of what is stated.
-_OF_THE_TOLERANCE = 0.6
+_OF_THE_TOLERANCE = 0.75
 # Without noise, doubt raises the tolerance to no more than this share of the best value.
 _OF_THE_VALUE = 0.5
 # With fewer results for each parameter, the predictions may take one that acts for idle.
 _RESULTS_A_PARAMETER = 5
-# The tolerance covers the predictions' doubt about a move by this share of a range.
-_SHORT_MOVE = 0.01
+# The tolerance grows by this factor until most spans that the trials vouch for are this share of
+# the predicted ones, but to no more than the last share of what the study has gained.
+_GROWTH, _VOUCHED, _OF_THE_GAIN = 1.5, 0.4, 0.5
 # A bound is looked at only if the best point lies within this share of the range from it.
 _NEAR_THE_BOUND = 0.6
 # With several objectives, about so many members of the front are asked.
@@ -85,20 +87,31 @@ def what_matters(subject: Subject) -> Answer:
     return Answer(data, lines, columns=dict.fromkeys(headers, cells))
 
 
-def _tolerance(subject: Subject, profiles: list[Profile], n_deviations: float) -> float:
-    """A little loss, or the least that the trials can vouch for."""
-    doubts = []
-    for own in profiles:
-        if own.cube.continuous[own.columns.start]:
-            distances = np.abs(own.levels - own.levels[own.own])[:, 0]
-            short = np.abs(distances - _SHORT_MOVE).argmin()
-            doubts.append(own.changes.at(n_deviations)[short] - own.changes.at(0)[short])
-    resolution = float(np.median(doubts)) / _OF_THE_TOLERANCE if doubts else 0.0
-    doubt, point = max(2 * subject.recommendation.std, resolution), subject.recommendation
-    if not subject.model.predictors[0].is_noisy:
-        # An exact value can be kept by staying close, so the spans shrink before the loss is large.
-        doubt = min(doubt, _OF_THE_VALUE * abs(point.value))
-    return float(shown_size(max(subject.little_loss, doubt)))
+def _within(own: Profile, usable: Mask, tolerance: float, n_deviations: float) -> Mask:
+    """The levels that lose no more, even if they are worse than predicted by so many deviations."""
+    allowed = usable & (own.changes.at(n_deviations) <= _OF_THE_TOLERANCE * tolerance)
+    allowed[own.own] = True
+    return allowed
+
+
+def _tolerance(subject: Subject, profiles: list[tuple[Profile, Mask]], sure: float) -> float:
+    """A little loss, or the least for which the trials can vouch for spans of some use."""
+
+    def is_vouched_for(own: Profile, usable: Mask, tolerance: float) -> bool:
+        ends = (own.unbroken(_within(own, usable, tolerance, n)) for n in (sure, 0))
+        vouched, predicted = (np.ptp(own.levels[list(pair)]) for pair in ends)
+        return bool(vouched >= _VOUCHED * predicted)
+
+    point, is_noisy = subject.recommendation, subject.model.predictors[0].is_noisy
+    # An exact value can be kept by staying close, so the spans shrink before the loss is large.
+    most = math.inf if is_noisy else _OF_THE_VALUE * abs(point.value)
+    tolerance = max(subject.little_loss, min(2 * point.std, most))
+    spans = [pair for pair in profiles if pair[0].cube.ordered[pair[0].columns.start]]
+    while spans and 0 < _GROWTH * tolerance < min(most, _OF_THE_GAIN * subject.gains[0]):
+        if 2 * sum(is_vouched_for(*pair, tolerance) for pair in spans) > len(spans):
+            break
+        tolerance *= _GROWTH
+    return float(shown_size(tolerance))
 
 
 def leeway(subject: Subject) -> Answer:
@@ -114,15 +127,15 @@ def leeway(subject: Subject) -> Answer:
             "the study ran with is_valid, and its sampler now lacks that function"
         )
     profiles = {
-        j: own for j, own in subject.profiles().items() if space.parameters[j].kind != "dependent"
+        j: (own, own.keeps_the_branch & subject.limits.surely_allow(own.as_run, subject.point))
+        for j, own in subject.profiles().items()
+        if space.parameters[j].kind != "dependent"
     }
     sure = deviations_for(2 * len(profiles) or 1, _FALSE_ENDS)
     tolerance, found = _tolerance(subject, list(profiles.values()), sure), dict[str, Any]()
-    for j, own in profiles.items():
+    for j, (own, usable) in profiles.items():
         name, d = space.names[j], space.parameters[j].distribution
-        allowed = own.changes.at(sure) <= _OF_THE_TOLERANCE * tolerance
-        allowed &= own.keeps_the_branch & subject.limits.surely_allow(own.as_run, subject.point)
-        allowed[own.own] = True
+        allowed = _within(own, usable, tolerance, sure)
         if not isinstance(d, Range):
             found[name] = [values[j] for values in space.values(own.points[allowed])]
             continue
@@ -142,7 +155,7 @@ def leeway(subject: Subject) -> Answer:
         f"Moved alone within its leeway, a parameter should lose under {shown(tolerance)}{limits}."
     ]
     if tolerance > 2 * subject.little_loss:
-        lines.append("The trials cannot vouch for a smaller loss than that.")
+        lines.append("For a smaller loss, the trials could vouch only for far narrower spans.")
     return Answer({"leeway": found, "tolerance": tolerance}, lines)
 
 
@@ -179,7 +192,7 @@ def _improves_at(subject: Subject, x: Array, j: int, side: int) -> bool:
         return False
     # A rise that is too slight to be sure of would still make this a trade.
     if any(
-        p.changes(points, 0).at(0)[2] < -_MATERIAL * gain
+        p.changes(points, 0, smooth=True).at(0)[2] < -_TRADE * gain
         for p, gain in zip(model.predictors, subject.gains, strict=True)
     ):
         return False

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import partial
 from statistics import median
@@ -25,11 +26,14 @@ from optuna_newtonbo._study.space.ranges import Range
 _SETTLED, _GROWING = 0.05, 0.1
 # A gain within the best value's error is not worth more trials, up to this share of the study's.
 _HIDDEN_BY_NOISE = 0.1
-# More trials are likely to help if both the hope and the lead exceed the first multiple of a little
-# loss, or if the hope alone exceeds the second.
-_PROMISING, _CLEAR_HOPE = 0.3, 1.25
-# Where neither promises a gain, they are unlikely to help up to this multiple of a little loss.
-_WITHOUT_PROMISE = 2.0
+# More trials are likely to help if the hope and the lead each exceed a little loss, or if the hope
+# alone exceeds this many. Together they must exceed so many errors of the best value.
+_CLEAR_HOPE, _OVER_THE_ERROR = 30.0, 6.0
+# Another sampler leaves more for ours to gain, so after one this share of a little loss will do.
+_AFTER_ANOTHER = 0.2
+# Where nothing promises a gain, they are unlikely to help up to this multiple of a little loss.
+# Without noise, that must also be within this share of the best value.
+_WITHOUT_PROMISE, _OF_THE_VALUE = 4.0, 0.25
 
 
 def best_point(subject: Subject) -> Answer:
@@ -95,16 +99,30 @@ def more_trials(subject: Subject) -> Answer:
         raise CannotTellError(str(error)) from None
     if found.is_exhausted:
         return _more_trials(False, "Every setting has been tried.", "", possible_gain=0.0)
-    hidden = 3 * point.std if subject.model.predictors[0].is_noisy else 0.0
+    predictor = subject.model.predictors[0]
+    hidden = 3 * point.std if predictor.is_noisy else 0.0
     little = max(subject.little_loss, min(hidden, _HIDDEN_BY_NOISE * subject.gains[0]))
-    agree = min(found.hope, found.lead) > _PROMISING * little and found.possible_gain > little
-    helps = agree or found.hope > _CLEAR_HOPE * little or None
+    is_ours = 2 * len(subject.reader.records) > len(subject.reader.finished)
+    promise = max(min(found.hope, found.lead), found.hope / _CLEAR_HOPE)
+    helps = (
+        promise > little * (1 if is_ours else _AFTER_ANOTHER)
+        and found.hope + found.lead > _OVER_THE_ERROR * point.std
+        and found.possible_gain > little
+        and (predictor.is_trusted or not found.has_had_time)
+    ) or None
     if not found.has_had_time:
         return _more_trials(
             helps, "The search has had too few trials to settle.", "it is too early"
         )
     gain = float(shown_size(max(found.possible_gain, little)))
-    if found.possible_gain <= little * (1 if helps else _WITHOUT_PROMISE):
+    if is_ours and predictor.is_noisy and not predictor.is_trusted and found.hope < 2 * point.std:
+        reason = (
+            f"Noise hides what they might gain, which is at most about {shown(gain)}. "
+            "Averaging several runs in each trial would lower the noise."
+        )
+        return _more_trials(False, reason, "", possible_gain=gain)
+    most = math.inf if predictor.is_noisy else _OF_THE_VALUE * abs(point.value)
+    if found.possible_gain <= max(little, 0 if helps else min(_WITHOUT_PROMISE * little, most)):
         barring = "barring a better basin that no trial has come near"
         reason = f"As many again should gain under {shown(gain)}, {barring}."
         return _more_trials(False, reason, "", possible_gain=gain)

@@ -77,6 +77,7 @@ def test_in_a_steep_valley_a_little_loss_and_the_gain_to_come_are_small_beside_t
     ends = [study.best_params | {name: end} for name in "ab" for end in found.leeway[name]]
     assert max(misfit(**params) for params in ends) <= best + found.tolerance < 2 * best
     assert found.possible_gain < 4 * best
+    assert found.recommendation.std <= best / 4
 
 
 def test_four_trials_do_not_show_what_matters():
@@ -102,6 +103,27 @@ def test_more_trials_help_until_the_search_has_settled_and_looking_changes_nothi
     assert (found.more_trials_help, found.luck) == (False, 0)
     assert points(study) == points(run(bowl, 65))
     assert str(pickle.loads(pickle.dumps(found))) == str(found)
+
+
+def test_where_noise_hides_every_gain_it_advises_against_more_trials_and_says_why():
+    rng = np.random.default_rng(0)
+    found = diagnose(run(lambda trial: bowl(trial) / 100 + rng.normal(), 60))
+    assert found.more_trials_help is False
+    assert "Noise hides what they might gain" in " ".join(str(found).split())
+
+
+def test_on_a_rugged_objective_the_leeway_is_true_and_no_mere_point():
+    def loss(x):
+        return float(np.sum((x - 0.4) ** 2 + 0.005 * np.sin(25 * x)) + 1)
+
+    def objective(trial):
+        return loss(np.array([trial.suggest_float(name, 0, 1) for name in "abc"]))
+
+    found = diagnose(random_study(objective, 40))
+    best = found.recommendation
+    ends = [best.params | {name: end} for name, own in found.leeway.items() for end in own]
+    assert max(loss(np.array([*p.values()])) for p in ends) <= best.value + found.tolerance
+    assert np.median([np.ptp(own) for own in found.leeway.values()]) > 0.1
 
 
 def test_the_intervals_are_those_of_scipy_and_a_product_cannot_be_told_apart():
