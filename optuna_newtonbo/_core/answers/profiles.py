@@ -15,7 +15,7 @@ from optuna_newtonbo._core.space.cube import CHOSEN, Cube
 
 _EVEN_LEVELS, _SHORT_MOVES = np.linspace(0, 1, 21), np.geomspace(1e-4, 0.1, 13)
 # A choice is compared with no more than so many others.
-_MAX_CHOICES = 200
+MAX_CHOICES = 200
 # The fall towards a bound is measured from these shares of the range away from it.
 _APPROACH = np.array([0, 0.1, 0.2, 0.35, 0.5])
 
@@ -94,7 +94,7 @@ def profile(
         wanted = np.concatenate([_EVEN_LEVELS, x[j] - _SHORT_MOVES, x[j] + _SHORT_MOVES])
         levels = np.unique(np.append(on_the_grid(cube, j, wanted), x[j]))[:, None]
     else:
-        chosen = np.union1d(np.arange(columns.stop - j)[:_MAX_CHOICES], x[columns].argmax())
+        chosen = np.union1d(np.arange(columns.stop - j)[:MAX_CHOICES], x[columns].argmax())
         levels = CHOSEN * (chosen[:, None] == np.arange(columns.stop - j))
     return Profile(predictor, cube, conditions, x, columns, levels)
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from optuna_newtonbo._core.answers.predictor import Predictor
-from optuna_newtonbo._core.answers.profiles import Profile, deviations_for, on_the_grid
+from optuna_newtonbo._core.answers.profiles import MAX_CHOICES, Profile, deviations_for, on_the_grid
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.space.conditions import Condition
 from optuna_newtonbo._core.space.cube import Cube
 
-_LEVELS, _MAX_CHOICES = 11, 200
+_LEVELS = 11
 # By the predictor's deviations, so many idle parameters may pass for important in a study. Those
 # deviations are wide, and the real number is far lower.
 _FALSE_NAMES = 0.25
@@ -41,7 +41,7 @@ def effect(
     tried: Array,
 ) -> Effect:
     """Through x, and across what the points in ``tried`` have in these columns."""
-    levels = np.unique(tried, axis=0)[:_MAX_CHOICES]
+    levels = np.unique(tried, axis=0)[:MAX_CHOICES]
     if cube.ordered[columns.start] and len(levels) > _LEVELS:
         levels = on_the_grid(cube, columns.start, np.linspace(tried.min(), tried.max(), _LEVELS))
     levels, table = np.vstack([x[columns], levels]), predictor.table

@@ -11,6 +11,7 @@ import numpy as np
 from optuna import Study
 from optuna.trial import FrozenTrial
 
+from optuna_newtonbo._core.regions.region import NO_REGION
 from optuna_newtonbo._study.display import charts
 from optuna_newtonbo._study.display.charts import COLOURS, GREY, MAX_POINTS, Axis, plain
 from optuna_newtonbo._study.display.formatting import shown_size
@@ -91,7 +92,7 @@ def _subplots(**layout: Any) -> Figure:
 
 
 def _groups(reader: TrialReader) -> dict[tuple[int, str], list[FrozenTrial]]:
-    """By region, or for the trials of none by -1 and their kind."""
+    """By region, or for the trials of none by NO_REGION and their kind."""
     scores = {n: score for n, score in reader.replay.results.items() if score is not None}
     best = min(scores, key=scores.__getitem__, default=None)
     stride = math.ceil(len(reader.trials) / MAX_POINTS)
@@ -101,7 +102,9 @@ def _groups(reader: TrialReader) -> dict[tuple[int, str], list[FrozenTrial]]:
             reader.replay.placements.get(trial.number),
             reader.replay.kinds.get(trial.number),
         )
-        group = (placement.region, "") if placement else (-1, kind if kind in _SYMBOLS else "")
+        group = (
+            (placement.region, "") if placement else (NO_REGION, kind if kind in _SYMBOLS else "")
+        )
         # Counted by group, so that thinning cannot fall in step with the regions' turns.
         counted = group, placement is not None and placement.centre is None
         if counts[counted] % stride == 0 or trial.number == best:

@@ -17,6 +17,7 @@ from optuna_newtonbo._core.pruning.racing import Estimate
 from optuna_newtonbo._study.pruners.reported_cases import ReportedCases
 from optuna_newtonbo._study.samplers import isolation
 from optuna_newtonbo._study.storage import case_scores, optuna_private
+from optuna_newtonbo._study.storage.recent import Recent
 from optuna_newtonbo._study.storage.record import PRUNER_KEY, STOPPED, TESTED
 from optuna_newtonbo._study.trials.arrays import caught_up
 from optuna_newtonbo._study.trials.pruning import add_complete, curve_of
@@ -31,7 +32,6 @@ _FIRST_WAIT, _LONGER = 6, 2.5
 _IF_FAMILIAR = 2
 # Only a complete trial can show an edit of the script, so one runs after so many stops in a row.
 _LONGEST_DROUGHT = 12
-_CACHED_STUDIES = 4
 
 
 class _Curves:
@@ -139,8 +139,8 @@ class NewtonBOPruner(BasePruner):
     """
 
     @cached_property
-    def _caches(self) -> dict[tuple[int, int], _Curves]:
-        return {}
+    def _caches(self) -> Recent[_Curves]:
+        return Recent()
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_caches"}
@@ -168,8 +168,7 @@ class NewtonBOPruner(BasePruner):
         """The study is read at a trial's first call, and again each time its reports double."""
         storage, study_id = optuna_private.identity(study)
         key, n_reports = (id(storage), study_id), len(trial.intermediate_values)
-        # Taken out while in use, so that an interrupt leaves nothing half updated.
-        curves = self._caches.pop(key, None)
+        curves = self._caches.take(key)
         last = curves.read_at.get(trial.number, 0) if curves else 0
         if curves is None or not last < n_reports < 2 * last:
             trials = optuna_private.all_trials(study)
@@ -177,7 +176,5 @@ class NewtonBOPruner(BasePruner):
                 curves = _Curves(study)
             curves.read(trials)
             curves.read_at[trial.number] = n_reports
-        self._caches[key] = curves
-        if len(self._caches) > _CACHED_STUDIES:
-            del self._caches[next(iter(self._caches))]
+        self._caches.put(key, curves)
         return curves

@@ -14,6 +14,7 @@ from optuna_newtonbo._core.pruning.racing import PEERS, Estimate, Race, Scored
 from optuna_newtonbo._core.pruning.value_link import fit_link
 from optuna_newtonbo._core.space.observations import Observations
 from optuna_newtonbo._study.storage import optuna_private
+from optuna_newtonbo._study.storage.recent import Recent
 from optuna_newtonbo._study.trials.arrays import TrialArrays, caught_up
 from optuna_newtonbo._study.trials.cases import CaseScores, Layout
 from optuna_newtonbo._study.trials.reader import TrialReader
@@ -22,7 +23,6 @@ from optuna_newtonbo._study.trials.reader import TrialReader
 _MAX_RIVALS = 32
 # Stopped trials teach little, so they renew the model only once there are so many new ones.
 _TRIALS_TO_RENEW = 5
-_CACHED_STUDIES = 4
 # A trial is judged each time its scored cases have grown by this factor, and by one at least.
 _JUDGED_AT = 1.1
 
@@ -120,19 +120,16 @@ class Standings:
         return Referee(race, offsets, slopes, np.array(signs), ranking, table.Y[rivals, 0].min())
 
 
-_cache: dict[tuple[int, int], Standings] = {}
+_recent = Recent[Standings]()
 
 
 def standings_of(study: Study, trials: list[FrozenTrial]) -> Standings:
     """Threads share the result, so call this and use it within ``isolation.numerics``."""
     storage, study_id = optuna_private.identity(study)
-    # Taken out while in use, so that an interrupt leaves nothing half updated.
-    standings = _cache.pop(key := (id(storage), study_id), None)
+    standings = _recent.take(key := (id(storage), study_id))
     if standings is None or not standings.reader.continues_into(trials):
         standings = Standings(TrialReader(study))
     standings.reader.read(trials)
     standings.catch_up()
-    _cache[key] = standings
-    if len(_cache) > _CACHED_STUDIES:
-        del _cache[next(iter(_cache))]
+    _recent.put(key, standings)
     return standings

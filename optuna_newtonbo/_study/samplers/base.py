@@ -31,6 +31,7 @@ from optuna_newtonbo._study.samplers.start_design import LatinHypercube
 from optuna_newtonbo._study.space.plan import Plan
 from optuna_newtonbo._study.space.search_space import Distributions
 from optuna_newtonbo._study.storage import labels, old_pickles, optuna_private, record
+from optuna_newtonbo._study.storage.recent import Recent
 from optuna_newtonbo._study.storage.record import Record
 from optuna_newtonbo._study.trials.cache import StudyCache
 from optuna_newtonbo._study.trials.earlier_studies import EarlierStudies, value_in
@@ -47,7 +48,6 @@ _REBUILT = {
     "_caches",
     "_left_out",
 }
-_CACHED_STUDIES = 4
 _MAX_ATTEMPTS = 8
 _FALLBACK_SPREAD = 0.1
 
@@ -62,7 +62,7 @@ class StudySampler(BaseSampler):
         self._design = replace(design, seed=None if seed is None else self._seed)
         self._independent = arguments.optional_sampler(given, "independent_sampler")
         self._warn_independent = arguments.flag(given, "warn_independent_sampling")
-        self._caches: dict[tuple[Any, ...], StudyCache] = {}
+        self._caches = Recent[StudyCache]()
         self._left_out: set[int] = set()
 
     @abc.abstractmethod
@@ -204,8 +204,7 @@ class StudySampler(BaseSampler):
     ) -> Iterator[StudyCache]:
         self._check_study(study)
         key = study.study_name, *study.directions
-        # Taken out while in use, so that an error or an interrupt leaves nothing half updated.
-        cache = self._caches.pop(key, None)
+        cache = self._caches.take(key)
         if cache is None or is_stale(cache):
             trials = optuna_private.all_trials(study)
             if cache is None or not cache.reader.continues_into(trials):
@@ -217,9 +216,7 @@ class StudySampler(BaseSampler):
                 )
             cache.reader.read(trials)
         yield cache
-        self._caches[key] = cache
-        if len(self._caches) > _CACHED_STUDIES:
-            del self._caches[next(iter(self._caches))]
+        self._caches.put(key, cache)
 
     def _new_centre(
         self,
