@@ -107,7 +107,8 @@ class Belief:
         for i, y in enumerate(table.constraints.T):
             if (y > 0).any():
                 # A bound must be found exactly, so its roughness is never taken for noise.
-                surrogate = surrogates.surrogate("constraint", i, self._parts.fine)
+                prior = surrogates.likelihood.constraint_prior(self._parts.fine)
+                surrogate = surrogates.surrogate("constraint", i, prior)
                 values = surrogates.likelihood.constraint(y)
                 gp, warp, _ = surrogate.update(table.X, values, self._centres)
                 found.append(Bound(gp, float(warp(np.zeros(1))[0])))

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
 from optuna_newtonbo._core.belief.outliers import find_outliers
+from optuna_newtonbo._core.model.hyperparameters import Prior
 from optuna_newtonbo._core.model.metric import shows_curvature
 from optuna_newtonbo._core.model.row_noise import Errors
+from optuna_newtonbo._core.model.scale import WARPED_EITHER_WAY
 from optuna_newtonbo._core.model.surrogate import Model
 from optuna_newtonbo._core.model.warp import with_short_tails
 from optuna_newtonbo._core.space.observations import Observations
@@ -37,6 +40,9 @@ class Gaussian:
         """On the scale of its model. An infinite value counts as the largest finite one."""
         extent = np.abs(values[np.isfinite(values)]).max(initial=0) or 1.0
         return np.clip(values, -extent, extent)
+
+    def constraint_prior(self, fine: Prior) -> Prior:
+        return fine
 
     def update(self, table: Observations, model_without: Callable[[Mask], Model]) -> Model:
         """Brings the outliers up to date, and returns the model of the other values."""
@@ -70,6 +76,10 @@ class Robust(Gaussian):
 
     def constraint(self, values: Array) -> Array:
         return with_short_tails(super().constraint(values))
+
+    def constraint_prior(self, fine: Prior) -> Prior:
+        """One such as 1 - strength / load levels off where it is broken, and falls without end."""
+        return replace(fine, scale=WARPED_EITHER_WAY)
 
     def update(self, table: Observations, model_without: Callable[[Mask], Model]) -> Model:
         model = model_without(self.left_out(table))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optuna_newtonbo._core.arrays import NEGLIGIBLE, Array
-from optuna_newtonbo._core.model.warp import Warp
+from optuna_newtonbo._core.model.warp import MirroredWarp, Warp
 
 # Nats charged for each point and each unit of log(1 + strength), since clustered points flatter
 # a strong warp.
@@ -35,6 +35,15 @@ def _likeliest_warp(loss: Loss, y: Array) -> tuple[Warp, float]:
     return replace(linear, strength=float(strengths[best])).centred(y), float(costs[best])
 
 
+def _of_the_longer_tail(loss: Loss, y: Array) -> tuple[Warp, float]:
+    def total(pair: tuple[Warp, float]) -> float:
+        warp, cost = pair
+        return float(loss(warp(y)[:, None])[0] + cost + len(y) * np.log(warp.half_unit))
+
+    of_negated, cost = _likeliest_warp(loss, -y)
+    return min(_likeliest_warp(loss, y), (MirroredWarp(**vars(of_negated)), cost), key=total)
+
+
 def _likeliest_variance(whitened: Array) -> Array:
     """For each column of L^-1 y."""
     return np.maximum((whitened * whitened).sum(0) / len(whitened), NEGLIGIBLE)
@@ -54,5 +63,6 @@ class Scale(NamedTuple):
 STANDARDISED = Scale(_standardising, free_variance=False)
 UNWARPED = Scale(_standardising, free_variance=True)
 WARPED = Scale(_likeliest_warp, free_variance=True)
+WARPED_EITHER_WAY = Scale(_of_the_longer_tail, free_variance=True)
 # Residuals move together, so however many there are, they tell as much as a few.
 CORRELATED_OUTPUTS = Scale(_identity, free_variance=True, n_outputs=3)

@@ -83,3 +83,16 @@ class Warp:
         logs = np.log1p(np.outer(t, strengths))
         warped = np.column_stack([t, logs / strengths])
         return np.append(0, strengths), warped - warped.mean(0), np.append(0, -logs.sum(0))
+
+
+class MirroredWarp(Warp):
+    """For a long tail of low values. Its fields are those of a warp of the negated ones."""
+
+    def __call__(self, y: Array) -> Array:
+        return -super().__call__(-y)
+
+    def invert_all(self, warped: Array) -> Array:
+        return -super().invert_all(-warped)
+
+    def log_stretch(self, warped: Array) -> Array:
+        return super().log_stretch(-warped)

@@ -11,6 +11,7 @@ from optuna_newtonbo._core.model.fit import Data, _newton_step, fit
 from optuna_newtonbo._core.model.hyperparameters import Hyperparameters
 from optuna_newtonbo._core.model.kernels import TREND
 from optuna_newtonbo._core.model.liar import with_unobserved
+from optuna_newtonbo._core.model.scale import WARPED_EITHER_WAY
 from optuna_newtonbo._core.model.surrogate import Surrogate, choose_rows
 from optuna_newtonbo._core.model.warp import Warp, with_short_tails
 from optuna_newtonbo._core.search.presets import DEFAULT
@@ -49,6 +50,18 @@ def test_noise_is_learned():
 def test_a_long_tail_is_warped_and_a_plain_function_is_not():
     assert follow(lambda X: np.exp(4 * np.sin(3 * X).sum(1)), 70, 3).warp.strength > 0.5
     assert follow(lambda X: np.sin(3 * X).sum(1), 70, 3).warp.strength < 0.05
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_either_tail_can_be_warped_and_the_warp_still_rises_and_inverts(sign):
+    def function(X):
+        return sign * np.exp(4 * np.sin(3 * X).sum(1))
+
+    warp = follow(function, 70, 3, replace(FINE, scale=WARPED_EITHER_WAY)).warp
+    y = np.sort(function(np.random.default_rng(0).random((70, 3))))
+    assert np.all(np.diff(warp(y)) > 0)
+    assert warp.invert_all(warp(y)) == pytest.approx(y)
+    assert np.all(sign * np.diff(np.diff(warp(y)) / np.diff(y))[[10, -10]] < 0)
 
 
 def test_the_trend_is_used_for_a_bowl_and_not_for_waves():

@@ -41,6 +41,20 @@ def test_a_tiny_feasible_region_is_searched_for(make):
 
 
 @needs_constraints
+def test_a_constraint_that_levels_off_where_it_is_broken_still_leads_to_its_feasible_corner():
+    def objective(trial):
+        x = np.array([trial.suggest_float(f"x{i}", 0, 1) for i in range(4)])
+        trial.set_constraint("strength", 1 - np.exp(0.2 - 8 * np.square(x - 0.8).sum()))
+        return x.sum()
+
+    firsts = []
+    for seed in seeds(6):
+        feasible = [t.constraints["strength"] <= 0 for t in run(objective, 25, seed=seed).trials]
+        firsts.append([*feasible, True].index(True))
+    assert np.mean(firsts) < 11.5
+
+
+@needs_constraints
 def test_constraints_may_be_missing_from_some_trials():
     studies = [run(lambda trial: 1 + bowl(trial), 6, seed=seed) for seed in range(3)]
     for study in studies:
