@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from statistics import median
+
 import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices, Mask
@@ -53,7 +55,7 @@ def _are_collapses(y: Array, mean: Array, sigma: Array, suspects: Mask) -> Mask:
     """Compares each suspect's density under its prediction with that of the suspects' values."""
     z = (y - mean) / sigma
     # Outliers that the model has taken in inflate its sigma, so the median error rescales it.
-    scale = max(1.5 * float(np.median(np.abs(z))), 0.5)
+    scale = max(1.5 * median(np.abs(z).tolist()), 0.5)
     # Student's t with four degrees of freedom, since kinks and walls give heavy tails too.
     as_predicted = 0.375 * (1 + np.square(z / scale) / 4) ** -2.5 / (scale * sigma)
     distinct, values = np.unique(y), y[suspects]
@@ -61,7 +63,7 @@ def _are_collapses(y: Array, mean: Array, sigma: Array, suspects: Mask) -> Mask:
     # Collapses tend to one level, as an accuracy does to chance. So do counts, hence a floor.
     apart = np.sort(np.abs(values[:, None] - values), axis=1)
     width = apart[:, 2] if len(values) > 2 else np.full(len(values), span)
-    width = np.maximum(width, max(np.median(np.diff(distinct)), 1e-3 * span))
+    width = np.maximum(width, max(median(np.diff(distinct).tolist()), 1e-3 * span))
     n_alike = np.maximum((apart < width[:, None]).sum(1) - 1, 2)
     as_collapse = np.maximum(n_alike / (2 * width), len(values) / span) / (len(y) + _PRIOR_TRIALS)
     return as_collapse > _ODDS * as_predicted[suspects]

@@ -10,9 +10,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from optuna_newtonbo._core.arrays import Array, Indices
 from optuna_newtonbo._core.generators.generator import Generator, Proposal, Traits, Turn, many
 from optuna_newtonbo._core.generators.newton_step import NewtonStep
-from optuna_newtonbo._core.generators.rank_step import erratic
 from optuna_newtonbo._core.regions.region import NO_REGION
 from optuna_newtonbo._core.regions.replay import Replay
 
@@ -43,10 +43,10 @@ class CoarseStep(Generator):
     def weight(self, traits: Traits) -> float:
         weight = _EARLY_WEIGHT * _youth(traits.n_trials, traits.n_parameters) + _LATE_WEIGHT
         weight = traits.fading(weight, _TOO_MANY, power=12)
-        return weight * traits.vast * traits.roughness * (1 - erratic(traits)) ** _GIVING_WAY
+        return weight * traits.vast * traits.roughness * (1 - traits.erratic) ** _GIVING_WAY
 
-    def reward(self, replay: Replay, number: int, earned: float) -> float:
-        return math.nan
+    def rewards(self, replay: Replay, numbers: Indices, earned: Array) -> Array:
+        return earned * math.nan
 
     def propose(self, turn: Turn) -> Iterator[Proposal]:
         goal = turn.goals.over_the_cube(smoothed=True)

@@ -87,8 +87,8 @@ class Traits(NamedTuple):
     roughness: float
     # How far the latest trials have earned nothing.
     stall: float
-    # Of the trials that may centre a region. Empty unless one value says which are poor.
-    losses: Array
+    # 0 until half of the trials are setbacks, and 1 if all are.
+    erratic: float
     n_trials: int
 
     @property
@@ -112,6 +112,6 @@ class Generator(abc.ABC):
         """Before any reward."""
         return 1.0
 
-    def reward(self, replay: Replay, number: int, earned: float) -> float:
-        """For one of its own trials, which has earned that much. NaN if it does not count."""
+    def rewards(self, replay: Replay, numbers: Indices, earned: Array) -> Array:
+        """For its own trials, which have earned that much. NaN for those that do not count."""
         return earned

@@ -12,7 +12,6 @@ import numpy as np
 
 from optuna_newtonbo._core.arrays import Array, Indices
 from optuna_newtonbo._core.generators.generator import Generator, Proposal, Traits, Turn
-from optuna_newtonbo._core.space.observations import EARLY_TRIALS, typical
 
 # Its weight if every trial is a setback, and none until half are.
 _WEIGHT = 32.0
@@ -22,16 +21,13 @@ _POPULATION, _ONE_IN, _MOST_PARENTS = 50, 5, 5
 _LENGTH = 0.3
 # So many steps are drawn, in case some are repeats or invalid.
 _DRAWS = 16
-# Setbacks are counted among so many of the latest trials, and as if so many more had gone well, so
-# that the first misses decide nothing.
-_LATEST, _PRIOR_TRIALS = 128, 2
 
 
 class RankStep(Generator):
     kind = "rank"
 
     def weight(self, traits: Traits) -> float:
-        return _WEIGHT * traits.vast * traits.roughness * erratic(traits)
+        return _WEIGHT * traits.vast * traits.roughness * traits.erratic
 
     def propose(self, turn: Turn) -> Iterator[Proposal]:
         table, allowed = turn.table, turn.allowed
@@ -45,21 +41,6 @@ class RankStep(Generator):
         steps *= _LENGTH / (np.linalg.norm(steps, axis=1, keepdims=True) + 1e-300)
         if (point := allowed.first_open(allowed.snap(mean + steps))) is not None:
             yield Proposal(self.kind, point)
-
-
-def erratic(traits: Traits) -> float:
-    """0 until half of the trials are setbacks, and 1 if all are."""
-    return max(2 * share_of_setbacks(traits.losses) - 1, 0)
-
-
-def share_of_setbacks(losses: Array, n_latest: int = _LATEST) -> float:
-    """A setback ends nearer to a typical value than to the best one before it."""
-    losses = losses[np.isfinite(losses)]
-    if len(losses) <= EARLY_TRIALS:
-        return 0.0
-    halfway = typical(losses) / 2 + np.minimum.accumulate(losses)[:-1] / 2
-    setbacks = (losses[1:] > halfway)[EARLY_TRIALS - 1 :][-n_latest:]
-    return np.count_nonzero(setbacks) / (len(setbacks) + _PRIOR_TRIALS)
 
 
 def mean_of_parents(X: Array, losses: Array, own: Indices) -> Array:

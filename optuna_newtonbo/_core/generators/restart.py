@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from optuna_newtonbo._core.acquisition import pes
-from optuna_newtonbo._core.arrays import Array
+from optuna_newtonbo._core.arrays import Array, Indices
 from optuna_newtonbo._core.generators.generator import Generator, Proposal, Traits, Turn
 from optuna_newtonbo._core.generators.global_step import maximise
 from optuna_newtonbo._core.generators.newton_step import VANISHED_GRADIENT, NewtonStep
@@ -41,10 +41,10 @@ class Restart(Generator):
         if_rough = traits.fading(_IF_ROUGH, _HALVED_AT) * (1 - traits.vast)
         return traits.stall * if_stalled + traits.roughness * if_rough
 
-    def reward(self, replay: Replay, number: int, earned: float) -> float:
-        placement, score = replay.placements.get(number), replay.results.get(number)
-        succeeded = placement and placement.target and score and score.beats(placement.target)
-        return max(earned, _REWARD_OF_A_SUCCESS) if succeeded else earned
+    def rewards(self, replay: Replay, numbers: Indices, earned: Array) -> Array:
+        pairs = ((replay.placements.get(n), replay.results.get(n)) for n in numbers.tolist())
+        succeeded = [bool(p and p.target and score and score.beats(p.target)) for p, score in pairs]
+        return np.maximum(earned, _REWARD_OF_A_SUCCESS * np.array(succeeded))
 
     def propose(self, turn: Turn) -> Iterator[Proposal]:
         table, replay = turn.table, turn.replay

@@ -73,7 +73,7 @@ class AllowedPoints:
         return self._first_valid(X[self.is_new(X)])
 
     def _first_valid(self, X: Array) -> Array | None:
-        for batch in np.split(X, [1, 16]):
+        for batch in (X[:1], X[1:16], X[16:]):
             if len(batch) and (valid := self.is_valid(batch)).any():
                 return batch[valid.argmax()]
         return None

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from optuna_newtonbo._core.generators.rank_step import mean_of_parents, share_of_setbacks
+from optuna_newtonbo._core.generators.rank_step import mean_of_parents
+from optuna_newtonbo._core.search.bandit import share_of_setbacks
 
 
 def mean(losses):

@@ -11,11 +11,7 @@ IS_COARSE = np.array([generator.kind == "coarse" for generator in DEFAULT.genera
 
 
 def weights(*traits):
-    # Four in five of the later trials are setbacks.
-    losses = np.array([0, *[1] * 9, *[1, 1, 1, 1, 0] * 20], float)
-    return [
-        generator.weight(Traits(*traits, losses, n_trials=0)) for generator in DEFAULT.generators
-    ]
+    return [g.weight(Traits(*traits, erratic=0.6, n_trials=0)) for g in DEFAULT.generators]
 
 
 def test_shares_follow_recent_rewards_and_never_vanish():
@@ -37,7 +33,7 @@ def test_no_weight_jumps_with_the_dimension_or_the_roughness():
 
 
 def test_the_coarse_steps_share_rises_and_falls_gradually_with_the_dimension():
-    traits = [Traits(dim, 0, 1, 0, np.empty(0), 20) for dim in np.geomspace(5, 300, 60)]
+    traits = [Traits(dim, 0, 1, 0, 0, 20) for dim in np.geomspace(5, 300, 60)]
     found = np.array([[g.weight(own) for g in DEFAULT.generators] for own in traits])
     share = found[:, IS_COARSE][:, 0] / found.sum(1)
     assert max(share[0], share[-1]) < 0.01 < 0.8 < share.max()
