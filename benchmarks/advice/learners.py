@@ -104,9 +104,9 @@ TUNING = [
     Learner(partial(_boosting, "wine"), 4),
 ]
 REPORTED = [
-    Learner(partial(_network, "digits", "relu"), 4),
-    Learner(partial(_network, "diabetes", "tanh"), 4),
-    Learner(partial(_kernel_ridge, "breast_cancer"), 3),
-    Learner(partial(_lasso, "digits"), 3),
-    Learner(partial(_boosting, "diabetes"), 4),
+    Learner(partial(_network, "breast_cancer", "relu"), 4),
+    Learner(partial(_network, "iris", "tanh"), 4),
+    Learner(partial(_kernel_ridge, "digits"), 3),
+    Learner(partial(_lasso, "wine"), 3),
+    Learner(partial(_boosting, "breast_cancer"), 4),
 ]

@@ -31,15 +31,15 @@ def _wells(z: Array, w: Array) -> float:
     return min(_bowl(z, w), 0.015 + 0.6 * _bowl(other, w))
 
 
-def _valley(z: Array, w: Array) -> float:
+def _arc(z: Array, w: Array) -> float:
     bent = z.copy()
-    bent[1] -= 0.8 * z[0] ** 2
+    bent[2] += 0.25 * np.sin(3 * z[1])
     return _bowl(bent, w)
 
 
-def _ackley(z: Array, w: Array) -> float:
-    ripples = np.e - np.exp(w @ np.cos(16 * z) / w.sum())
-    return 8 * (1 - np.exp(-np.sqrt(_bowl(z, w)))) + ripples
+def _rings(z: Array, w: Array) -> float:
+    radius = np.sqrt(_bowl(z, w) / w.sum())
+    return radius + 0.02 * (1 - np.cos(70 * radius))
 
 
 TUNING: dict[str, list[Shape]] = {
@@ -63,23 +63,23 @@ TUNING: dict[str, list[Shape]] = {
 }
 REPORTED: dict[str, list[Shape]] = {
     "smooth": [
-        _valley,
-        lambda z, w: w @ (np.expm1(2 * z) - 2 * z),
-        lambda z, w: np.log(np.cosh(3 * _coupled(z, w, -0.5))).sum(),
-        lambda z, w: 1 - np.exp(-4 * _bowl(z, w) / w.sum()),
-        lambda z, w: np.prod(1 + 3 * w * z**2) ** 1.5,
-        lambda z, w: w @ (np.sqrt(z**2 + 0.01) + z**4),
+        _arc,
+        lambda z, w: w @ (np.logaddexp(3 * z, -3 * z - np.log(2)) - z - np.log(1.5)),
+        lambda z, w: np.sqrt(0.02 + np.square(_coupled(z, w, 0.4)).sum()),
+        lambda z, w: _bowl(z, w) / (0.3 * w.sum() + _bowl(z, w)),
+        lambda z, w: np.square(0.05 * w.sum() + _bowl(z, w)),
+        lambda z, w: w @ (z * np.arctan(4 * z)),
     ],
     "rugged": [
-        _ackley,
-        lambda z, w: w @ (z**2 * (1 + 2 * np.sin(11 * z + 1) ** 2)),
-        lambda z, w: _bowl(z, w) + 0.05 * (1 - np.prod(np.cos(18 * np.sqrt(w) * z))),
-        lambda z, w: w @ (z**2 + 0.04 * np.abs(np.sin(9 * z))),
+        _rings,
+        lambda z, w: w @ (np.abs(z) ** 1.5 * (1.5 + np.cos(15 * z + 2))),
+        lambda z, w: _bowl(z, w) + 0.03 * np.sin(12 * np.sqrt(w) @ z) ** 2,
+        lambda z, w: w @ (z**2 + 0.1 * np.abs(4 * z - np.round(4 * z))),
     ],
     "flat": [
-        lambda z, w: np.floor(60 * _bowl(z, w) / w.sum()),
-        lambda z, w: np.tanh(12 * _bowl(z, w) / w.sum()),
-        lambda z, w: w @ np.maximum(np.abs(z) - 0.2, 0) ** 2,
+        lambda z, w: w @ np.square(np.round(8 * z)),
+        lambda z, w: 1 - np.exp(-np.square(10 * _bowl(z, w) / w.sum())),
+        lambda z, w: w @ np.clip(np.abs(z), 0.1, 0.6),
         lambda z, w: 1.0,
     ],
 }
