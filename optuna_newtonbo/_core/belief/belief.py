@@ -25,7 +25,7 @@ _FAILED_POINTS = 128
 # The residuals' model takes so many trials that have reported them.
 _LEAST_RESIDUALS = 3
 # Outliers count as failures, so that the model of failures can tell chance from a cliff. So few
-# show no pattern, though, and are often just misses of the model.
+# show no pattern, though, and are not worth the time that one more model takes.
 _EXCUSED_OUTLIERS = 2
 # An objective counts as half rough if the coarse model takes this share of it for noise. That
 # verdict stands until the trials have grown by this factor.

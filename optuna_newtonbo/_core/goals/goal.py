@@ -88,12 +88,12 @@ class Goal(abc.ABC):
         """What a step must beat. In the objectives' own units, so that a replay needs no model."""
         values = []
         for model, threshold in zip(self.models, self.thresholds, strict=True):
-            gain = margin.of_spread * self._spread(model, threshold)
+            gain = margin.of_spread * self._spread(model)
             value = finite(model.warp.invert(threshold - gain))
             values.append(finite(value - margin.of_best * abs(value)))
         return Score(float(self.table.violations[self.incumbent]), tuple(values))
 
-    def _spread(self, model: Model, threshold: float) -> float:
+    def _spread(self, model: Model) -> float:
         gp = model.gp
         rank = min(len(gp.y) // 2, _GOOD_VALUES + len(gp.kernel.origin))
         return np.partition(gp.y, rank)[rank] - gp.y.min()

@@ -8,10 +8,6 @@ from optuna_newtonbo._core.acquisition.improvement import Acquisition, Bound
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.goals.goal import Goal, Running
 from optuna_newtonbo._core.goals.rewards import by_rank_and_move
-from optuna_newtonbo._core.model.surrogate import Model
-
-# A region behind the best must catch up, so there the spread is at least this many times its lag.
-_CATCHING_UP = 10
 
 
 class Dominance(Goal):
@@ -41,9 +37,3 @@ class Value(Dominance):
             # A gain that a running trial is expected to bring cannot be had twice.
             threshold = min(threshold, float(gp.predict(running.rivals)[0].min()))
         return [Bound(gp, threshold)]
-
-    def _spread(self, model: Model, threshold: float) -> float:
-        table = self.table
-        feasible = (table.may_be_centre & (table.violations == 0))[model.rows]
-        lag = threshold - model.gp.fitted_values[feasible].min(initial=threshold)
-        return max(super()._spread(model, threshold), _CATCHING_UP * lag)
