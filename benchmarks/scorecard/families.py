@@ -17,7 +17,7 @@ _RIVAL_SEEDS = 5
 # Of the reported runs. Seeds below 5000 are for tuning.
 FIRST_SEED = 7000
 # Families whose rivals are slow keep theirs. Those in the README take new ones for each release.
-_EARLIER_SEED, _HEADLINE_SEED = 5000, 9100
+_EARLIER_SEED, _HEADLINE_SEED = 5000, 9300
 # Sixteen workers get twice the runs of one.
 ON_A_CLUSTER = f":{2 * wide_fits.TRIALS}:w16"
 
@@ -80,8 +80,7 @@ FAMILIES = {
         {"ackley_50": 8, "griewank_100": 4, "lasso_synt_high": 4},
         {"griewank_50": 16, "ackley_100": 8, "lasso_dna": 6},
         {"tpe-default": 1, "gp": 3, "cmaes": 1},
-        # The headline seeds have guided a choice here, and so count as tuning seeds.
-        _HEADLINE_SEED + 100,
+        _HEADLINE_SEED,
     ),
     "valleys": Family(
         _each(6, [*(f"bbob_f{f:02d}_10:300" for f in (8, 10, 12, 13)), "bbob_f11_20:400"]),
