@@ -125,9 +125,11 @@ class Predictor:
         if self.is_deterministic or len(rows) < 2:
             return noise.Verdict(False)
         # A pruner leaves too few whole trials to show noise, so the others' estimates count too.
-        # At a repeated point, though, an estimate's error would pass for proof of it.
-        estimated = self.known[~(table.measured | table.is_repeated)[self.known]]
-        rows = np.union1d(rows, estimated[-PRIOR.max_points :])
+        # At a repeated point, though, an estimate's error would pass for proof of it. A race's
+        # estimates leave out cases, which is no noise either, and its scores tell the luck.
+        if not self.possible_luck:
+            estimated = self.known[~(table.measured | table.is_repeated)[self.known]]
+            rows = np.union1d(rows, estimated[-PRIOR.max_points :])
         return noise.verdict(table.X[rows], self.y[rows], table.first_at[rows])
 
     @property

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, stdtrit
 
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.pruning.racing import Scored
@@ -27,10 +28,24 @@ class Finish(NamedTuple):
         scores = self.standings.scores.of(self.standings.reader.trials[number], self.layout)
         return Scored(np.arange(len(scores)), scores)
 
+    def _differences(self, other: Scored) -> Array:
+        differences = other.scores - self.whole(self.referee.ranking[0]).scores[other.cases]
+        return self.referee.slopes * differences
+
     def error(self, other: Scored) -> Array:
         """The standard error of the winner's lead over all cases, in each objective."""
-        differences = other.scores - self.whole(self.referee.ranking[0]).scores[other.cases]
-        return (self.referee.slopes * differences).std(0, ddof=1) / self.layout.n_cases**0.5
+        return self._differences(other).std(0, ddof=1) / self.layout.n_cases**0.5
+
+    def widening(self, other: Scored) -> float:
+        """The factor by which two such errors come to cover the first objective's true lead.
+
+        The error is itself in doubt if the cases are few, or a few of them outweigh the rest. So
+        Student's t gets its degrees of freedom from their kurtosis.
+        """
+        differences = self._differences(other)[:, 0]
+        squares, n = np.square(differences - differences.mean()), len(differences)
+        excess = (squares / squares.mean()).var() if squares.any() else 0.0
+        return float(stdtrit(1 / max(1 / (n - 1), excess / (2 * n)), ndtr(2)) / 2)
 
 
 def final_standings(reader: TrialReader) -> Standings | None:

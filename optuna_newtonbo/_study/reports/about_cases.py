@@ -36,17 +36,21 @@ def leads(subject: Subject) -> Answer | None:
     (_, layout, referee), trials, sign = finish, subject.reader.trials, subject.signs[0]
     winner, *others = referee.ranking
     enqueued = [n for n in others if optuna_private.enqueued_params(trials[n])][:_MAX_ENQUEUED]
-    errors = {n: float(finish.error(finish.whole(n))[0]) for n in others[:RUNNERS_UP] + enqueued}
+    rivals = {n: finish.whole(n) for n in others[:RUNNERS_UP] + enqueued}
+    errors = {n: float(finish.error(own)[0]) for n, own in rivals.items()}
     found = {
-        number: (sign * (trials[number].values[0] - trials[winner].values[0]), error)
-        for number, error in errors.items()
+        n: (
+            sign * (trials[n].values[0] - trials[winner].values[0]),
+            errors[n] * finish.widening(own),
+        )
+        for n, own in rivals.items()
     }
     n_candidates = len(referee.ranking) + len(subject.reader.stopped)
     needed = stdtrit(layout.n_cases - 1, 1 - _FALSE_LEAD / n_candidates)
-    clear = [number for number, (lead, error) in found.items() if lead > needed * error]
+    clear = [n for n, (lead, _) in found.items() if lead > needed * errors[n]]
 
     line = (
-        f"Trial {winner} leads these by so much, with the standard error over the "
+        f"Trial {winner} leads these by so much, with the error over the "
         f"{layout.n_cases:,} cases. A clear lead is more than that scatter could give the best of "
         f"{n_candidates:,} trials. Cases that share data, as folds do, scatter less than new data "
         "would."

@@ -14,7 +14,7 @@ from optuna.trial import FixedTrial, TrialState
 
 from optuna_newtonbo import NewtonBOPruner, NewtonBOSampler, diagnose, race, recommend
 from optuna_newtonbo._study.storage import case_scores
-from tests.helpers import bowl, new_study, records, seeds, table_of
+from tests.helpers import bowl, new_study, records, run, seeds, table_of
 from tests.study.storage.workers import open_storage
 
 N = 24
@@ -394,10 +394,25 @@ def test_diagnose_says_what_was_saved_and_which_leads_are_clear(mean):
     assert found.racing_saved == pytest.approx(1 - script.share)
     assert (found.pruning_saved, found.failing) == (None, {})
     differences = KINDS["noisy"](0.9) - KINDS["noisy"](winner.params["x"])
-    assert found.leads[0] == pytest.approx((differences.mean(), differences.std(ddof=1) / N**0.5))
+    lead, error = found.leads[0]
+    assert lead == pytest.approx(differences.mean())
+    # Student's t for 23 degrees of freedom widens it by 5.7%, and heavy tails by a little more.
+    assert 1.05 < error / (differences.std(ddof=1) / N**0.5) < 1.15
     runner_up = min(found.leads, key=found.leads.get)
     assert (0 in found.clear_leads, runner_up in found.clear_leads) == (True, False)
     assert "0, enqueued" in str(found)
+
+
+def test_the_errors_of_stopped_trials_do_not_pass_for_noise_of_an_exact_mean():
+    phases = np.random.default_rng(0).uniform(0, 100, 30)
+
+    def objective(trial):
+        x = sum(trial.suggest_float(name, 0, 1) for name in "abc")
+        return race(trial, phases, lambda phase: np.sin(9 * x + phase))
+
+    for seed in range(3):
+        study = run(objective, 40, seed=seed)
+        assert recommend(study).value == study.best_value
 
 
 def test_the_luckiest_of_equal_settings_has_no_clear_lead():
