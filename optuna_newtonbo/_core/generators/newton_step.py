@@ -35,7 +35,7 @@ _MOST_OPTIMISM, _FEW_DIMENSIONS = 2.0, 16
 _MOST_OPTIMISM_ON_A_FRONT = 3.0
 # A pruner stops a poor trial early, but lets a timid one near the best run to its end. So the
 # optimism grows by up to this. A trial that is stopped halfway is still dear, and adds little.
-_BOLDNESS = 3.0
+_BOLDNESS = 8.0
 # A larger Hessian is too slow to factorise.
 _MAX_FACTORISED = 64
 
