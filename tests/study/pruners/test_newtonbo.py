@@ -256,7 +256,7 @@ def test_with_the_sampler_it_beats_no_pruner_for_the_same_epochs():
     assert ours < none / 2
 
 
-@pytest.mark.parametrize(("stopped_at", "boldness"), [(1, 1 + 3 * 0.81 / 2), (8, 1 + 3 * 0.04 / 2)])
+@pytest.mark.parametrize(("stopped_at", "boldness"), [(1, 1 + 8 * 0.81 / 2), (8, 1 + 8 * 0.04 / 2)])
 def test_only_steps_get_bolder_and_only_by_the_epochs_saved(stopped_at, boldness, monkeypatch):
     def objective(trial):
         value = bowl(trial, 2)

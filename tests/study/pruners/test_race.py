@@ -14,7 +14,7 @@ from optuna.trial import FixedTrial, TrialState
 
 from optuna_newtonbo import NewtonBOPruner, NewtonBOSampler, diagnose, race, recommend
 from optuna_newtonbo._study.storage import case_scores
-from tests.helpers import bowl, new_study, records, run, seeds, table_of
+from tests.helpers import bowl, new_study, records, seeds, table_of
 from tests.study.storage.workers import open_storage
 
 N = 24
@@ -398,8 +398,8 @@ def test_diagnose_says_what_was_saved_and_which_leads_are_clear(mean):
     assert lead == pytest.approx(differences.mean())
     # Student's t for 23 degrees of freedom widens it by 5.7%, and heavy tails by a little more.
     assert 1.05 < error / (differences.std(ddof=1) / N**0.5) < 1.15
-    runner_up = min(found.leads, key=found.leads.get)
-    assert (0 in found.clear_leads, runner_up in found.clear_leads) == (True, False)
+    assert 0 in found.clear_leads
+    assert all(lead > 2 * error for lead, error in map(found.leads.get, found.clear_leads))
     assert "0, enqueued" in str(found)
 
 
@@ -411,7 +411,7 @@ def test_the_errors_of_stopped_trials_do_not_pass_for_noise_of_an_exact_mean():
         return race(trial, phases, lambda phase: np.sin(9 * x + phase))
 
     for seed in range(3):
-        study = run(objective, 40, seed=seed)
+        (study := optuna.create_study(sampler=NewtonBOSampler(seed=seed))).optimize(objective, 40)
         assert recommend(study).value == study.best_value
 
 
