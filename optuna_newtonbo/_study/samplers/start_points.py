@@ -55,7 +55,7 @@ def middle_is_due(
 def inherited(cache: StudyCache, number: int) -> dict[str, Any]:
     """The values that this trial takes from the earlier studies, if it is one of the first.
 
-    The middle is tried among those, since the earlier studies may mislead.
+    The middle is tried among those. If it beats the ones before it, the rest are given up.
     """
     first = cache.earlier.first_trials
     if not first:
@@ -63,9 +63,16 @@ def inherited(cache: StudyCache, number: int) -> dict[str, Any]:
     others = (
         t for t in islice(cache.reader.trials, number) if not optuna_private.enqueued_params(t)
     )
-    place = len(list(islice(others, len(first) + 1)))
-    in_order = [*first[:_BEFORE_THE_MIDDLE], {}, *first[_BEFORE_THE_MIDDLE:]]
-    return in_order[place] if place < len(in_order) else {}
+    before = list(islice(others, len(first) + 1))
+    if len(before) < min(len(first), _BEFORE_THE_MIDDLE):
+        return first[len(before)]
+    if not _BEFORE_THE_MIDDLE < len(before) <= len(first):
+        return {}
+    *winners, middle = (
+        cache.reader.replay.results.get(t.number) for t in before[: _BEFORE_THE_MIDDLE + 1]
+    )
+    misled = middle and all(winner and middle.beats(winner) for winner in winners)
+    return {} if misled else first[len(before) - 1]
 
 
 def with_values(space: Encoding, point: Array, params: dict[str, Any]) -> Array:

@@ -148,6 +148,14 @@ def test_studies_of_one_trial_or_of_one_value_do_no_harm():
     assert study.best_value < 1e-2
 
 
+@pytest.mark.parametrize(("direction", "n_inherited"), [("maximize", 3), ("minimize", 2)])
+def test_the_middle_is_third_and_ends_the_inheritance_if_it_wins(direction, n_inherited):
+    found = np.array(points(run(TODAY, 6, earlier_studies=sisters(direction))))
+    theirs = np.vstack([points(study) for study in sisters(direction)])
+    assert found[2] == pytest.approx([0.5] * 8, abs=0.03)
+    assert (np.abs(found[:, None] - theirs).max(2).min(1) < 1e-6).sum() == n_inherited
+
+
 def test_five_winners_are_tried_around_the_middle():
     studies = [earlier(partial(bowl, dim=8, bottom=b), seed=1) for b in np.linspace(0.1, 0.3, 5)]
     found = np.array(points(run(TODAY, 7, earlier_studies=studies)))
