@@ -96,9 +96,10 @@ class Case:
         """The true loss of what a user would take."""
         if self.problem.is_noisy:
             try:
-                return self.problem.loss(recommend(self.study_of(trials)).params)
+                params = recommend(self.study_of(trials)).params
             except ValueError:
                 return float("inf")
+            return self.problem.loss(params) if self.problem.is_of_today(params) else float("inf")
         values = (self.problem.sign * trial.value for trial in self.candidates(trials))
         return min(values, default=float("inf"))
 

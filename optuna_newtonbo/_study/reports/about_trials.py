@@ -31,8 +31,8 @@ _HIDDEN_BY_NOISE = 0.1
 _CLEAR_HOPE, _OVER_THE_ERROR = 30.0, 6.0
 # Another sampler leaves more for ours to gain, so after one this share of a little loss will do.
 _AFTER_ANOTHER = 0.2
-# Where nothing promises a gain, they are unlikely to help up to this multiple of a little loss.
-# Without noise, that must also be within this share of the best value.
+# Where our own search promises no gain, they are unlikely to help up to this multiple of a little
+# loss. Without noise, that must also be within this share of the best value.
 _WITHOUT_PROMISE, _OF_THE_VALUE = 4.0, 0.25
 
 
@@ -122,7 +122,8 @@ def more_trials(subject: Subject) -> Answer:
         )
         return _more_trials(False, reason, "", possible_gain=gain)
     most = math.inf if predictor.is_noisy else _OF_THE_VALUE * abs(point.value)
-    if found.possible_gain <= max(little, 0 if helps else min(_WITHOUT_PROMISE * little, most)):
+    slack = min(_WITHOUT_PROMISE * little, most) if is_ours and not helps else 0.0
+    if found.possible_gain <= max(little, slack):
         barring = "barring a better basin that no trial has come near"
         reason = f"As many again should gain under {shown(gain)}, {barring}."
         return _more_trials(False, reason, "", possible_gain=gain)
