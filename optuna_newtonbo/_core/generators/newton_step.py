@@ -13,6 +13,7 @@ from optuna_newtonbo._core.goals.goal import Goal, Margin, finite
 from optuna_newtonbo._core.maximisers.border import best_valid
 from optuna_newtonbo._core.maximisers.refinement import (
     backtrack,
+    climb,
     levenberg_marquardt,
     move_locally,
     refine,
@@ -36,6 +37,8 @@ _MOST_OPTIMISM_ON_A_FRONT = 3.0
 # A pruner stops a poor trial early, but lets a timid one near the best run to its end. So the
 # optimism grows by up to this. A trial that is stopped halfway is still dear, and adds little.
 _BOLDNESS = 8.0
+# The floats follow the discrete parameters if those have moved by this share of the radius.
+_DISCRETE_MOVE = 0.1
 # A larger Hessian is too slow to factorise.
 _MAX_FACTORISED = 64
 
@@ -86,8 +89,11 @@ class NewtonStep:
     ) -> Proposal | None:
         """From the goal's incumbent. None if the gradient is no larger than ``min_gradient``."""
         table, allowed, rng, radius = turn.table, turn.allowed, turn.rng, placement.radius
-        optimism = boldness * self.refinement.optimism(turn)
-        acquisition = goal.acquisition(turn.running(placement.region), optimism, rng)
+        running, optimism = (
+            turn.running(placement.region),
+            boldness * self.refinement.optimism(turn),
+        )
+        acquisition = goal.acquisition(running, optimism, rng)
         centre = allowed.snap(table.X[goal.incumbent][None])[0]
         quadratic = acquisition.quadratic(centre, draw_lambda(self.lambda_bound, rng))
         gradient_norm = float(np.linalg.norm(quadratic.gradient))
@@ -95,11 +101,14 @@ class NewtonStep:
             return None
 
         box, step = self._newton_point(turn, goal, acquisition, quadratic, centre, radius)
-        if self.refinement.refines(goal):
-            step = refine(acquisition, box, step, rng)
-        point = box.points(step)
+        refined = self.refinement.refines(goal)
+        point = box.points(refine(acquisition, box, step, rng) if refined else step)
         if not allowed.cube.continuous.all():
-            point = move_locally(acquisition, allowed, point, rng)
+            point, unrounded = move_locally(acquisition, allowed, point, rng), point
+            if refined and np.abs(point - unrounded).max() > _DISCRETE_MOVE * radius:
+                movable = allowed.movable(point) & allowed.cube.continuous
+                floats = trust_box(goal.kernel, point, radius / 2, movable, self.max_stretch)
+                point = floats.points(climb(acquisition, floats))
         point = best_valid(acquisition, allowed, centre, point, table.X, rng)
 
         success = goal.success(self.margin)
