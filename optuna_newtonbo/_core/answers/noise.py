@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist, pdist
 
-from optuna_newtonbo._core.arrays import Array, Indices
+from optuna_newtonbo._core.arrays import Array, Indices, Mask
 from optuna_newtonbo._core.belief import failures
 from optuna_newtonbo._core.belief.priors import FINE, NO_NOISE
 from optuna_newtonbo._core.model.fit import Data, Fit, fit_afresh
 from optuna_newtonbo._core.model.kernels import ROUGH
+from optuna_newtonbo._core.model.row_noise import RowNoise
 from optuna_newtonbo._core.space.observations import SAME_VALUE, typical
 
 # Fewer scattered values than these cannot show noise.
@@ -53,24 +54,30 @@ def room(seen: Array, value: float) -> float:
     return value if seen.min() >= 0 and 0 <= value < _NEAR_ZERO * typical(seen) else np.inf
 
 
-def verdict(X: Array, y: Array, first_at: Indices) -> Verdict:
-    """Repeats of a point settle it. ``first_at`` is equal for the rows that share a point."""
+def verdict(X: Array, y: Array, first_at: Indices, measured: Mask) -> Verdict:
+    """``first_at`` is equal for the rows that share a point. Those not measured are estimates."""
+    if (is_noisy := _by_repeats(y[measured], first_at[measured])) is not None:
+        return Verdict(is_noisy)
+    if len(y) < _LEAST_VALUES:
+        return Verdict(False)
+    # Outcomes with two values, such as wins and losses, show no scatter around any smooth fit.
+    return Verdict(True) if len(np.unique(y)) == 2 else _by_scatter(X, y, measured)
+
+
+def _by_repeats(y: Array, first_at: Indices) -> bool | None:
     _, firsts, groups, counts = np.unique(
         first_at, return_index=True, return_inverse=True, return_counts=True
     )
     # Sums in another order differ in their last digits, which is no noise worth the name.
     if (np.abs(y - y[firsts][groups]) > SAME_VALUE**2 * np.ptp(y)).any():
-        return Verdict(True)
+        return True
     for value in y[firsts[counts > 1]]:
         if np.count_nonzero(y[firsts] == value) - 1 <= _COMMON_VALUE * len(firsts):
-            return Verdict(False)
-    if len(y) < _LEAST_VALUES:
-        return Verdict(False)
-    # Outcomes with two values, such as wins and losses, show no scatter around any smooth fit.
-    return Verdict(True) if len(np.unique(y)) == 2 else _by_scatter(X, y)
+            return False
+    return None
 
 
-def _by_scatter(X: Array, y: Array) -> Verdict:
+def _by_scatter(X: Array, y: Array, measured: Mask) -> Verdict:
     """The noise of a smooth fit is tested against the nearest pairs, and a fit without noise."""
     smooth = fit_afresh(FINE.without(ROUGH), Data(X, y))
     warped, noise = smooth.warp(y), math.sqrt(smooth.gp.noise * smooth.gp.variance)
@@ -79,7 +86,7 @@ def _by_scatter(X: Array, y: Array) -> Verdict:
     least, most = noise * np.array(_OF_THE_NOISE)
     needed = _GAIN_IF_SEEN if of_pairs < most else _CERTAIN_GAIN
     is_noisy = noise > _LEAST_SHARE * warped.std() and of_pairs > least
-    is_noisy = bool(is_noisy and _gain_of_noise(X, y, smooth) > needed)
+    is_noisy = bool(is_noisy and _gain_of_noise(X, y, measured, smooth) > needed)
     undecided = min(noise, of_pairs) * (
         min(distances[nearest].mean() / _APART, 1) if is_noisy else 1
     )
@@ -90,9 +97,11 @@ def _by_scatter(X: Array, y: Array) -> Verdict:
     return Verdict(is_noisy, float(min(high - low, of_the_best, of_the_room)))
 
 
-def _gain_of_noise(X: Array, y: Array, smooth: Fit) -> float:
+def _gain_of_noise(X: Array, y: Array, measured: Mask, smooth: Fit) -> float:
+    """Over a fit in which only the estimates scatter, since their errors are no noise."""
+    data = Data(X, y, RowNoise(np.where(measured, 0, smooth.gp.noise), np.zeros(len(y))))
     try:
-        return fit_afresh(replace(FINE, noise=NO_NOISE), Data(X, y)).loss - smooth.loss
+        return fit_afresh(replace(FINE, noise=NO_NOISE), data).loss - smooth.loss
     except np.linalg.LinAlgError:
         return math.inf
 

@@ -124,13 +124,13 @@ class Predictor:
         table, rows = self.table, self._ordinary
         if self.is_deterministic or len(rows) < 2:
             return noise.Verdict(False)
-        # A pruner leaves too few whole trials to show noise, so the others' estimates count too.
-        # At a repeated point, though, an estimate's error would pass for proof of it. A race's
-        # estimates leave out cases, which is no noise either, and its scores tell the luck.
+        # A pruner lets few trials finish, and picks the lucky ones, so the others count too.
+        # Not so in a race, whose estimates build on the leader's value and share its luck.
         if not self.possible_luck:
-            estimated = self.known[~(table.measured | table.is_repeated)[self.known]]
-            rows = np.union1d(rows, estimated[-PRIOR.max_points :])
-        return noise.verdict(table.X[rows], self.y[rows], table.first_at[rows])
+            rows = np.union1d(rows, self.known[~table.measured[self.known]][-PRIOR.max_points :])
+        return noise.verdict(
+            table.X[rows], self.y[rows], table.first_at[rows], table.measured[rows]
+        )
 
     @property
     def is_noisy(self) -> bool:

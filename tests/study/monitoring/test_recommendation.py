@@ -167,6 +167,26 @@ def test_noise_is_seen_when_a_lucky_trial_has_nearly_all_later_ones_pruned():
     assert abs(point.value - bowl(FixedTrial(point.params), 2)) < 2 * point.std < 0.3
 
 
+@pytest.mark.parametrize("error", [0.05, 0.5, 5])
+@pytest.mark.parametrize("n_pruned", [1, 10])
+@pytest.mark.parametrize("repeats", [False, True])
+def test_the_forecasts_of_pruned_trials_do_not_pass_for_noise(error, n_pruned, repeats):
+    def objective(trial):
+        value, is_pruned = bowl(trial, 2), trial.number >= 25
+        trial.report(value + 1 + is_pruned * error * (1 + trial.number % 3), 1)
+        if is_pruned:
+            raise optuna.TrialPruned
+        trial.report(value, 2)
+        return value
+
+    study = random_study(objective, 25)
+    for trial in study.trials[: n_pruned * repeats]:
+        study.enqueue_trial(trial.params)
+    study.optimize(objective, n_pruned)
+    point = recommend(study)
+    assert (point.params, point.value) == (study.best_params, study.best_value)
+
+
 def test_the_best_trial_of_a_smooth_objective_stands_after_a_short_random_search():
     def objective(trial):
         return np.log1p(4 * sum(abs(trial.suggest_float(n, 0, 1) - 0.4) ** 1.5 for n in "abc"))
