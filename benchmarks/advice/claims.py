@@ -36,10 +36,6 @@ class Score(NamedTuple):
     answered: float | None = None
 
 
-def _rounding(case: Case) -> float:
-    return 1e-9 * case.problem.spread
-
-
 def _with_values(case: Case) -> list[Params]:
     return [t.params for t in case.study.trials if t.state != TrialState.FAIL]
 
@@ -56,7 +52,7 @@ def recommendation(case: Case) -> Iterator[Score]:
         yield from (Score(claim, None, False) for claim in ("take", "expect"))
         return
     best = min(usable, key=lambda trial: problem.sign * trial.value)
-    error = 2 * point.std + _rounding(case)
+    error = 2 * point.std + case.problem.rounding
     is_sound = problem.is_of_today(point.params) and problem.is_usable(point.params)
     loss = problem.loss(point.params) if problem.is_of_today(point.params) else np.inf
     yield Score("take", is_sound and loss <= problem.loss(best.params) + error, True)
@@ -96,7 +92,7 @@ def predictions(case: Case) -> Iterator[Score]:
         yield Score("predict one", None, False)
         return
     values, stds, mean_stds, means, drawn = np.array(rows).T
-    answered, rounding = len(rows) / len(asked), _rounding(case)
+    answered, rounding = len(rows) / len(asked), case.problem.rounding
     yield Score("predict one", np.mean(np.abs(drawn - values) <= 2 * stds + rounding), answered)
     yield Score(
         "predict mean", np.mean(np.abs(means - values) <= 2 * mean_stds + rounding), answered
@@ -136,7 +132,7 @@ def leeway(case: Case) -> Iterator[Score]:
         yield Score("leeway", False if found.leeway else None, False)
         return
     ends = [point | {name: end} for name, own in found.leeway.items() for end in own]
-    worst = problem.loss(point) + found.tolerance + _rounding(case)
+    worst = problem.loss(point) + found.tolerance + case.problem.rounding
     true = all(
         problem.is_of_today(p) and problem.is_usable(p) and problem.loss(p) <= worst for p in ends
     )
@@ -159,7 +155,7 @@ def relevances(case: Case) -> Iterator[Score]:
     effects = [
         truth.effects(problem, point, _with_values(case), i) for i in range(len(problem.losses))
     ]
-    true, rounding = effects[0], _rounding(case)
+    true, rounding = effects[0], case.problem.rounding
     sizes, stds = (
         {n: np.ravel(v)[0] for n, v in own.items()}
         for own in (found.relevances, found.relevance_stds)
@@ -206,7 +202,7 @@ def more_trials(case: Case) -> Iterator[Score]:
     if _has_one_objective(case):
         gain, stated = case.later_gain(case.problem.n_trials), found.possible_gain
         little = min(filter(None, [stated, found.tolerance]), default=0)
-        holds = None if stated is None else gain <= stated + _rounding(case)
+        holds = None if stated is None else gain <= stated + case.problem.rounding
         yield Score("possible gain", holds, stated is not None)
     else:
         gain, little = _later_hypervolume(case), _SETTLED_FRONT

@@ -102,11 +102,16 @@ TUNING = [
     Learner(partial(_kernel_ridge, "diabetes"), 3),
     Learner(partial(_lasso, "breast_cancer"), 3),
     Learner(partial(_boosting, "wine"), 4),
-]
-REPORTED = [
     Learner(partial(_network, "breast_cancer", "relu"), 4),
     Learner(partial(_network, "iris", "tanh"), 4),
     Learner(partial(_kernel_ridge, "digits"), 3),
     Learner(partial(_lasso, "wine"), 3),
     Learner(partial(_boosting, "breast_cancer"), 4),
+]
+REPORTED = [
+    Learner(partial(_network, "diabetes", "relu"), 4),
+    Learner(partial(_network, "digits", "tanh"), 4),
+    Learner(partial(_kernel_ridge, "wine"), 3),
+    Learner(partial(_lasso, "diabetes"), 3),
+    Learner(partial(_boosting, "iris"), 4),
 ]

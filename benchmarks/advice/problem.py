@@ -76,6 +76,10 @@ class Problem:
     pruner: Callable[[], optuna.pruners.BasePruner] = optuna.pruners.NopPruner
     n_trials: int = 0
 
+    @property
+    def rounding(self) -> float:
+        return 1e-9 * self.spread
+
     def study(self, n_earlier: int = 0, ours: bool = False) -> optuna.Study:
         seed = self.seed + n_earlier
         return optuna.create_study(

@@ -49,20 +49,6 @@ TUNING: dict[str, list[Shape]] = {
         lambda z, w: np.log1p(4 * w @ np.abs(z) ** 1.5),
         lambda z, w: np.expm1(4 * np.sqrt(_bowl(z, w) + 0.01)),
         lambda z, w: w @ (z**2 * np.where(z > 0, 2, 0.7)),
-    ],
-    "rugged": [
-        lambda z, w: w @ (z**2 + 0.03 * (1 - np.cos(30 * z))),
-        lambda z, w: w @ (np.abs(z) * (1.3 + np.sin(13 * z))),
-        _wells,
-    ],
-    "flat": [
-        lambda z, w: min(_bowl(z, w), 0.12 * w.sum()),
-        lambda z, w: max(_bowl(z, w), 0.03 * w.sum()),
-        lambda z, w: 0.0,
-    ],
-}
-REPORTED: dict[str, list[Shape]] = {
-    "smooth": [
         _arc,
         lambda z, w: w @ (np.logaddexp(3 * z, -3 * z - np.log(2)) - z - np.log(1.5)),
         lambda z, w: np.sqrt(0.02 + np.square(_coupled(z, w, 0.4)).sum()),
@@ -71,15 +57,42 @@ REPORTED: dict[str, list[Shape]] = {
         lambda z, w: w @ (z * np.arctan(4 * z)),
     ],
     "rugged": [
+        lambda z, w: w @ (z**2 + 0.03 * (1 - np.cos(30 * z))),
+        lambda z, w: w @ (np.abs(z) * (1.3 + np.sin(13 * z))),
+        _wells,
         _rings,
         lambda z, w: w @ (np.abs(z) ** 1.5 * (1.5 + np.cos(15 * z + 2))),
         lambda z, w: _bowl(z, w) + 0.03 * np.sin(12 * np.sqrt(w) @ z) ** 2,
         lambda z, w: w @ (z**2 + 0.1 * np.abs(4 * z - np.round(4 * z))),
     ],
     "flat": [
+        lambda z, w: min(_bowl(z, w), 0.12 * w.sum()),
+        lambda z, w: max(_bowl(z, w), 0.03 * w.sum()),
         lambda z, w: w @ np.square(np.round(8 * z)),
         lambda z, w: 1 - np.exp(-np.square(10 * _bowl(z, w) / w.sum())),
         lambda z, w: w @ np.clip(np.abs(z), 0.1, 0.6),
-        lambda z, w: 1.0,
+        lambda z, w: 0.0,
+    ],
+}
+REPORTED: dict[str, list[Shape]] = {
+    "smooth": [
+        lambda z, w: _bowl(z, w) * (1 + 0.6 * np.tanh(2 * z[0] - z[1])),
+        lambda z, w: w @ np.cosh(2.5 * z),
+        lambda z, w: np.log(0.05 * w.sum() + np.square(_coupled(z, w, -0.7)).sum()),
+        lambda z, w: w @ (np.abs(z) ** 2.5 + 0.1 * z**2),
+        lambda z, w: w @ np.square(np.expm1(-1.2 * z)),
+        lambda z, w: w @ np.log1p(9 * z**2),
+    ],
+    "rugged": [
+        lambda z, w: _bowl(z, w) * (1.6 + np.sin(10 * z[w > 0].sum())),
+        lambda z, w: w @ (np.abs(z) + 0.08 * np.abs(np.sin(17 * z))),
+        lambda z, w: w @ (z**2 + 0.03 * (1 - np.cos(9 * z) * np.cos(23 * z))),
+        lambda z, w: np.sqrt(_bowl(z, w) / w.sum()) + 0.05 * np.sin(40 * z[0] * z[1]) ** 2,
+    ],
+    "flat": [
+        lambda z, w: np.floor(20 * np.sqrt(_bowl(z, w) / w.sum())),
+        lambda z, w: w @ np.minimum(z**2, 0.3),
+        lambda z, w: max(np.sqrt(w) @ np.abs(z), 0.15 * np.sqrt(w).sum()),
+        lambda z, w: 2.0,
     ],
 }

@@ -180,13 +180,18 @@ def _failures(problem: Problem, rng: Generator) -> None:
 
 
 def _pruning(problem: Problem, rng: Generator) -> None:
-    """The curves are made up. Their height depends on a parameter, so early epochs mislead."""
-    own = problem.space["x1"]
+    """The curves are made up. Early epochs mislead: height and pace depend on parameters, and the
+    reports may jitter, as a function of the settings.
+    """
+    own, jitter = dict(problem.space), problem.spread * rng.choice([0, 0.01, 0.04])
 
     def train(trial: optuna.Trial, value: float) -> float:
-        height = problem.spread * (1 + 0.5 * own.share(trial.params["x1"]))
-        for epoch in range(1, EPOCHS + 1):
-            trial.report(problem.sign * (value + height * (1 / epoch - 1 / EPOCHS)), epoch)
+        height = problem.spread * (1 + 0.5 * own["x1"].share(trial.params["x1"]))
+        pace = 0.7 + 0.6 * own["x2"].share(trial.params["x2"])
+        draws = np.random.default_rng(zlib.crc32(repr(trial.params).encode())).normal(size=EPOCHS)
+        for epoch, draw in enumerate(draws.tolist(), 1):
+            lag = height * (epoch**-pace - EPOCHS**-pace) + jitter * draw * (epoch < EPOCHS)
+            trial.report(problem.sign * (value + lag), epoch)
             if epoch < EPOCHS and trial.should_prune():
                 raise optuna.TrialPruned
         return value

@@ -60,7 +60,7 @@ def holds_better(problem: Problem, starts: list[Params], name: str, bound: float
 
     The first start is the optimum. The other parameters move too, since a valley may be slanted.
     """
-    own, rounding = problem.space[name], 1e-9 * problem.spread
+    own, rounding = problem.space[name], problem.rounding
     if name in starts[0] and gain_beyond(problem, starts[0], name, bound) > rounding:
         return True
     edge = own.high if bound > own.high else own.low
