@@ -28,6 +28,21 @@ class Latent(NamedTuple):
     offset: Array
 
 
+class Changes(NamedTuple):
+    """How far the mean at some points exceeds that at an origin."""
+
+    emulator: Emulator
+    # Its deviations are those of the differences from the origin.
+    latent: Latent
+    origin: int
+
+    def at(self, n_deviations: float) -> Array:
+        """In the output's units. The errors are skewed there, so each side is worked out apart."""
+        mean, std, offset = self.latent
+        values = self.emulator.to_values(mean + n_deviations * std) + offset
+        return values - values[self.origin]
+
+
 class Emulator(abc.ABC):
     # Its kernel and its points say how the errors at two places go together.
     gp: GaussianProcess
@@ -50,6 +65,16 @@ class Emulator(abc.ABC):
     def expected(self, at: Latent) -> Array:
         """The mean value, in the user's units."""
         return self.to_values(at.mean) + at.offset
+
+    def changes(self, X: Array, at: Latent, origin: int, has_detail: bool = False) -> Changes:
+        """``at`` is the prediction for X. With detail, the nugget is part of each point's mean."""
+        covariance, detail = self.gp.joint(X)[1], self.gp.noise * self.gp.variance * has_detail
+        stds = np.sqrt(np.maximum(covariance.diagonal(), 0) + detail + 1e-300)
+        with_origin = covariance[origin] + detail * (X[origin] == X).all(1)
+        shared = np.clip(with_origin / stds / stds[origin], -1, 1) * at.std * at.std[origin]
+        std = np.sqrt(np.maximum(at.std**2 + at.std[origin] ** 2 - 2 * shared, 0))
+        std[origin] = 0
+        return Changes(self, at._replace(std=std), origin)
 
 
 @dataclass

@@ -19,12 +19,14 @@ from optuna_newtonbo._core.model.gp import GaussianProcess
 SAFETY = 2.0
 # The search's bar for the risk of failure is strict, so the model's doubt gets this much room.
 _ROOM_FOR_DOUBT = 0.15
+# A search avoids failures, so the model has few, and rises only part of the way to their label.
+_LIKELY_FAILURE = 1 / 3
 
 
 def may_fail(success: Bound, X: Array) -> Mask:
-    """Whether a failure is likelier than not."""
+    """Whether a failure is likely."""
     gp = cast(GaussianProcess, success.gp)
-    return gp.mean_at(X) > (gp.y.min() + gp.y.max()) / 2
+    return gp.mean_at(X) > gp.y.min() + _LIKELY_FAILURE * np.ptp(gp.y)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from optuna_newtonbo._core.answers import noise
-from optuna_newtonbo._core.answers.emulators import Emulator, Latent, OfResiduals, OfValues
+from optuna_newtonbo._core.answers.emulators import Changes, Emulator, Latent, OfResiduals, OfValues
 from optuna_newtonbo._core.answers.validation import (
     LEAST_TESTS,
     Tests,
@@ -53,21 +53,6 @@ class Moments(NamedTuple):
     # Of one evaluation, and of the mean of many.
     std: Array
     mean_std: Array
-
-
-class Changes(NamedTuple):
-    """How far the mean at some points exceeds that at an origin."""
-
-    emulator: Emulator
-    # Its deviations are those of the differences from the origin.
-    latent: Latent
-    origin: int
-
-    def at(self, n_deviations: float) -> Array:
-        """In the output's units. The errors are skewed there, so each side is worked out apart."""
-        mean, std, offset = self.latent
-        values = self.emulator.to_values(mean + n_deviations * std) + offset
-        return values - values[self.origin]
 
 
 @dataclass(frozen=True)
@@ -210,6 +195,14 @@ class Predictor:
         return np.union1d(self._ordinary, np.setdiff1d(self.suspects, self.outliers))
 
     @cached_property
+    def plateau(self) -> Array:
+        """The feasible points that are known to give exactly the best value."""
+        rows = self._exact[self.table.violations[self._exact] == 0]
+        return np.unique(
+            self.table.X[rows[self.y[rows] == self.y[rows].min(initial=np.inf)]], axis=0
+        )
+
+    @cached_property
     def _levels(self) -> Array:
         return np.unique(self.y[self.known]) if self.is_noisy else np.empty(0)
 
@@ -318,14 +311,6 @@ class Predictor:
         mean, std, offset = self._as_seen(X, at._replace(std=std))
         return self.emulator.to_values(mean - n_deviations * std) + offset
 
-    def changes(self, X: Array, origin: int, smooth: bool = False) -> Changes:
-        """Smooth changes leave out the detail of the values that are known exactly."""
-        at, gp = self._latent(X)[0], self.emulator.gp
-        at = at if smooth else self._as_seen(X, at)
-        covariance, detail = gp.joint(X)[1], gp.noise * gp.variance * (not self.is_noisy)
-        stds = np.sqrt(np.maximum(covariance.diagonal(), 0) + detail + 1e-300)
-        with_origin = covariance[origin] + detail * (X[origin] == X).all(1)
-        shared = np.clip(with_origin / stds / stds[origin], -1, 1) * at.std * at.std[origin]
-        std = np.sqrt(np.maximum(at.std**2 + at.std[origin] ** 2 - 2 * shared, 0))
-        std[origin] = 0
-        return Changes(self.emulator, at._replace(std=std), origin)
+    def changes(self, X: Array, origin: int) -> Changes:
+        at = self._as_seen(X, self._latent(X)[0])
+        return self.emulator.changes(X, at, origin, has_detail=not self.is_noisy)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from optuna_newtonbo._core.answers.predictor import Changes, Predictor
+from optuna_newtonbo._core.answers.emulators import Changes
+from optuna_newtonbo._core.answers.predictor import Predictor
 from optuna_newtonbo._core.arrays import Array, Mask
 from optuna_newtonbo._core.space.conditions import Condition, unused_columns, without_unused
 from optuna_newtonbo._core.space.cube import CHOSEN, Cube
@@ -16,8 +18,8 @@ from optuna_newtonbo._core.space.cube import CHOSEN, Cube
 _EVEN_LEVELS, _SHORT_MOVES = np.linspace(0, 1, 21), np.geomspace(1e-4, 0.1, 13)
 # A choice is compared with no more than so many others.
 MAX_CHOICES = 200
-# The fall towards a bound is measured from these shares of the range away from it.
-_APPROACH = np.array([0, 0.1, 0.2, 0.35, 0.5])
+# The fall towards a bound is measured over this last share of the range.
+_LAST_STRETCH = 0.1
 
 
 def deviations_for(n_claims: int, expected_errors: float) -> float:
@@ -99,28 +101,32 @@ def profile(
     return Profile(predictor, cube, conditions, x, columns, levels)
 
 
-def approach(cube: Cube, x: Array, j: int, bound: int) -> Array:
-    """x moved to that bound, 0 or 1, of column j, then ever further from it, and at last x."""
-    distances = np.maximum(
-        _APPROACH, np.minimum(np.arange(len(_APPROACH)) + 0.5, 2.5) / cube.n_values[j]
-    )
-    points = np.tile(x, (len(distances) + 1, 1))
-    points[:-1, [j]] = on_the_grid(cube, j, np.abs(bound - distances))
+def last_stretch(cube: Cube, x: Array, j: int, bound: int) -> Array:
+    """x moved to that bound, 0 or 1, of column j, and to a little before it. Then x itself."""
+    distances = np.maximum([0, _LAST_STRETCH], np.array([0.5, 1.5]) / cube.n_values[j])
+    points = np.tile(x, (3, 1))
+    points[:2, [j]] = on_the_grid(cube, j, np.abs(bound - distances))
     return points
 
 
-def fall_towards(predictor: Predictor, points: Array, n_deviations: float) -> float:
-    """By how much the prediction falls on the last stretch of an approach to a bound.
+class Fall(NamedTuple):
+    # In the output's units, and below 0 for a rise.
+    size: float
+    n_deviations: float
 
-    It is below 0 for a rise. It is 0 where the trials cannot tell, or the fall levels off before
-    the bound, or leads to no better value than that at the point itself.
+
+def fall_to(predictor: Predictor, points: Array) -> Fall:
+    """Over a last stretch, by the emulators of the cross-validation.
+
+    One fit carries a slope on to a bound, and is sure of it, though a few trials or its own
+    lengthscales decide the matter. Fits that each lack some clusters of trials then disagree.
     """
-    changes = predictor.changes(points, 0, smooth=True)
-    _, last, whole, *_, at_the_point = changes.at(0)
-    lengths = np.abs(points - points[0]).max(1)
-    is_sure = (changes.at(-np.sign(whole) * n_deviations)[1:4] * whole > 0).any()
-    is_elsewhere = lengths[-1] > lengths[2] and at_the_point * whole < 0
-    # A parabola whose minimum is on the bound would fall with the square of the distance.
-    if not is_sure or is_elsewhere or last / whole <= (lengths[1] / lengths[2]) ** 2:
-        return 0.0
-    return float(whole)
+    changes = [own.changes(points, own.latent(points), 0) for own in predictor.tests.emulators]
+    low, sizes, high = np.array([[own.at(n)[1] for own in changes] for n in (-1, 0, 1)])
+    scores = np.divide(2 * sizes, high - low, out=np.zeros(len(sizes)), where=high > low)
+    reach = np.abs(points - points[0]).max(1)
+    # A fall at the bound counts for nothing if x lies in a deeper basin.
+    if reach[2] > reach[1] and np.median([own.at(0)[2] for own in changes]) < 0:
+        scores[:] = 0
+    # On this scale no single fit can outvote the others.
+    return Fall(float(np.median(sizes)), float(np.sinh(np.arcsinh(scores).mean())))

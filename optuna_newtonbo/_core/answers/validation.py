@@ -22,6 +22,8 @@ class Tests(NamedTuple):
     # As predicted without each one's cluster, and the errors in that model's deviations.
     values: Array
     errors: Array
+    # One for each fold, fitted without it.
+    emulators: list[Emulator]
 
 
 def _folds(X: Array) -> Indices:
@@ -37,7 +39,7 @@ def cross_validate(
     fit: Callable[[Indices], Emulator | None], X: Array, y: Array, rows: Indices
 ) -> Tests:
     """``fit`` takes some of the rows. X and y have all the table's."""
-    found = [Tests(rows[:0], np.empty(0), np.empty(0))]
+    found, emulators = [(rows[:0], np.empty(0), np.empty(0))], []
     folds = _folds(X[rows]) if len(rows) >= LEAST_TESTS else np.zeros(len(rows), np.intp)
     for fold in np.unique(folds):
         seen, unseen = rows[folds != fold], rows[folds == fold]
@@ -45,8 +47,10 @@ def cross_validate(
             at = emulator.latent(X[unseen])
             errors = emulator.to_latent(y[unseen] - at.offset) - at.mean
             errors /= np.sqrt(at.std**2 + emulator.nugget)
-            found.append(Tests(unseen, emulator.expected(at), errors))
-    return Tests(*map(np.concatenate, zip(*found, strict=True)))
+            found.append((unseen, emulator.expected(at), errors))
+            emulators.append(emulator)
+    tested, values, errors = map(np.concatenate, zip(*found, strict=True))
+    return Tests(tested, values, errors, emulators)
 
 
 def rank_correlation(a: Array, b: Array) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from optuna.distributions import IntDistribution
 
-from optuna_newtonbo._core.answers.profiles import Profile, approach, deviations_for, fall_towards
+from optuna_newtonbo._core.answers.profiles import Profile, deviations_for, fall_to, last_stretch
 from optuna_newtonbo._core.answers.sensitivity import Effect, important, is_small
 from optuna_newtonbo._core.arrays import Array, Mask
 from optuna_newtonbo._study.display.formatting import listed, shortest, shown, shown_size
@@ -19,13 +19,13 @@ from optuna_newtonbo._study.space.ranges import Range
 
 # A bound matters if the prediction falls towards it by the first share of what the study has
 # gained. A rise by the second in another objective makes it a trade.
-_MATERIAL, _TRADE = 0.01, 0.002
+_MATERIAL, _TRADE = 0.004, 0.001
+# The fall is sure from the first number of deviations on, and worth a mention from the second.
+_SURE_FALL, _POSSIBLE_FALL = 1.6, 0.5
 # By the predictions' deviations, so many bounds and ends of a leeway may be wrong in one study.
-_FALSE_BOUNDS, _FALSE_ENDS = 0.35, 0.1
+_FALSE_BOUNDS, _FALSE_ENDS = 0.7, 0.1
 # The ends of a leeway are expected to lose no more than this share of what is stated.
 _OF_THE_TOLERANCE = 0.75
-# Without noise, doubt raises the tolerance to no more than this share of the best value.
-_OF_THE_VALUE = 0.5
 # With fewer results for each parameter, the predictions may take one that acts for idle.
 _RESULTS_A_PARAMETER = 5
 # The tolerance grows by this factor until most spans that the trials vouch for are this share of
@@ -102,9 +102,8 @@ def _tolerance(subject: Subject, profiles: list[tuple[Profile, Mask]], sure: flo
         vouched, predicted = (np.ptp(own.levels[list(pair)]) for pair in ends)
         return bool(vouched >= _VOUCHED * predicted)
 
-    point, is_noisy = subject.recommendation, subject.model.predictors[0].is_noisy
     # An exact value can be kept by staying close, so the spans shrink before the loss is large.
-    most = math.inf if is_noisy else _OF_THE_VALUE * abs(point.value)
+    point, most = subject.recommendation, subject.large_loss
     tolerance = max(subject.little_loss, min(2 * point.std, most))
     spans = [pair for pair in profiles if pair[0].cube.ordered[pair[0].columns.start]]
     while spans and 0 < _GROWTH * tolerance < min(most, _OF_THE_GAIN * subject.gains[0]):
@@ -181,26 +180,27 @@ def _beyond(d: Range, upwards: bool) -> float:
     return int(new) if isinstance(d, IntDistribution) else float(f"{new:.12g}")
 
 
-def _improves_at(subject: Subject, x: Array, j: int, side: int) -> bool:
-    """Whether x gains in an objective, and loses in none, as it nears a bound that it may cross."""
-    model, cube = subject.model, subject.model.space.cube
+def _evidence_at(subject: Subject, x: Array, j: int, side: int) -> float:
+    """By how many deviations x gains in an objective as it nears a bound.
+
+    It is 0 if another objective loses, or if a limit stands in the way.
+    """
     if abs(x[j] - side) > _NEAR_THE_BOUND:
-        return False
-    points, sure = approach(cube, x, j, side), deviations_for(len(model.columns), _FALSE_BOUNDS)
-    falls = np.array([fall_towards(predictor, points, sure) for predictor in model.predictors])
-    if falls.min() < 0 or not (falls > _MATERIAL * subject.gains).any():
-        return False
-    # A rise that is too slight to be sure of would still make this a trade.
-    if any(
-        p.changes(points, 0, smooth=True).at(0)[2] < -_TRADE * gain
-        for p, gain in zip(model.predictors, subject.gains, strict=True)
-    ):
-        return False
-    return bool(subject.limits.may_allow(points[:1], x)[0])
+        return 0.0
+    # If the best value is had at several levels, the fall has ended, though a fit carries it on.
+    if len(subject.signs) == 1 and len(np.unique(subject.model.predictors[0].plateau[:, j])) > 1:
+        return 0.0
+    points = last_stretch(subject.model.space.cube, x, j, side)
+    sizes, scores = np.array([fall_to(own, points) for own in subject.model.predictors]).T
+    matters = sizes > _MATERIAL * subject.gains
+    if not matters.any() or (sizes < -_TRADE * subject.gains).any():
+        return 0.0
+    return float(scores[matters].max()) if subject.limits.may_allow(points[:1], x)[0] else 0.0
 
 
-def narrow_ranges(subject: Subject) -> Answer:
-    model, space = subject.model, subject.model.space
+def _evidence(subject: Subject) -> Array:
+    """For both bounds of each range. Of a front, it is what most members show."""
+    model, n_ordered = subject.model, subject.model.space.cube.n_ordered
     if len(subject.signs) == 1:
         points = [(subject.point, subject.active)]
     else:
@@ -208,27 +208,40 @@ def narrow_ranges(subject: Subject) -> Answer:
         points = [(model.table.X[row], np.flatnonzero(~model.absent[row])) for row in front]
     if not points or not all(predictor.is_tested for predictor in model.predictors):
         raise CannotTellError("too few feasible trials have values that differ")
-    votes = np.zeros((space.cube.n_ordered, 2))
-    for x, active in points:
-        for j in np.intersect1d(active[active < space.cube.n_ordered], model.examined).tolist():
-            votes[j] += [_improves_at(subject, x, j, side) for side in (0, 1)]
-    widen, lines = {}, []
-    for j, side in np.argwhere(2 * votes > len(points)).tolist():
+    found = np.zeros((len(points), n_ordered, 2))
+    for own, (x, active) in zip(found, points, strict=True):
+        for j in np.intersect1d(active[active < n_ordered], model.examined).tolist():
+            if model.space.parameters[j].kind != "dependent":
+                own[j] = [_evidence_at(subject, x, j, side) for side in (0, 1)]
+    return np.sort(found, axis=0)[(len(points) - 1) // 2]
+
+
+def narrow_ranges(subject: Subject) -> Answer:
+    space, evidence = subject.model.space, _evidence(subject)
+    sure = max(_SURE_FALL, deviations_for(len(subject.model.columns), _FALSE_BOUNDS))
+    widen, doubtful, lines = {}, [], []
+    for j, side in np.argwhere(evidence > _POSSIBLE_FALL).tolist():
         name, d = space.names[j], space.parameters[j].distribution
         assert isinstance(d, Range)
-        if space.parameters[j].kind == "dependent":
-            continue
         bounds = [d.low, d.high]
         old, bounds[side] = bounds[side], _beyond(d, bool(side))
-        if bounds[side] == old:
+        if evidence[j, side] <= sure:
+            doubtful += [name] * (bounds[side] != old and name not in doubtful)
+        elif bounds[side] == old:
             lines.append(f"{name} is best at {shown(old)}, which may be its natural limit.")
         else:
             widen[name] = bounds[0], bounds[1]
     if not widen and not lines:
         subject.require_trust()
-        lines = ["No range is seen to cut off better values."]
-    verdict = f"Widen the range of {listed(widen)}, if your program allows it." if widen else ""
     if widen:
         line = f"The values still improve at a bound of {listed(widen)}."
         lines.insert(0, f"{line} The table has wider ranges to try.")
-    return Answer({"widen": widen}, lines, verdict)
+    if doubtful:
+        lines.append(
+            f"The values may improve at a bound of {listed(doubtful)}, but the trials leave too "
+            "much doubt to say."
+        )
+    verdict = f"Widen the range of {listed(widen)}, if your program allows it." if widen else ""
+    return Answer(
+        {"widen": widen}, lines or ["No range is seen to cut off better values."], verdict
+    )

@@ -16,7 +16,12 @@ from optuna_newtonbo._core.answers.splits import splits, whatever_the_rest
 from optuna_newtonbo._core.arrays import Array, Mask
 from optuna_newtonbo._study.display.formatting import listed, shown, shown_size, shown_values
 from optuna_newtonbo._study.monitoring.front_panels import hypervolume_by_trial
-from optuna_newtonbo._study.monitoring.stopping import NoOutlookError, least_results, outlook
+from optuna_newtonbo._study.monitoring.stopping import (
+    NoOutlookError,
+    Outlook,
+    least_results,
+    outlook,
+)
 from optuna_newtonbo._study.reports.answer import Answer, CannotTellError
 from optuna_newtonbo._study.reports.subject import Subject, one_or_each
 from optuna_newtonbo._study.space.ranges import Range
@@ -26,14 +31,12 @@ from optuna_newtonbo._study.space.ranges import Range
 _SETTLED, _GROWING = 0.05, 0.1
 # A gain within the best value's error is not worth more trials, up to this share of the study's.
 _HIDDEN_BY_NOISE = 0.1
-# More trials are likely to help if the hope and the lead each exceed a little loss, or if the hope
-# alone exceeds this many. Together they must exceed so many errors of the best value.
-_CLEAR_HOPE, _OVER_THE_ERROR = 30.0, 6.0
-# Another sampler leaves more for ours to gain, so after one this share of a little loss will do.
-_AFTER_ANOTHER = 0.2
-# Where our own search promises no gain, they are unlikely to help up to this multiple of a little
-# loss. Without noise, that must also be within this share of the best value.
-_WITHOUT_PROMISE, _OF_THE_VALUE = 4.0, 0.25
+# More trials are likely to help if the geometric mean of hope and lead is so many little losses,
+# and their sum so many errors of the best value.
+_PROMISE, _OVER_THE_ERROR = 5.0, 3.0
+# They are unlikely to help our own search if it may gain no more than so many little losses.
+_SETTLED_SEARCH = 4.0
+_AFTER_ANOTHER = "It may take NewtonBOSampler to find the gain."
 
 
 def best_point(subject: Subject) -> Answer:
@@ -82,10 +85,30 @@ def _more_trials_for_a_front(subject: Subject) -> Answer:
     middle = np.median(recent) if len(recent) else model.script.since
     gain = 1 - shares[numbers < middle].max(initial=0)
     reason = f"The latter half of the trials added {gain:.1%} of the front's hypervolume."
-    if gain <= _SETTLED and len(recent) >= least_results(len(model.columns)):
+    enough = least_results(len(model.columns))
+    if not subject.is_of_our_sampler:
+        has_gaps = model.space.cube.continuous.any() and len(table.front) < enough
+        helps = gain > _GROWING or has_gaps or None
+        return _more_trials(
+            helps, reason + f" {_AFTER_ANOTHER}" * bool(helps), "another sampler may have stalled"
+        )
+    if gain <= _SETTLED and len(recent) >= enough:
         return _more_trials(False, f"{reason} As many again should add under {_SETTLED:.0%}.", "")
     return _more_trials(
         gain > _GROWING or None, reason, "the front neither grows fast nor has settled"
+    )
+
+
+def _is_promising(subject: Subject, found: Outlook, little: float) -> bool:
+    predictor = subject.model.predictors[0]
+    # Another sampler leaves more for ours to gain, also where it has stalled.
+    needed = _PROMISE * little * subject.is_of_our_sampler
+    return (
+        (predictor.is_trusted or not found.has_had_time)
+        and len(predictor.plateau) < 2
+        and found.possible_gain > little
+        and math.sqrt(found.hope) * math.sqrt(found.lead) >= needed
+        and found.hope + found.lead > _OVER_THE_ERROR * subject.recommendation.std
     )
 
 
@@ -102,14 +125,7 @@ def more_trials(subject: Subject) -> Answer:
     predictor = subject.model.predictors[0]
     hidden = 3 * point.std if predictor.is_noisy else 0.0
     little = max(subject.little_loss, min(hidden, _HIDDEN_BY_NOISE * subject.gains[0]))
-    is_ours = 2 * len(subject.reader.records) > len(subject.reader.finished)
-    promise = max(min(found.hope, found.lead), found.hope / _CLEAR_HOPE)
-    helps = (
-        promise > little * (1 if is_ours else _AFTER_ANOTHER)
-        and found.hope + found.lead > _OVER_THE_ERROR * point.std
-        and found.possible_gain > little
-        and (predictor.is_trusted or not found.has_had_time)
-    ) or None
+    is_ours, helps = subject.is_of_our_sampler, _is_promising(subject, found, little) or None
     if not found.has_had_time:
         return _more_trials(
             helps, "The search has had too few trials to settle.", "it is too early"
@@ -121,13 +137,13 @@ def more_trials(subject: Subject) -> Answer:
             "Averaging several runs in each trial would lower the noise."
         )
         return _more_trials(False, reason, "", possible_gain=gain)
-    most = math.inf if predictor.is_noisy else _OF_THE_VALUE * abs(point.value)
-    slack = min(_WITHOUT_PROMISE * little, most) if is_ours and not helps else 0.0
+    slack = min(_SETTLED_SEARCH * little, subject.large_loss / 2) if is_ours else 0.0
     if found.possible_gain <= max(little, slack):
         barring = "barring a better basin that no trial has come near"
         reason = f"As many again should gain under {shown(gain)}, {barring}."
         return _more_trials(False, reason, "", possible_gain=gain)
     reason = f"As many again may gain up to about {shown(gain)}."
+    reason += f" {_AFTER_ANOTHER}" * (bool(helps) and not is_ours)
     return _more_trials(
         helps, reason, "the search has neither settled nor shown where to gain", possible_gain=gain
     )

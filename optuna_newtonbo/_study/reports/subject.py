@@ -29,6 +29,8 @@ from optuna_newtonbo._study.reports.answer import CannotTellError
 # A loss is little below this share of the best value. The objective's zero may mean nothing, so
 # the loss is kept between these shares of what the study has gained.
 _LITTLE, _OF_THE_GAIN = 0.05, (1e-4, 0.02)
+# A loss is large from this share of the best value on.
+_LARGE = 0.5
 # The lower share is of the gain over the better first trials, since the others may be huge.
 _BETTER_TRIALS = 0.25
 
@@ -119,6 +121,16 @@ class Subject:
         least = _OF_THE_GAIN[0] * min(self._gains_over(_BETTER_TRIALS)[0], self.gains[0])
         most = _OF_THE_GAIN[1] * self.gains[0]
         return float(max(min(_LITTLE * abs(self.recommendation.value), most), least))
+
+    @property
+    def large_loss(self) -> float:
+        """A loss that is never to be called little, whatever the doubt. Noise leaves no such."""
+        is_noisy = self.model.predictors[0].is_noisy
+        return np.inf if is_noisy else _LARGE * abs(self.recommendation.value)
+
+    @property
+    def is_of_our_sampler(self) -> bool:
+        return 2 * len(self.reader.records) > len(self.reader.finished)
 
     def require_trust(self) -> None:
         if not all(predictor.is_trusted for predictor in self.model.predictors):

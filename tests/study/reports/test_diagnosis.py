@@ -36,6 +36,26 @@ def test_a_value_that_has_reached_its_floor_needs_no_wider_range():
     assert diagnose(random_study(lambda trial: objective(trial, 0.07), 40)).widen == {}
 
 
+def test_a_slope_at_a_bound_is_ignored_if_a_deeper_basin_lies_inside():
+    def objective(trial):
+        x = trial.suggest_float("x", 0, 1)
+        waves = np.cos(2.4 * np.pi * x) + x - 4 * max(x - 0.85, 0)
+        return waves + trial.suggest_float("y", -1, 1) ** 2 / 10
+
+    assert diagnose(random_study(objective, 60)).widen == {}
+
+
+def test_a_slope_that_noise_leaves_in_doubt_is_mentioned_and_no_range_is_proposed():
+    def objective(trial):
+        noise = np.random.default_rng(trial.number).normal(0, 0.1)
+        slight = trial.suggest_float("slight", -1, 1)
+        return 2 * trial.suggest_float("x", -1, 1) ** 2 + 0.3 * slight + noise
+
+    found = diagnose(random_study(objective, 40))
+    assert found.widen == {}
+    assert "may improve at a bound of slight" in " ".join(str(found).split())
+
+
 def test_a_parameter_that_hardly_moved_since_an_edit_is_not_called_unimportant():
     def objective(trial):
         steep = trial.suggest_float("steep", 0, 1)
@@ -103,6 +123,29 @@ def test_more_trials_help_until_the_search_has_settled_and_looking_changes_nothi
     assert (found.more_trials_help, found.luck) == (False, 0)
     assert points(study) == points(run(bowl, 65))
     assert str(pickle.loads(pickle.dumps(found))) == str(found)
+
+
+def test_on_a_plateau_more_trials_are_not_called_likely_to_help():
+    for floor in (0.03, 0.05, 0.1):
+        study = random_study(lambda trial, floor=floor: max(bowl(trial, 2), floor), 40)
+        assert not diagnose(study).more_trials_help
+
+
+def test_a_front_on_which_another_sampler_has_stalled_is_not_called_settled():
+    def objective(trial):
+        x, rest = trial.suggest_float("size", 0, 1), 10 * bowl(trial, 4)
+        return x + rest, 1 - x + rest
+
+    study = optuna.create_study(
+        directions=["minimize"] * 2, sampler=optuna.samplers.RandomSampler(0)
+    )
+    study.optimize(objective, 20)
+    for trial in study.trials * 2:
+        study.enqueue_trial(trial.params)
+    study.optimize(objective, 40)
+    found = diagnose(study)
+    assert found.more_trials_help
+    assert "It may take NewtonBOSampler" in " ".join(str(found).split())
 
 
 def test_where_noise_hides_every_gain_it_advises_against_more_trials_and_says_why():
