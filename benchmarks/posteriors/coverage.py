@@ -62,6 +62,19 @@ def _counts(summed: Callable[[Array], Array]) -> Callable[[Rng, bool], Fit]:
     return make
 
 
+def _unweighted_wave(rng: Rng, reported: bool) -> Fit:
+    """Cumulative counts as they are, of an outbreak that rises and ends."""
+
+    def rates(size: Array, peak: Array, width: Array) -> Array:
+        late = (np.arange(60.0) - peak) / width
+        shape = np.exp(-late - np.exp(-late)) if reported else np.cosh(late / 2) ** -2 / 4
+        return size / width * shape
+
+    seen = rng.poisson(rates(*(truth := [1000, 25, 5]))).cumsum()
+    axes = [Axis(300, 3000), Axis(10, 50), Axis(2, 10)]
+    return Fit(axes, lambda *p: {"data": rates(*p).cumsum(-1) - seen}, truth)
+
+
 def _stochastic(rng: Rng, reported: bool) -> Fit:
     """An outbreak. In the reported one a sixth of the runs die out, but never the data's."""
     people, first, truth = (1500, 2, [0.6, 0.25]) if reported else (3000, 8, [0.45, 0.15])
@@ -104,6 +117,7 @@ KINDS: dict[str, Callable[[Rng, bool], Fit]] = {
     "unequal noise": _with_noise(_unequal),
     "counts": _counts(np.asarray),
     "cumulative counts": _counts(lambda daily: np.cumsum(daily, axis=-1)),
+    "unweighted cumulative counts": _unweighted_wave,
     "a stochastic simulator": _stochastic,
     "an integer parameter": _integer,
     "an optimum at a bound": _at_a_bound,

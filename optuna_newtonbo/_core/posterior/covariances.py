@@ -138,29 +138,45 @@ def independent(places: Indices) -> Covariances:
     return Covariances(places, {_WHITE: 1.0}, np.ones((1, n)), np.ones(1), np.empty((0, n)))
 
 
-def along_a_series(places: Indices, residuals: Array, signal: Array, may_vary: bool) -> Covariances:
-    """``signal`` is how far each entry moves between runs. The noise often grows with it."""
+def along_a_series(places: Indices, residuals: Array, moves: Array, may_vary: bool) -> Covariances:
+    """Each row of ``moves`` is a run's residuals less these. Noise often grows with that signal."""
     n = len(places)
     if n < _LEAST_FOR_CORRELATION:
         return independent(places)
     logs, shares = [np.zeros(n)], list[float]()
+    # By the largest moves, since the runs that fit well all end at about the same total.
+    may_be_a_sum = np.abs(moves[:, 0]).max() < _START_OF_A_SUM * np.abs(moves[:, -1]).max()
     if may_vary and n >= _LEAST_FOR_A_PROFILE:
-        floor = signal.max() / 100 + 1e-300
-        for shape, sizes in (
+        shapes = [
             (np.linspace(-1, 1, n), (-2.6, -1.7, -1, -0.5, 0.5, 1, 1.7, 2.6)),
             (np.log(np.arange(1, n + 1)), (-1, -0.5, 0.5, 1)),
-            (np.log(signal + floor), (-0.5, 0.25, 0.5, 0.75, 1)),
-        ):
+            (_floored_log(_as_shares(moves).mean(0)), (-0.5, 0.25, 0.5, 0.75, 1)),
+        ]
+        if may_be_a_sum:
+            # The terms of a running sum, such as daily counts, are noisiest where they move most.
+            terms = np.median(_as_shares(np.diff(moves, prepend=0)), axis=0)
+            shapes.append((_floored_log(terms), (0.5, 0.75, 1)))
+        share = 1 / (len(shapes) + 1)
+        for shape, sizes in shapes:
             logs += [size * (shape - shape.mean()) for size in sizes]
-            shares += [1 / 4 / len(sizes)] * len(sizes)
+            shares += [share / len(sizes)] * len(sizes)
         # The step is chosen among n places and several heights, so it has that much less chance.
         logs.append(_likeliest_step(residuals))
-        shares.append(1 / 4 / n)
-    correlations = _correlations(n, signal[0] < _START_OF_A_SUM * signal[-1])
+        shares.append(share / n)
+    correlations = _correlations(n, may_be_a_sum)
     is_strong = [bool(shares) and own.lag_one >= _STRONG for own in correlations]
     constant = np.where(is_strong, _CONSTANT_IF_STRONG, _CONSTANT)
     chances = np.column_stack([constant, np.outer(1 - constant, shares)])
     return Covariances(places, correlations, np.exp(logs), chances, np.empty((0, n)))
+
+
+def _as_shares(moves: Array) -> Array:
+    """Of each row's largest move."""
+    return np.abs(moves) / (np.abs(moves).max(1, keepdims=True) + 1e-300)
+
+
+def _floored_log(signal: Array) -> Array:
+    return np.log(signal + (signal.max() / 100 + 1e-300))
 
 
 def _likeliest_step(residuals: Array) -> Array:

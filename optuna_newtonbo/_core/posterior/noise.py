@@ -96,10 +96,9 @@ def _candidates(runs: Runs, series: Series) -> Covariances:
     if series.is_prior or not series.is_ordered:
         return covariances.independent(series.places)
     best = runs.R[runs.best, series.places]
-    moves = np.abs(runs.R[:, series.places] - best)
-    signal = (moves / (moves.max(1, keepdims=True) + 1e-300)).mean(0)
+    moves = runs.R[:, series.places] - best
     may_vary = len(runs.series) <= _MOST_WITH_PROFILES
-    return covariances.along_a_series(series.places, best, signal, may_vary)
+    return covariances.along_a_series(series.places, best, moves, may_vary)
 
 
 def patterns(runs: Runs) -> list[str]:

@@ -118,6 +118,31 @@ def test_correlated_noise_widens_the_intervals_however_long_the_series(n):
             _ = found.residuals
 
 
+def test_unweighted_cumulative_counts_of_a_wave_get_the_intervals_of_the_daily_ones():
+    daily, ratios = 60 / np.cosh(4 * T) ** 2, []
+    ways = np.array([daily, daily * T])
+    for seed in range(3):
+        errors = np.random.default_rng(seed).normal(0, daily**0.5)
+        found = posterior(imported(lambda a, b, e=errors: np.cumsum([a - 1, b - 1] @ ways - e)))
+        ratios.append(list(spreads(found).values()) * np.sqrt((ways**2 / daily).sum(1)))
+    assert np.median(ratios, axis=0) == pytest.approx([1, 1], abs=0.25)
+
+
+def test_a_running_sum_is_recognised_though_the_search_keeps_its_total_fixed():
+    days = np.arange(30)
+    seen = np.random.default_rng(2).poisson(60 * np.exp(-0.15 * days)).cumsum()
+
+    def objective(trial):
+        size, rate = trial.suggest_float("size", 10, 200), trial.suggest_float("rate", 0.03, 0.5)
+        report_residuals(trial, misfits := (size * np.exp(-rate * days)).cumsum() - seen)
+        return squares(misfits)
+
+    found = posterior(run(objective, 50))
+    assert found.noise[""]["correlation"] == 1
+    # The Fisher information of the daily counts gives this deviation.
+    assert spreads(found)["size"] == pytest.approx(4.1, rel=0.25)
+
+
 def test_a_doubt_about_the_noise_reaches_the_tails_of_the_draws():
     """Most of the weight is on independent noise, and most of the variance on a running sum."""
     t, errors = np.linspace(0.1, 1, 30), 0.03 * lfilter([1], [1, -0.4], noise(30))
