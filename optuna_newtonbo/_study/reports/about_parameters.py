@@ -33,6 +33,8 @@ _RESULTS_A_PARAMETER = 5
 _GROWTH, _VOUCHED, _OF_THE_GAIN = 1.5, 0.4, 0.5
 # A bound is looked at only if the best point lies within this share of the range from it.
 _NEAR_THE_BOUND = 0.6
+# If the best value holds over this share of a range, a fall has ended, though a fit carries it on.
+_LEVEL_STRETCH = 0.01
 # With several objectives, about so many members of the front are asked.
 _MEMBERS = 7
 # A range that has kept clear of 0 or 1 comes only so many times closer to it.
@@ -180,6 +182,10 @@ def _beyond(d: Range, upwards: bool) -> float:
     return int(new) if isinstance(d, IntDistribution) else float(f"{new:.12g}")
 
 
+def _is_level(levels: Array) -> bool:
+    return bool(len(levels) and np.ptp(levels) > _LEVEL_STRETCH)
+
+
 def _evidence_at(subject: Subject, x: Array, j: int, side: int) -> float:
     """By how many deviations x gains in an objective as it nears a bound.
 
@@ -187,8 +193,7 @@ def _evidence_at(subject: Subject, x: Array, j: int, side: int) -> float:
     """
     if abs(x[j] - side) > _NEAR_THE_BOUND:
         return 0.0
-    # If the best value is had at several levels, the fall has ended, though a fit carries it on.
-    if len(subject.signs) == 1 and len(np.unique(subject.model.predictors[0].plateau[:, j])) > 1:
+    if len(subject.signs) == 1 and _is_level(subject.model.predictors[0].plateau[:, j]):
         return 0.0
     points = last_stretch(subject.model.space.cube, x, j, side)
     sizes, scores = np.array([fall_to(own, points) for own in subject.model.predictors]).T

@@ -9,17 +9,20 @@ from typing import Any, Literal
 
 import numpy as np
 from optuna import Study
+from optuna.logging import get_logger
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.search import presets
-from optuna_newtonbo._study.samplers import arguments, start_design, validity
+from optuna_newtonbo._study.samplers import arguments, isolation, start_design, validity
 from optuna_newtonbo._study.samplers.base import StudySampler
 from optuna_newtonbo._study.space.encoding import Encoding
 from optuna_newtonbo._study.storage import optuna_private, record
 from optuna_newtonbo._study.trials.cache import StudyCache
 from optuna_newtonbo._study.trials.earlier_studies import summarise
+
+_logger = get_logger("optuna.newtonbo")
 
 
 class NewtonBOSampler(StudySampler):
@@ -169,7 +172,19 @@ class NewtonBOSampler(StudySampler):
         if (is_valid := self._given.get("is_valid")) is not None and state == TrialState.COMPLETE:
             verdict = validity.holds_for(is_valid, trial.params)
             optuna_private.set_system_attr(study, trial, record.VALID_KEY, verdict)
+            if not verdict and not optuna_private.enqueued_params(trial):
+                self._report_invalid(study, trial)
         super().after_trial(study, trial, state, values)
+
+    def _report_invalid(self, study: Study, trial: FrozenTrial) -> None:
+        with isolation.exclusive(), self._cache(study, lambda cache: False) as cache:
+            if cache.first_report("an invalid trial"):
+                _logger.warning(
+                    f"Trial {trial.number} ran with values that is_valid refuses. {self} cannot "
+                    "test a parameter or a range before your script has suggested it. Such trials "
+                    "are never recommended, but study.best_trial may be one. Further ones are not "
+                    "reported."
+                )
 
     def _inner_samplers(self) -> list[BaseSampler]:
         others = super()._inner_samplers()

@@ -64,6 +64,13 @@ def _repeating(cache: StudyCache, row: int, point: Array) -> Plan:
     return plan
 
 
+def _has_a_new_range(cache: StudyCache) -> bool:
+    """One that only the latest trials had may depend on other parameters, and be different next."""
+    names = [p.name for p in cache.space.parameters if p.kind == "changed"]
+    latest = [trial.distributions for trial in cache.reader.finished[-3:]]
+    return any(len({own[name] for own in latest if name in own}) > 1 for name in names)
+
+
 def _open_point(
     proposal: Proposal,
     cache: StudyCache,
@@ -82,6 +89,8 @@ def _open_point(
     if allowed.is_valid(point[None])[0] and (other is None or not allowed.is_new(other[None])[0]):
         # Only a grid can run out of new points. If floats do, is_valid holds them in place.
         validity.refuse_stuck(allowed.movable(point) & allowed.cube.continuous, cache)
+        return point
+    if other is None and _has_a_new_range(cache):
         return point
     if other is None:
         fixed = "" if allowed.free.all() else " with this trial's fixed values"

@@ -1,3 +1,5 @@
+import logging
+
 import optuna
 import pytest
 
@@ -83,6 +85,27 @@ def test_it_holds_in_a_range_that_depends_on_another_parameter():
         return params["high"] % 3 == 0
 
     assert set(invalid(run(objective, 30, is_valid=is_valid), is_valid)) <= {0}
+
+
+def test_a_dependent_range_without_a_valid_value_is_reported_once_and_ends_nothing(monkeypatch):
+    def objective(trial):
+        low = trial.suggest_int("low", 1, 20)
+        return low + trial.suggest_int("high", low, low + 1)
+
+    def is_valid(params):
+        return params["high"] % 5 == 0
+
+    monkeypatch.setattr(logging.getLogger("optuna.newtonbo"), "warning", (logged := []).append)
+    for seed in range(3):
+        study = new_study(seed=seed, is_valid=is_valid)
+        study.enqueue_trial({"low": 9, "high": 10})
+        study.optimize(objective, 10)
+        assert invalid(study, is_valid)
+        assert "values that is_valid refuses" in logged.pop()
+    study = new_study(is_valid=lambda params: params["x0"] > 0.1)
+    study.enqueue_trial({"x0": 0})
+    study.optimize(lambda trial: bowl(trial, 1), 8)
+    assert not logged
 
 
 def test_restarts_and_the_papers_steps_keep_to_it():
