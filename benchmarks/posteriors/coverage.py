@@ -67,8 +67,8 @@ def _unweighted_wave(rng: Rng, reported: bool) -> Fit:
 
     def rates(size: Array, peak: Array, width: Array) -> Array:
         late = (np.arange(60.0) - peak) / width
-        shape = np.exp(-late - np.exp(-late)) if reported else np.cosh(late / 2) ** -2 / 4
-        return size / width * shape
+        skewed = np.exp(-late) / (1 + np.exp(-late) / 3) ** 4
+        return size / width * (skewed if reported else np.exp(-late - np.exp(-late)))
 
     seen = rng.poisson(rates(*(truth := [1000, 25, 5]))).cumsum()
     axes = [Axis(300, 3000), Axis(10, 50), Axis(2, 10)]

@@ -22,6 +22,8 @@ _STRONG, _CONSTANT_IF_STRONG = 0.8, 0.2
 _LEAST_MEMORIES, _LEAST_MEMORIES_OF_A_SUM = 2.0, 0.5
 # A series may be a running sum if its first entry moves less than this share of what its last does.
 _START_OF_A_SUM = 0.4
+# An entry is left out if it hardly moves, and its residual is below this share of a typical one.
+_SILENT = 1e-2
 # A shorter series can show no correlation, or no change of its level.
 _LEAST_FOR_CORRELATION, _LEAST_FOR_A_PROFILE = 6, 12
 # Each side of a step in the level has at least so many entries.
@@ -140,12 +142,15 @@ def independent(places: Indices) -> Covariances:
 
 def along_a_series(places: Indices, residuals: Array, moves: Array, may_vary: bool) -> Covariances:
     """Each row of ``moves`` is a run's residuals less these. Noise often grows with that signal."""
-    n = len(places)
-    if n < _LEAST_FOR_CORRELATION:
-        return independent(places)
-    logs, shares = [np.zeros(n)], list[float]()
     # By the largest moves, since the runs that fit well all end at about the same total.
     may_be_a_sum = np.abs(moves[:, 0]).max() < _START_OF_A_SUM * np.abs(moves[:, -1]).max()
+    # Where model and data both rest at zero, as before an outbreak, there is no noise to learn.
+    sizes = np.maximum(np.abs(residuals), np.median(np.abs(moves), axis=0))
+    live = sizes >= _SILENT * np.abs(residuals).mean()
+    places, residuals, moves = places[live], residuals[live], moves[:, live]
+    if (n := len(places)) < _LEAST_FOR_CORRELATION:
+        return independent(places)
+    logs, shares = [np.zeros(n)], list[float]()
     if may_vary and n >= _LEAST_FOR_A_PROFILE:
         shapes = [
             (np.linspace(-1, 1, n), (-2.6, -1.7, -1, -0.5, 0.5, 1, 1.7, 2.6)),

@@ -118,9 +118,10 @@ def test_correlated_noise_widens_the_intervals_however_long_the_series(n):
             _ = found.residuals
 
 
-def test_unweighted_cumulative_counts_of_a_wave_get_the_intervals_of_the_daily_ones():
-    daily, ratios = 60 / np.cosh(4 * T) ** 2, []
-    ways = np.array([daily, daily * T])
+@pytest.mark.parametrize("quiet_days", [0, 20])
+def test_unweighted_cumulative_counts_of_a_wave_get_the_intervals_of_the_daily_ones(quiet_days):
+    daily, ratios = np.append(np.full(quiet_days, 1e-12), 60 / np.cosh(4 * T) ** 2), []
+    ways = np.array([daily, daily * np.pad(T, (quiet_days, 0))])
     for seed in range(3):
         errors = np.random.default_rng(seed).normal(0, daily**0.5)
         found = posterior(imported(lambda a, b, e=errors: np.cumsum([a - 1, b - 1] @ ways - e)))
