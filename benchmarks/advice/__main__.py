@@ -20,7 +20,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.advice", description=__doc__)
     add = parser.add_argument
     add("--quick", action="store_true", help="the objectives and seeds for tuning")
-    add("--studies", type=int, default=320)
+    add("--studies", type=int, default=1000)
     add("--parts", nargs="+", choices=CLAIMS, default=list(CLAIMS))
     add("--trait", choices=traits, help="only the studies that have it")
     add("--by-trait", action="store_true", help="print both rates for every trait")

@@ -109,9 +109,9 @@ TUNING = [
     Learner(partial(_boosting, "breast_cancer"), 4),
 ]
 REPORTED = [
-    Learner(partial(_network, "diabetes", "relu"), 4),
-    Learner(partial(_network, "digits", "tanh"), 4),
-    Learner(partial(_kernel_ridge, "wine"), 3),
-    Learner(partial(_lasso, "diabetes"), 3),
-    Learner(partial(_boosting, "iris"), 4),
+    Learner(partial(_network, "wine", "relu"), 4),
+    Learner(partial(_network, "breast_cancer", "tanh"), 4),
+    Learner(partial(_kernel_ridge, "iris"), 3),
+    Learner(partial(_lasso, "iris"), 3),
+    Learner(partial(_boosting, "digits"), 4),
 ]

@@ -76,23 +76,23 @@ TUNING: dict[str, list[Shape]] = {
 }
 REPORTED: dict[str, list[Shape]] = {
     "smooth": [
-        lambda z, w: _bowl(z, w) * (1 + 0.6 * np.tanh(2 * z[0] - z[1])),
-        lambda z, w: w @ np.cosh(2.5 * z),
-        lambda z, w: np.log(0.05 * w.sum() + np.square(_coupled(z, w, -0.7)).sum()),
-        lambda z, w: w @ (np.abs(z) ** 2.5 + 0.1 * z**2),
-        lambda z, w: w @ np.square(np.expm1(-1.2 * z)),
-        lambda z, w: w @ np.log1p(9 * z**2),
+        lambda z, w: w @ (z**2 / (1 + np.abs(z))),
+        lambda z, w: np.cbrt(0.1 * w.sum() + np.square(_coupled(z, w, 0.8)).sum()),
+        lambda z, w: w @ (z**2 * (1 + 0.5 * np.sin(2 * z))),
+        lambda z, w: np.arctan(5 * _bowl(z, w) / w.sum()),
+        lambda z, w: w @ np.square(np.sinh(1.5 * z)),
+        lambda z, w: _bowl(z, w) + 0.3 * (np.sqrt(w) @ z) ** 2,
     ],
     "rugged": [
-        lambda z, w: _bowl(z, w) * (1.6 + np.sin(10 * z[w > 0].sum())),
-        lambda z, w: w @ (np.abs(z) + 0.08 * np.abs(np.sin(17 * z))),
-        lambda z, w: w @ (z**2 + 0.03 * (1 - np.cos(9 * z) * np.cos(23 * z))),
-        lambda z, w: np.sqrt(_bowl(z, w) / w.sum()) + 0.05 * np.sin(40 * z[0] * z[1]) ** 2,
+        lambda z, w: w @ (z**2 * (1.4 + np.cos(21 * z))),
+        lambda z, w: w @ (np.sqrt(np.abs(z) + 0.05) + 0.04 * (1 - np.cos(19 * z))),
+        lambda z, w: _bowl(z, w) * (1 + np.sin(30 * np.sqrt(_bowl(z, w) / w.sum())) ** 2),
+        lambda z, w: _bowl(z, w) + 0.02 * w.sum() * np.abs(np.sin(9 * z[0] + 13 * z[2])),
     ],
     "flat": [
-        lambda z, w: np.floor(20 * np.sqrt(_bowl(z, w) / w.sum())),
-        lambda z, w: w @ np.minimum(z**2, 0.3),
-        lambda z, w: max(np.sqrt(w) @ np.abs(z), 0.15 * np.sqrt(w).sum()),
-        lambda z, w: 2.0,
+        lambda z, w: w @ np.floor(7 * np.abs(z)) ** 1.5,
+        lambda z, w: min(np.sqrt(_bowl(z, w) / w.sum()), 0.45),
+        lambda z, w: w @ np.maximum(np.abs(z) - 0.15, 0) ** 1.5,
+        lambda z, w: -1.0,
     ],
 }

@@ -9,7 +9,7 @@ import numpy as np
 
 Row = dict[str, Any]
 # The seeds from here on have guided no choice.
-_FIRST_REPORTED_SEED = 7000
+_FIRST_REPORTED_SEED = 8000
 # Every trait should reach this rate. Fewer claims than so many say little about it.
 _FOR_EACH_TRAIT, _LEAST_CLAIMS = 0.8, 5
 
