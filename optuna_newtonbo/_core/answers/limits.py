@@ -20,7 +20,7 @@ SAFETY = 2.0
 # The search's bar for the risk of failure is strict, so the model's doubt gets this much room.
 _ROOM_FOR_DOUBT = 0.15
 # A search avoids failures, so the model has few, and rises only part of the way to their label.
-_LIKELY_FAILURE = 1 / 3
+_LIKELY_FAILURE = 0.42
 
 
 def may_fail(success: Bound, X: Array) -> Mask:

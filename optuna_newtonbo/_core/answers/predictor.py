@@ -314,3 +314,7 @@ class Predictor:
     def changes(self, X: Array, origin: int) -> Changes:
         at = self._as_seen(X, self._latent(X)[0])
         return self.emulator.changes(X, at, origin, has_detail=not self.is_noisy)
+
+    def changes_by_fold(self, X: Array, origin: int) -> list[Changes]:
+        """By each emulator of the cross-validation, which lacks some clusters of trials."""
+        return [own.changes(X, own.latent(X), origin) for own in self.tests.emulators]

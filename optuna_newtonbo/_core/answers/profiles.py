@@ -121,7 +121,7 @@ def fall_to(predictor: Predictor, points: Array) -> Fall:
     One fit carries a slope on to a bound, and is sure of it, though a few trials or its own
     lengthscales decide the matter. Fits that each lack some clusters of trials then disagree.
     """
-    changes = [own.changes(points, own.latent(points), 0) for own in predictor.tests.emulators]
+    changes = predictor.changes_by_fold(points, 0)
     low, sizes, high = np.array([[own.at(n)[1] for own in changes] for n in (-1, 0, 1)])
     scores = np.divide(2 * sizes, high - low, out=np.zeros(len(sizes)), where=high > low)
     reach = np.abs(points - points[0]).max(1)

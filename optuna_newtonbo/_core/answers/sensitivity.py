@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -45,17 +46,22 @@ def effect(
     if cube.ordered[columns.start] and len(levels) > _LEVELS:
         levels = on_the_grid(cube, columns.start, np.linspace(tried.min(), tried.max(), _LEVELS))
     levels, table = np.vstack([x[columns], levels]), predictor.table
-    changes = Profile(predictor, cube, conditions, x, columns, levels).changes
+    profile = Profile(predictor, cube, conditions, x, columns, levels)
     # Far from the trials a prediction can grow without end, beyond any value that was seen.
     most = np.ptp(predictor.y[~table.failed & ~table.huge])
 
     def at(n_deviations: float) -> Array:
-        return changes.at(n_deviations).clip(-most, most)
+        return profile.changes.at(n_deviations).clip(-most, most)
 
     size, sure = float(np.ptp(at(0))), deviations_for(len(cube.first_columns), _FALSE_NAMES)
     std = max(at(2).max() - at(-2).min() - size, (at(0) - at(-2)).max()) / 2
     least = at(-sure).max() - at(sure).min()
-    return Effect(size, float(np.hypot(std, _ROUGHLY * size)), float(least))
+    std = math.hypot(std, _ROUGHLY * size)
+    # Among many parameters, a fit may be sure of an idle one that fits to other trials pass over.
+    if refits := predictor.changes_by_fold(profile.as_run, profile.own):
+        sizes = np.array([np.ptp(own.at(0).clip(-most, most)) for own in refits])
+        std = max(std, math.hypot(*(sizes - size)) / len(sizes) ** 0.5)
+    return Effect(size, std, float(least))
 
 
 def important(effects: Mapping[str, Effect]) -> list[str]:

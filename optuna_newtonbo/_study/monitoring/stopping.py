@@ -34,6 +34,8 @@ _LEAST_RESULTS = 20
 _TRIALS_A_PARAMETER, _LONGER_WAIT = 6, 3
 # The model is not asked while so many latest trials, and one for each parameter, gained min_gain.
 _LATEST = 5
+# Another sampler has not tried where the model hopes, so it may leave this multiple of the hope.
+_AFTER_ANOTHER = 2.0
 # A fit is costly, so its verdict to go on stands until the trials have grown by this factor.
 _REVIEW_GROWTH = 1.12
 # The studies that were last judged, each with its number of results and its possible gain then.
@@ -56,11 +58,17 @@ class Outlook(NamedTuple):
     is_exhausted: bool = False
     # How far the value lies above a floor, if it seems to have one.
     room: float = math.inf
+    is_of_our_sampler: bool = True
 
     @property
     def possible_gain(self) -> float:
         """By as many trials again, of our sampler."""
-        return min(self.hope + self.lead + self.doubt, self.room)
+        hope = self.hope * (1 if self.is_of_our_sampler else _AFTER_ANOTHER)
+        return min(hope + self.lead + self.doubt, self.room)
+
+
+def is_of_our_sampler(reader: TrialReader) -> bool:
+    return 2 * len(reader.records) > len(reader.finished)
 
 
 def least_results(n_params: int) -> int:
@@ -106,6 +114,7 @@ def outlook(
             point.std * (2 if predictor.is_noisy and not predictor.is_trusted else 1),
             n_since >= wait and not _is_starting(reader, model, sampler),
             room=room,
+            is_of_our_sampler=is_of_our_sampler(reader),
         )
 
 

@@ -35,6 +35,9 @@ _GROWTH, _VOUCHED, _OF_THE_GAIN = 1.5, 0.4, 0.5
 _NEAR_THE_BOUND = 0.6
 # If the best value holds over this share of a range, a fall has ended, though a fit carries it on.
 _LEVEL_STRETCH = 0.01
+# It may be the least there is if so many points have it, and differ in a parameter whose effect is
+# this share of what the study has gained.
+_ON_A_FLOOR, _ACTS = 10, 0.05
 # With several objectives, about so many members of the front are asked.
 _MEMBERS = 7
 # A range that has kept clear of 0 or 1 comes only so many times closer to it.
@@ -182,8 +185,20 @@ def _beyond(d: Range, upwards: bool) -> float:
     return int(new) if isinstance(d, IntDistribution) else float(f"{new:.12g}")
 
 
-def _is_level(levels: Array) -> bool:
-    return bool(len(levels) and np.ptp(levels) > _LEVEL_STRETCH)
+def _level_columns(subject: Subject) -> Mask:
+    """Those along which the only objective's best value has been seen to hold."""
+    plateau = subject.model.predictors[0].plateau
+    if len(subject.signs) > 1 or not len(plateau):
+        return np.zeros(plateau.shape[1], bool)
+    return np.ptp(plateau, axis=0) > _LEVEL_STRETCH
+
+
+def _may_be_a_floor(subject: Subject) -> bool:
+    if len(subject.model.predictors[0].plateau) < _ON_A_FLOOR:
+        return False
+    space, least = subject.model.space, _ACTS * subject.gains[0]
+    names = [name for name, own in subject.effects[0].items() if own.size > least]
+    return any(space.names[j] in names for j in space.cube.owners[_level_columns(subject)])
 
 
 def _evidence_at(subject: Subject, x: Array, j: int, side: int) -> float:
@@ -192,8 +207,6 @@ def _evidence_at(subject: Subject, x: Array, j: int, side: int) -> float:
     It is 0 if another objective loses, or if a limit stands in the way.
     """
     if abs(x[j] - side) > _NEAR_THE_BOUND:
-        return 0.0
-    if len(subject.signs) == 1 and _is_level(subject.model.predictors[0].plateau[:, j]):
         return 0.0
     points = last_stretch(subject.model.space.cube, x, j, side)
     sizes, scores = np.array([fall_to(own, points) for own in subject.model.predictors]).T
@@ -218,12 +231,14 @@ def _evidence(subject: Subject) -> Array:
         for j in np.intersect1d(active[active < n_ordered], model.examined).tolist():
             if model.space.parameters[j].kind != "dependent":
                 own[j] = [_evidence_at(subject, x, j, side) for side in (0, 1)]
+    found[:, _level_columns(subject)[:n_ordered]] = 0
     return np.sort(found, axis=0)[(len(points) - 1) // 2]
 
 
 def narrow_ranges(subject: Subject) -> Answer:
     space, evidence = subject.model.space, _evidence(subject)
     sure = max(_SURE_FALL, deviations_for(len(subject.model.columns), _FALSE_BOUNDS))
+    sure = math.inf if _may_be_a_floor(subject) else sure
     widen, doubtful, lines = {}, [], []
     for j, side in np.argwhere(evidence > _POSSIBLE_FALL).tolist():
         name, d = space.names[j], space.parameters[j].distribution

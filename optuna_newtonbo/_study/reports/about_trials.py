@@ -19,6 +19,7 @@ from optuna_newtonbo._study.monitoring.front_panels import hypervolume_by_trial
 from optuna_newtonbo._study.monitoring.stopping import (
     NoOutlookError,
     Outlook,
+    is_of_our_sampler,
     least_results,
     outlook,
 )
@@ -86,7 +87,7 @@ def _more_trials_for_a_front(subject: Subject) -> Answer:
     gain = 1 - shares[numbers < middle].max(initial=0)
     reason = f"The latter half of the trials added {gain:.1%} of the front's hypervolume."
     enough = least_results(len(model.columns))
-    if not subject.is_of_our_sampler:
+    if not is_of_our_sampler(subject.reader):
         has_gaps = model.space.cube.continuous.any() and len(table.front) < enough
         helps = gain > _GROWING or has_gaps or None
         return _more_trials(
@@ -102,7 +103,7 @@ def _more_trials_for_a_front(subject: Subject) -> Answer:
 def _is_promising(subject: Subject, found: Outlook, little: float) -> bool:
     predictor = subject.model.predictors[0]
     # Another sampler leaves more for ours to gain, also where it has stalled.
-    needed = _PROMISE * little * subject.is_of_our_sampler
+    needed = _PROMISE * little * found.is_of_our_sampler
     return (
         (predictor.is_trusted or not found.has_had_time)
         and len(predictor.plateau) < 2
@@ -125,7 +126,7 @@ def more_trials(subject: Subject) -> Answer:
     predictor = subject.model.predictors[0]
     hidden = 3 * point.std if predictor.is_noisy else 0.0
     little = max(subject.little_loss, min(hidden, _HIDDEN_BY_NOISE * subject.gains[0]))
-    is_ours, helps = subject.is_of_our_sampler, _is_promising(subject, found, little) or None
+    is_ours, helps = found.is_of_our_sampler, _is_promising(subject, found, little) or None
     if not found.has_had_time:
         return _more_trials(
             helps, "The search has had too few trials to settle.", "it is too early"

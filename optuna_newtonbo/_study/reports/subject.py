@@ -128,10 +128,6 @@ class Subject:
         is_noisy = self.model.predictors[0].is_noisy
         return np.inf if is_noisy else _LARGE * abs(self.recommendation.value)
 
-    @property
-    def is_of_our_sampler(self) -> bool:
-        return 2 * len(self.reader.records) > len(self.reader.finished)
-
     def require_trust(self) -> None:
         if not all(predictor.is_trusted for predictor in self.model.predictors):
             raise CannotTellError("the predictions have not been seen to foresee trials")

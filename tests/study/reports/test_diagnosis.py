@@ -1,3 +1,4 @@
+import itertools
 import pickle
 
 import numpy as np
@@ -36,6 +37,22 @@ def test_a_value_that_has_reached_its_floor_needs_no_wider_range():
     assert diagnose(random_study(lambda trial: objective(trial, 0.07), 40)).widen == {}
 
 
+def test_a_best_value_that_many_trials_share_at_a_bound_may_be_a_floor():
+    def objective(trial):
+        x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", -1, 1)
+        return max(1 - x + y**2, 0.1)
+
+    study = random_study(objective, 0)
+    for x, y in itertools.product((0, 0.3, 0.6, 0.8), np.linspace(-1, 1, 6)):
+        study.enqueue_trial({"x": x, "y": y})
+    for y in np.linspace(-0.2, 0.2, 12):
+        study.enqueue_trial({"x": 1, "y": y})
+    study.optimize(objective, 36)
+    found = diagnose(study)
+    assert found.widen == {}
+    assert "may improve at a bound of x" in " ".join(str(found).split())
+
+
 def test_a_slope_at_a_bound_is_ignored_if_a_deeper_basin_lies_inside():
     def objective(trial):
         x = trial.suggest_float("x", 0, 1)
@@ -54,6 +71,18 @@ def test_a_slope_that_noise_leaves_in_doubt_is_mentioned_and_no_range_is_propose
     found = diagnose(random_study(objective, 40))
     assert found.widen == {}
     assert "may improve at a bound of slight" in " ".join(str(found).split())
+
+
+def test_an_effect_that_rests_on_one_trial_is_given_with_a_large_error():
+    def objective(trial):
+        return trial.suggest_float("x", 0, 1) ** 2 + 3 * trial.suggest_float("rare", 0, 1)
+
+    study = random_study(objective, 0)
+    for number, x in enumerate(np.linspace(0, 1, 20)):
+        study.enqueue_trial({"x": x, "rare": float(number == 1)})
+    study.optimize(objective, 20)
+    found = diagnose(study)
+    assert found.relevance_stds["rare"] > 0.4 * found.relevances["rare"]
 
 
 def test_a_parameter_that_hardly_moved_since_an_edit_is_not_called_unimportant():
@@ -123,6 +152,18 @@ def test_more_trials_help_until_the_search_has_settled_and_looking_changes_nothi
     assert (found.more_trials_help, found.luck) == (False, 0)
     assert points(study) == points(run(bowl, 65))
     assert str(pickle.loads(pickle.dumps(found))) == str(found)
+
+
+def test_the_same_trials_leave_more_to_gain_if_another_sampler_chose_them():
+    ours = run(
+        lambda trial: 5 + bowl(trial) + np.random.default_rng(trial.number).normal(0, 0.3), 40
+    )
+    other = random_study(bowl, 0)
+    other.add_trials(
+        optuna.create_trial(params=t.params, distributions=t.distributions, value=t.value)
+        for t in ours.trials
+    )
+    assert diagnose(other).possible_gain > diagnose(ours).possible_gain
 
 
 def test_on_a_plateau_more_trials_are_not_called_likely_to_help():
