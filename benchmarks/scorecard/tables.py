@@ -31,16 +31,12 @@ _HEADLINES = {
     "calibration": ("Calibrations with residuals", "runs"),
     "practical": ("Engineering jobs", "trials"),
 }
-# The release from which the stored ablations were made.
-_ABLATED = "67367ba"
 # Of 120 runs, as percents.
 _CALIBRATION_PERCENTS = {15: 13, 30: 25, 60: 50, 120: 100}
 
 
-def _beside_ours(
-    regrets: Regrets, name: str, methods: Iterable[str], ours: str = "default"
-) -> dict[str, Comparison]:
-    found = {m: regrets.compare(keys_of(FAMILIES[name], True, m), ours) for m in methods}
+def _beside_ours(regrets: Regrets, name: str, methods: Iterable[str]) -> dict[str, Comparison]:
+    found = {m: regrets.compare(keys_of(FAMILIES[name], True, m), "default") for m in methods}
     return {method: own for method, own in found.items() if own}
 
 
@@ -117,14 +113,12 @@ def _solved(runs: Mapping[RunKey, Curve]) -> str:
     return markdown(["fit", "parameters", *budgets], rows)
 
 
-def _by_family(
-    regrets: Regrets, methods: Iterable[str] | None, header: str, own: str = "default"
-) -> str:
+def _by_family(regrets: Regrets, methods: Iterable[str] | None, header: str) -> str:
     """At the end of the budget. Without ``methods``, each family's rivals."""
     rows = []
     for name, family in FAMILIES.items():
-        if found := _beside_ours(regrets, name, methods or family.rivals, own):
-            ours = _beside_ours(regrets, name, [own], own)[own].ours[-1]
+        if found := _beside_ours(regrets, name, methods or family.rivals):
+            ours = _beside_ours(regrets, name, ["default"])["default"].ours[-1]
             listed = "; ".join(f"{label(m)} {differences(c, 2)[-1]}" for m, c in found.items())
             rows.append([name, f"{ours:.2f}", listed])
     return markdown(["family", "ours", header], rows)
@@ -148,6 +142,6 @@ def tables(regrets: Regrets, runs: Mapping[RunKey, Curve]) -> dict[str, str]:
         "calibration": _calibration(regrets),
         "wide-fits": _solved(runs),
         "rivals": _by_family(regrets, None, "how far the others trail"),
-        "ablation": _by_family(regrets, ABLATIONS, "what a change loses", _ABLATED),
+        "ablation": _by_family(regrets, ABLATIONS, "what a change loses"),
         "by-budget": markdown(["family", "method", "runs", *COLUMNS], by_budget),
     }
