@@ -28,7 +28,8 @@ from optuna_newtonbo._study.storage import optuna_private
 from optuna_newtonbo._study.trials.reader import TrialReader
 
 # A search needs so many results, and one for each parameter, before it can be seen to settle.
-_LEAST_RESULTS = 20
+# With many parameters it may pause before it has found them all, so it needs so many for each.
+_LEAST_RESULTS, RESULTS_A_PARAMETER = 20, 3
 # A branch counts as tuned after this many trials for each parameter of its own. The sampler may
 # have ruled it out, so an untuned one makes the wait only so many times longer.
 _TRIALS_A_PARAMETER, _LONGER_WAIT = 6, 3
@@ -72,7 +73,7 @@ def is_of_our_sampler(reader: TrialReader) -> bool:
 
 
 def least_results(n_params: int) -> int:
-    return _LEAST_RESULTS + n_params
+    return max(_LEAST_RESULTS + n_params, RESULTS_A_PARAMETER * n_params)
 
 
 def outlook(
@@ -156,9 +157,10 @@ class ConvergenceCallback:
 
     It asks the model behind :func:`diagnose` what the most hopeful settings might gain over the
     recommended ones, and adds how far the best trial has lately pulled ahead, and how unsure noise
-    leaves its value. It first waits for 20 results and one for each parameter, after the start
-    design and after each edit of the script. It never stops while no trial is better than most of
-    the first ones. It reads only the study, so it works with parallel workers and resumed studies.
+    leaves its value. With D parameters it first waits for 20 + D results, and at least 3 D, and
+    again after each edit of the script. It never stops in the start design, or while no trial is
+    better than most of the first ones. It reads only the study, so it works with parallel workers
+    and resumed studies.
 
     Example:
 

@@ -13,6 +13,7 @@ from optuna_newtonbo._core.answers.sensitivity import Effect, important, is_smal
 from optuna_newtonbo._core.arrays import Array, Mask
 from optuna_newtonbo._study.display.formatting import listed, shortest, shown, shown_size
 from optuna_newtonbo._study.monitoring.recommendation import lacks_is_valid
+from optuna_newtonbo._study.monitoring.stopping import RESULTS_A_PARAMETER
 from optuna_newtonbo._study.reports.answer import Answer, CannotTellError
 from optuna_newtonbo._study.reports.subject import Subject, one_or_each
 from optuna_newtonbo._study.space.ranges import Range
@@ -27,7 +28,7 @@ _FALSE_BOUNDS, _FALSE_ENDS = 0.7, 0.1
 # The ends of a leeway are expected to lose no more than this share of what is stated.
 _OF_THE_TOLERANCE = 0.75
 # With fewer results for each parameter, the predictions may take one that acts for idle.
-_RESULTS_A_PARAMETER = 5
+_RESULTS_FOR_A_LEEWAY = 5
 # The tolerance grows by this factor until most spans that the trials vouch for are this share of
 # the predicted ones, but to no more than the last share of what the study has gained.
 _GROWTH, _VOUCHED, _OF_THE_GAIN = 1.5, 0.4, 0.5
@@ -122,7 +123,7 @@ def leeway(subject: Subject) -> Answer:
     point, model, space = subject.recommendation, subject.model, subject.model.space
     if not model.predictors[0].is_tested:
         raise CannotTellError(_UNTESTED)
-    if len(model.predictors[0].known) < (needed := _RESULTS_A_PARAMETER * len(subject.active)):
+    if len(model.predictors[0].known) < (needed := _RESULTS_FOR_A_LEEWAY * len(subject.active)):
         raise CannotTellError(f"it takes {needed} results of today's script")
     if model.predictors[0].is_noisy and not important(subject.effects[0]):
         raise CannotTellError("the noise hides every parameter's effect")
@@ -235,11 +236,18 @@ def _evidence(subject: Subject) -> Array:
     return np.sort(found, axis=0)[(len(points) - 1) // 2]
 
 
+def _needed_evidence(subject: Subject) -> float:
+    if _may_be_a_floor(subject):
+        return math.inf
+    n_params, n_results = len(subject.model.columns), len(subject.model.predictors[0].known)
+    # With few results for each parameter, all the fits may lend one's slope to another.
+    scarcity = max(RESULTS_A_PARAMETER * n_params / n_results, 1)
+    return max(_SURE_FALL * scarcity, deviations_for(n_params, _FALSE_BOUNDS))
+
+
 def narrow_ranges(subject: Subject) -> Answer:
     space, evidence = subject.model.space, _evidence(subject)
-    sure = max(_SURE_FALL, deviations_for(len(subject.model.columns), _FALSE_BOUNDS))
-    sure = math.inf if _may_be_a_floor(subject) else sure
-    widen, doubtful, lines = {}, [], []
+    sure, widen, doubtful, lines = _needed_evidence(subject), {}, [], []
     for j, side in np.argwhere(evidence > _POSSIBLE_FALL).tolist():
         name, d = space.names[j], space.parameters[j].distribution
         assert isinstance(d, Range)

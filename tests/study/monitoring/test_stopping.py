@@ -28,7 +28,8 @@ def test_small_gains_end_a_study_and_large_ones_do_not():
 
 
 def test_more_parameters_get_more_time():
-    assert stopped_after(settled, dim=11) == 31
+    assert stopped_after(settled, dim=8) == 28
+    assert stopped_after(settled, dim=11) == 33
 
 
 def test_failed_trials_do_not_count():

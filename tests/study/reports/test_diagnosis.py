@@ -85,6 +85,17 @@ def test_an_effect_that_rests_on_one_trial_is_given_with_a_large_error():
     assert found.relevance_stds["rare"] > 0.4 * found.relevances["rare"]
 
 
+def test_with_many_parameters_a_wider_range_is_proposed_only_once_trials_are_not_scarce():
+    def objective(trial):
+        slope = 4 * trial.suggest_float("slope", -1, 1)
+        return slope + sum((trial.suggest_float(f"x{i}", 0, 1) - 0.4) ** 2 for i in range(29))
+
+    found = diagnose(study := run(objective, 36))
+    assert found.widen == {}
+    study.optimize(objective, 54)
+    assert diagnose(study).widen == {"slope": (-3, 1)}
+
+
 def test_a_parameter_that_hardly_moved_since_an_edit_is_not_called_unimportant():
     def objective(trial):
         steep = trial.suggest_float("steep", 0, 1)
@@ -164,6 +175,12 @@ def test_the_same_trials_leave_more_to_gain_if_another_sampler_chose_them():
         for t in ours.trials
     )
     assert diagnose(other).possible_gain > diagnose(ours).possible_gain
+
+
+def test_with_many_parameters_and_few_trials_for_each_no_gain_is_ruled_out():
+    found = diagnose(run(lambda trial: bowl(trial, 2) + 0 * bowl(trial, 30), 60))
+    assert found.possible_gain is None
+    assert found.more_trials_help is not False
 
 
 def test_on_a_plateau_more_trials_are_not_called_likely_to_help():
