@@ -36,16 +36,23 @@ class Finish(NamedTuple):
         """The standard error of the winner's lead over all cases, in each objective."""
         return self._differences(other).std(0, ddof=1) / self.layout.n_cases**0.5
 
-    def widening(self, other: Scored) -> float:
-        """The factor by which two such errors come to cover the first objective's true lead.
+    def widened_error(self, other: Scored) -> float:
+        """Two of these cover the true lead in the first objective.
 
         The error is itself in doubt if the cases are few, or a few of them outweigh the rest. So
         Student's t gets its degrees of freedom from their kurtosis.
         """
-        differences = self._differences(other)[:, 0]
+        differences, ranking = self._differences(other)[:, 0], self.referee.ranking
+        if not differences.any():
+            # One more case might have parted the two, as far as any other trial was parted.
+            largest = max(np.abs(self._differences(self.whole(n))[:, 0]).max() for n in ranking)
+            differences = np.append(differences[1:], largest)
         squares, n = np.square(differences - differences.mean()), len(differences)
         excess = (squares / squares.mean()).var() if squares.any() else 0.0
-        return float(stdtrit(1 / max(1 / (n - 1), excess / (2 * n)), ndtr(2)) / 2)
+        # The winner was chosen on these cases. Whole trials are alike, so they count by their root.
+        covered = 1 - ndtr(-2) / len(ranking) ** 0.5
+        factor = stdtrit(1 / max(1 / (n - 1), excess / (2 * n)), covered) / 2
+        return float(factor * np.sqrt(squares.mean() / (n - 1)))
 
 
 def final_standings(reader: TrialReader) -> Standings | None:

@@ -39,15 +39,12 @@ def leads(subject: Subject) -> Answer | None:
     rivals = {n: finish.whole(n) for n in others[:RUNNERS_UP] + enqueued}
     errors = {n: float(finish.error(own)[0]) for n, own in rivals.items()}
     found = {
-        n: (
-            sign * (trials[n].values[0] - trials[winner].values[0]),
-            errors[n] * finish.widening(own),
-        )
+        n: (sign * (trials[n].values[0] - trials[winner].values[0]), finish.widened_error(own))
         for n, own in rivals.items()
     }
     n_candidates = len(referee.ranking) + len(subject.reader.stopped)
     needed = stdtrit(layout.n_cases - 1, 1 - _FALSE_LEAD / n_candidates)
-    clear = [n for n, (lead, _) in found.items() if lead > needed * errors[n]]
+    clear = [n for n, (lead, wide) in found.items() if lead > max(needed * errors[n], 2 * wide)]
 
     line = (
         f"Trial {winner} leads these by so much, with the error over the "

@@ -396,8 +396,8 @@ def test_diagnose_says_what_was_saved_and_which_leads_are_clear(mean):
     differences = KINDS["noisy"](0.9) - KINDS["noisy"](winner.params["x"])
     lead, error = found.leads[0]
     assert lead == pytest.approx(differences.mean())
-    # Student's t for 23 degrees of freedom widens it by 5.7%, and heavy tails by a little more.
-    assert 1.05 < error / (differences.std(ddof=1) / N**0.5) < 1.15
+    # Student's t for 23 degrees of freedom widens it by 5.7%, and the winner's choice by more.
+    assert 1.15 < error / (differences.std(ddof=1) / N**0.5) < 1.4
     assert 0 in found.clear_leads
     assert all(lead > 2 * error for lead, error in map(found.leads.get, found.clear_leads))
     assert "0, enqueued" in str(found)
@@ -413,6 +413,16 @@ def test_the_errors_of_stopped_trials_do_not_pass_for_noise_of_an_exact_mean():
     for seed in range(3):
         (study := optuna.create_study(sampler=NewtonBOSampler(seed=seed))).optimize(objective, 40)
         assert recommend(study).value == study.best_value
+
+
+def test_trials_that_tie_on_every_case_may_still_differ_on_new_ones():
+    study = new_study()
+    for x in (0.1, 0.9, 0.95):
+        study.enqueue_trial({"x": x})
+    study.optimize(Script(lambda x: 1.0 * (np.linspace(0, 0.8, N) > x)), 3)
+    lead, error = diagnose(study).leads[2]
+    assert lead == 0
+    assert error > 1 / N
 
 
 def test_the_luckiest_of_equal_settings_has_no_clear_lead():
