@@ -53,6 +53,7 @@ with torch.{mode}():
 
 
 def test_it_changes_no_global_state_prints_nothing_and_writes_no_file(tmp_path):
+    pytest.importorskip("torch", reason="needs torch, of the extra `benchmarks`")
     code = HOST.format(root=str(ROOT), mode="inference_mode", dtype="half", device="meta")
     result = python("-c", code, cwd=tmp_path)
     assert result.stdout + result.stderr == ""
