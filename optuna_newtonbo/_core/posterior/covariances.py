@@ -145,8 +145,8 @@ def along_a_series(places: Indices, residuals: Array, moves: Array, may_vary: bo
     # By the largest moves, since the runs that fit well all end at about the same total.
     may_be_a_sum = np.abs(moves[:, 0]).max() < _START_OF_A_SUM * np.abs(moves[:, -1]).max()
     # Where model and data both rest at zero, as before an outbreak, there is no noise to learn.
-    sizes = np.maximum(np.abs(residuals), np.median(np.abs(moves), axis=0))
-    live = sizes >= _SILENT * np.abs(residuals).mean()
+    activity = np.maximum(np.abs(residuals), np.median(np.abs(moves), axis=0))
+    live = activity >= _SILENT * np.abs(residuals).mean()
     places, residuals, moves = places[live], residuals[live], moves[:, live]
     if (n := len(places)) < _LEAST_FOR_CORRELATION:
         return independent(places)

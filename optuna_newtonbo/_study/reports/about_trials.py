@@ -37,7 +37,7 @@ _HIDDEN_BY_NOISE = 0.1
 _PROMISE, _OVER_THE_ERROR = 5.0, 3.0
 # They are unlikely to help our own search if it may gain no more than so many little losses.
 _SETTLED_SEARCH = 4.0
-_AFTER_ANOTHER = "It may take NewtonBOSampler to find the gain."
+_WITH_OUR_SAMPLER = " It may take NewtonBOSampler to find the gain."
 
 
 def best_point(subject: Subject) -> Answer:
@@ -90,9 +90,8 @@ def _more_trials_for_a_front(subject: Subject) -> Answer:
     if not is_of_our_sampler(subject.reader):
         has_gaps = model.space.cube.continuous.any() and len(table.front) < enough
         helps = gain > _GROWING or has_gaps or None
-        return _more_trials(
-            helps, reason + f" {_AFTER_ANOTHER}" * bool(helps), "another sampler may have stalled"
-        )
+        reason += _WITH_OUR_SAMPLER if helps else ""
+        return _more_trials(helps, reason, "another sampler may have stalled")
     if gain <= _SETTLED and len(recent) >= enough:
         return _more_trials(False, f"{reason} As many again should add under {_SETTLED:.0%}.", "")
     return _more_trials(
@@ -144,7 +143,7 @@ def more_trials(subject: Subject) -> Answer:
         reason = f"As many again should gain under {shown(gain)}, {barring}."
         return _more_trials(False, reason, "", possible_gain=gain)
     reason = f"As many again may gain up to about {shown(gain)}."
-    reason += f" {_AFTER_ANOTHER}" * (bool(helps) and not is_ours)
+    reason += _WITH_OUR_SAMPLER if helps and not is_ours else ""
     return _more_trials(
         helps, reason, "the search has neither settled nor shown where to gain", possible_gain=gain
     )

@@ -36,7 +36,7 @@ from optuna_newtonbo._study.storage.record import Record
 from optuna_newtonbo._study.trials.cache import StudyCache
 from optuna_newtonbo._study.trials.earlier_studies import EarlierStudies, value_in
 
-_logger = optuna.logging.get_logger("optuna.newtonbo")
+logger = optuna.logging.get_logger("optuna.newtonbo")
 
 _REBUILT = {
     "_given",
@@ -170,7 +170,7 @@ class StudySampler(BaseSampler):
                 return inherited[0]
             starting = cache.reader.n_results < max(self._design.size, 1)
             if not starting and self._warn_independent and cache.first_report(f"name {name}"):
-                _logger.warning(
+                logger.warning(
                     f"{self} has no results for `{name}` yet, so in trial {trial.number} it comes "
                     f"from {self._independent or 'the start design'}. Set "
                     "`warn_independent_sampling=False` to silence this."

@@ -9,20 +9,17 @@ from typing import Any, Literal
 
 import numpy as np
 from optuna import Study
-from optuna.logging import get_logger
 from optuna.samplers import BaseSampler
 from optuna.trial import FrozenTrial, TrialState
 
 from optuna_newtonbo._core.arrays import Array
 from optuna_newtonbo._core.search import presets
 from optuna_newtonbo._study.samplers import arguments, isolation, start_design, validity
-from optuna_newtonbo._study.samplers.base import StudySampler
+from optuna_newtonbo._study.samplers.base import StudySampler, logger
 from optuna_newtonbo._study.space.encoding import Encoding
 from optuna_newtonbo._study.storage import optuna_private, record
 from optuna_newtonbo._study.trials.cache import StudyCache
 from optuna_newtonbo._study.trials.earlier_studies import summarise
-
-_logger = get_logger("optuna.newtonbo")
 
 
 class NewtonBOSampler(StudySampler):
@@ -179,7 +176,7 @@ class NewtonBOSampler(StudySampler):
     def _report_invalid(self, study: Study, trial: FrozenTrial) -> None:
         with isolation.exclusive(), self._cache(study, lambda cache: False) as cache:
             if cache.first_report("an invalid trial"):
-                _logger.warning(
+                logger.warning(
                     f"Trial {trial.number} ran with values that is_valid refuses. {self} cannot "
                     "test a parameter or a range before your script has suggested it. Such trials "
                     "are never recommended, but study.best_trial may be one. Further ones are not "

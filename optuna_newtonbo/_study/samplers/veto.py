@@ -90,9 +90,9 @@ def _open_point(
         # Only a grid can run out of new points. If floats do, is_valid holds them in place.
         validity.refuse_stuck(allowed.movable(point) & allowed.cube.continuous, cache)
         return point
-    if other is None and _has_a_new_range(cache):
-        return point
     if other is None:
+        if _has_a_new_range(cache):
+            return point
         fixed = "" if allowed.free.all() else " with this trial's fixed values"
         raise validity.ValidityError(
             f"is_valid allows none of the many points that were tried{fixed}. If it allows "
